@@ -1,0 +1,38 @@
+package xa
+
+import "encoding/hex"
+
+// Row is one row as text, in column order.
+type Row []string
+
+// Cells with a fixed meaning.
+const (
+	// Null is SQL NULL.
+	Null = "NULL"
+	// Omitted is a column that a partial row image leaves out.
+	Omitted = `\omitted`
+)
+
+// Cell returns a value's text in a Row: itself where printable, else in hex.
+func Cell(value string) string {
+	if Printable(value) == value {
+		return value
+	}
+	return "0x" + hex.EncodeToString([]byte(value))
+}
+
+// Table is the whole content of one table, as the engine shows it.
+type Table struct {
+	Name    string   `json:"name"` // "database.table"
+	Columns []Column `json:"columns"`
+	Rows    []Row    `json:"rows"`
+}
+
+// Column says how to hold a column's cells against a row image.
+type Column struct {
+	Name string `json:"name"`
+	// UnsignedBits is the width of an unsigned integer, which row images may give as negative.
+	UnsignedBits int `json:"unsigned_bits,omitempty"`
+	// Opaque marks a type whose text differs between engine and binlog, such as FLOAT or JSON.
+	Opaque bool `json:"opaque,omitempty"`
+}

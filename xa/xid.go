@@ -1,0 +1,90 @@
+// Package xa is the vocabulary of xachaos: XIDs, outcomes, error classes, the
+// evidence that each witness gives, and findings. It does no I/O.
+package xa
+
+import (
+	"cmp"
+	"encoding/hex"
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+)
+
+// maxPart is the XA standard's limit on a gtrid and on a bqual, in bytes.
+const maxPart = 64
+
+// XID names one branch. Gtrid and Bqual hold arbitrary bytes.
+type XID struct {
+	Gtrid    string
+	Bqual    string
+	FormatID int64
+}
+
+// NewXID returns the XID that a server makes of a bare gtrid.
+func NewXID(gtrid string) XID { return XID{Gtrid: gtrid, FormatID: 1} }
+
+// IsZero reports whether x names no branch.
+func (x XID) IsZero() bool { return x == XID{} }
+
+// SQL returns x as the servers write it in the binlog. It is safe in any statement.
+func (x XID) SQL() string { return fmt.Sprintf("X'%x',X'%x',%d", x.Gtrid, x.Bqual, x.FormatID) }
+
+// GtridHex returns the gtrid as mysqlbinlog prints it.
+func (x XID) GtridHex() string { return hex.EncodeToString([]byte(x.Gtrid)) }
+
+// String returns x for people, with unprintable bytes escaped.
+func (x XID) String() string {
+	if x.Bqual == "" && x.FormatID == 1 {
+		return Printable(x.Gtrid)
+	}
+	return fmt.Sprintf("%s,%s,%d", Printable(x.Gtrid), Printable(x.Bqual), x.FormatID)
+}
+
+// Compare orders XIDs by gtrid, bqual and format.
+func (x XID) Compare(y XID) int {
+	return cmp.Or(cmp.Compare(x.Gtrid, y.Gtrid), cmp.Compare(x.Bqual, y.Bqual), cmp.Compare(x.FormatID, y.FormatID))
+}
+
+// MarshalText writes x in SQL syntax: quoted where that is lossless, else in hex.
+func (x XID) MarshalText() ([]byte, error) {
+	if x.Bqual == "" && x.FormatID == 1 && isPlain(x.Gtrid) {
+		return []byte("'" + x.Gtrid + "'"), nil
+	}
+	return []byte(x.SQL()), nil
+}
+
+// UnmarshalText reads what MarshalText wrote.
+func (x *XID) UnmarshalText(text []byte) error {
+	xid, rest, err := ParseXID(string(text))
+	if err != nil {
+		return err
+	}
+	if rest != "" {
+		return fmt.Errorf("XID %q: unexpected %q after it", text, rest)
+	}
+	*x = xid
+	return nil
+}
+
+func isPlain(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' || r == '\'' || r == '\\' })
+}
+
+// Printable escapes control characters and invalid UTF-8, so that text from a
+// user or a server cannot drive a terminal.
+func Printable(s string) string {
+	var out strings.Builder
+	for i := 0; i < len(s); {
+		r, size := utf8.DecodeRuneInString(s[i:])
+		if (r == utf8.RuneError && size == 1) || !strconv.IsPrint(r) {
+			for _, b := range []byte(s[i : i+size]) {
+				fmt.Fprintf(&out, `\x%02x`, b)
+			}
+		} else {
+			out.WriteString(s[i : i+size])
+		}
+		i += size
+	}
+	return out.String()
+}
