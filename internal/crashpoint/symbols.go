@@ -1,0 +1,92 @@
+package crashpoint
+
+import (
+	"debug/elf"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/ianlancetaylor/demangle"
+)
+
+// An image is what a Tracer needs of an ELF file. Addresses are as linked, before relocation.
+type image struct {
+	path      string
+	functions []function
+	textShift uint64 // address minus file offset, in the executable segment
+	found     map[string][]uint64
+}
+
+type function struct {
+	symbol  string
+	address uint64
+}
+
+func loadImage(path string) (*image, error) {
+	file, err := elf.Open(path)
+	if err != nil {
+		return nil, fmt.Errorf("read the symbols of %s: %w", path, err)
+	}
+	defer func() { _ = file.Close() }()
+
+	// Stripping removes _start, but the header still says where it is.
+	img := &image{path: path, functions: []function{{"_start", file.Entry}}, found: map[string][]uint64{}}
+	for _, segment := range file.Progs {
+		if segment.Type == elf.PT_LOAD && segment.Flags&elf.PF_X != 0 {
+			img.textShift = segment.Vaddr - segment.Off
+			break
+		}
+	}
+	for _, read := range []func() ([]elf.Symbol, error){file.DynamicSymbols, file.Symbols} {
+		symbols, err := read()
+		if err != nil && !errors.Is(err, elf.ErrNoSymbols) {
+			return nil, fmt.Errorf("read the symbols of %s: %w", path, err)
+		}
+		for _, symbol := range symbols {
+			if isFunctionEntry(symbol) {
+				img.functions = append(img.functions, function{symbol.Name, symbol.Value})
+			}
+		}
+	}
+	return img, nil
+}
+
+// isFunctionEntry leaves out imports, and the fragments that a compiler splits off a function's body.
+func isFunctionEntry(symbol elf.Symbol) bool {
+	return elf.ST_TYPE(symbol.Info) == elf.STT_FUNC && symbol.Section != elf.SHN_UNDEF &&
+		!strings.Contains(symbol.Name, ".cold") && !strings.Contains(symbol.Name, ".part.")
+}
+
+// addresses returns the distinct entry points of every overload of the named functions.
+func (img *image) addresses(names ...string) []uint64 {
+	var all []uint64
+	for _, name := range names {
+		if _, ok := img.found[name]; !ok {
+			img.found[name] = img.search(name)
+		}
+		all = append(all, img.found[name]...)
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
+}
+
+func (img *image) search(name string) []uint64 {
+	// Demangling every symbol takes a second; a mangled name contains the plain identifier, so filter by that first.
+	identifier, _, _ := strings.Cut(name, "<")
+	identifier = strings.TrimPrefix(identifier[strings.LastIndex(identifier, ":")+1:], "~")
+	if strings.HasPrefix(identifier, "operator") {
+		identifier = ""
+	}
+	var addresses []uint64
+	for _, f := range img.functions {
+		if f.symbol == name || strings.Contains(f.symbol, identifier) && plainName(f.symbol) == name {
+			addresses = append(addresses, f.address)
+		}
+	}
+	return addresses
+}
+
+func plainName(symbol string) string {
+	return strings.ReplaceAll(demangle.Filter(symbol, demangle.NoParams, demangle.NoClones), "[abi:cxx11]", "")
+}

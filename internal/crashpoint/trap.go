@@ -1,0 +1,66 @@
+// Package crashpoint stops one thread of an unmodified server at a named place while its other threads run on.
+//
+// A place is described by exported symbols and system calls, so it needs no debug build. Parse turns a name into a
+// Trap; a Tracer, which lives in the server's parent process, arms it.
+package crashpoint
+
+import "errors"
+
+var (
+	// ErrMissing means that the server's binary lacks the symbols that mark a place.
+	ErrMissing = errors.New("this server has no such place")
+	// ErrUnsupported means that this host cannot hold a thread: it is not linux/amd64, or it denies ptrace.
+	ErrUnsupported = errors.New("crash points are not available on this host")
+)
+
+// A Trap says where to stop a thread. Get one from Parse; the fields are exported so that it can travel as JSON.
+type Trap struct {
+	Name string `json:"name"`
+	// Routes are alternatives. The first that fits the binary's symbols is used.
+	Routes []Route `json:"routes"`
+}
+
+// A Route is what one thread must do, in order, to be at a place.
+type Route struct {
+	// Needs names functions that must all exist. It tells apart servers that share the route's other symbols.
+	Needs []string `json:"needs,omitempty"`
+	// Within names a function during whose call all steps must happen. Empty means anywhere.
+	Within string `json:"within,omitempty"`
+	// Unless names a function whose call shows that this call of Within is of another kind, and ends the attempt.
+	Unless string `json:"unless,omitempty"`
+	// Steps are taken in order; the thread is held at the last.
+	Steps []Step `json:"steps"`
+}
+
+// A Step is a function call or, if Functions is empty, a system call on a log file.
+type Step struct {
+	// Functions are demangled names without parameters, or mangled names. A call of any of them counts.
+	Functions []string `json:"functions,omitempty"`
+	Log       Log      `json:"log,omitempty"`
+	IO        IO       `json:"io,omitempty"`
+	// After puts the step at the call's return instead of its entry.
+	After bool `json:"after,omitempty"`
+}
+
+// Log is a family of files that a server writes.
+type Log string
+
+// The logs that a Step can watch.
+const (
+	Binlog Log = "binlog"
+	Redo   Log = "redo"
+)
+
+// IO is a family of system calls.
+type IO string
+
+// The system calls that a Step can watch.
+const (
+	Write IO = "write"
+	Sync  IO = "sync"
+)
+
+func entry(functions ...string) Step    { return Step{Functions: functions} }
+func returned(functions ...string) Step { return Step{Functions: functions, After: true} }
+func before(log Log, io IO) Step        { return Step{Log: log, IO: io} }
+func after(log Log, io IO) Step         { return Step{Log: log, IO: io, After: true} }

@@ -1,0 +1,35 @@
+package supervisor
+
+import (
+	"fmt"
+	"os"
+	"syscall"
+
+	"github.com/xachaos/xachaos/internal/crashpoint"
+)
+
+// CanTrace reports whether crash points work on this host, by holding a copy of this program at its first
+// instruction. If they do not, the error wraps crashpoint.ErrUnsupported.
+func CanTrace() error {
+	self, err := os.Executable()
+	if err != nil {
+		return fmt.Errorf("probe for crash points: %w", err)
+	}
+	trap, err := crashpoint.Parse("entry:_start")
+	if err != nil {
+		return err
+	}
+	p, err := Start(Spec{Argv: []string{self}, Env: append(os.Environ(), roleEnv+"="+roleProbe), Trap: &trap})
+	if err != nil {
+		return err
+	}
+	select {
+	case <-p.StartHold().Reached():
+		_ = p.Signal(syscall.SIGKILL)
+		<-p.Done()
+		return nil
+	case <-p.Done():
+		return fmt.Errorf("%w: a hardware breakpoint did not fire; this sandbox or emulator may lack debug registers",
+			crashpoint.ErrUnsupported)
+	}
+}
