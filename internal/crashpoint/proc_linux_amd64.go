@@ -1,0 +1,83 @@
+package crashpoint
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+func listThreads(pid int) ([]int, error) {
+	entries, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
+	if err != nil {
+		return nil, fmt.Errorf("list the server's threads: %w", err)
+	}
+	tids := make([]int, 0, len(entries))
+	for _, entry := range entries {
+		if tid, err := strconv.Atoi(entry.Name()); err == nil {
+			tids = append(tids, tid)
+		}
+	}
+	return tids, nil
+}
+
+// loadBias returns what to add to the image's addresses, if the process has mapped its code yet. The process's
+// executable may be a loader, so the mapping is found by the file's name.
+func loadBias(pid int, img *image) (bias uint64, mapped bool, err error) {
+	path, err := filepath.Abs(img.path)
+	if err == nil {
+		path, err = filepath.EvalSymlinks(path)
+	}
+	if err != nil {
+		return 0, false, err
+	}
+	maps, err := os.ReadFile(fmt.Sprintf("/proc/%d/maps", pid))
+	if err != nil {
+		return 0, false, fmt.Errorf("read the server's memory map: %w", err)
+	}
+	for line := range strings.Lines(string(maps)) {
+		if !strings.HasSuffix(line, " "+path+"\n") {
+			continue
+		}
+		var start, end, offset uint64
+		var permissions string
+		if _, err := fmt.Sscanf(line, "%x-%x %s %x", &start, &end, &permissions, &offset); err != nil {
+			return 0, false, fmt.Errorf("read the server's memory map: %q: %w", line, err)
+		}
+		if strings.Contains(permissions, "x") {
+			return start - offset - img.textShift, true, nil
+		}
+	}
+	return 0, false, nil
+}
+
+var logNames = map[Log]*regexp.Regexp{
+	Binlog: regexp.MustCompile(`^binlog\.\d{6,}$`),
+	Redo:   regexp.MustCompile(`^(ib_logfile|#ib_redo)\d+$`),
+}
+
+var ioCalls = map[uint64]IO{
+	unix.SYS_WRITE:     Write,
+	unix.SYS_WRITEV:    Write,
+	unix.SYS_PWRITE64:  Write,
+	unix.SYS_PWRITEV:   Write,
+	unix.SYS_PWRITEV2:  Write,
+	unix.SYS_FSYNC:     Sync,
+	unix.SYS_FDATASYNC: Sync,
+}
+
+// makesCall reports whether a thread in a system-call stop is entering or leaving the call that the step names.
+func makesCall(tid int, regs *unix.PtraceRegs, step Step) bool {
+	// On entry the kernel presets the result to ENOSYS, which none of these calls returns.
+	leaving := int64(regs.Rax) != -int64(unix.ENOSYS)
+	if ioCalls[regs.Orig_rax] != step.IO || leaving != step.After || leaving && int64(regs.Rax) < 0 {
+		return false
+	}
+	path, err := os.Readlink(fmt.Sprintf("/proc/%d/fd/%d", tid, int32(regs.Rdi)))
+	name, known := logNames[step.Log]
+	return err == nil && known && name.MatchString(filepath.Base(path))
+}
