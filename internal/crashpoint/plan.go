@@ -18,7 +18,7 @@ type plan struct {
 
 type plannedStep struct {
 	Step
-	entries []uint64 // empty for an I/O step
+	entries []uint64 // of Functions
 }
 
 // Check reports whether the server binary has the place, without starting it. If it has not, the error wraps

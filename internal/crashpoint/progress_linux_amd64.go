@@ -43,7 +43,7 @@ func (p *progress) watch(plan *plan, bias uint64) (addresses []uint64, syscalls 
 	}
 	step := plan.steps[p.step]
 	relocate(step.entries)
-	return addresses, len(step.entries) == 0
+	return addresses, step.IO != ""
 }
 
 func (p *progress) atBreakpoint(tid int, regs *unix.PtraceRegs, plan *plan, bias uint64) (err error) {
@@ -57,6 +57,8 @@ func (p *progress) atBreakpoint(tid int, regs *unix.PtraceRegs, plan *plan, bias
 	switch step := plan.steps[p.step]; {
 	case p.call.returnedTo(regs):
 		p.call = frame{}
+		p.step++
+	case len(step.entries) == 0 && step.IO == "" && p.scope.returnedTo(regs):
 		p.step++
 	case p.call == frame{} && slices.Contains(step.entries, linked):
 		if step.After {
@@ -73,7 +75,7 @@ func (p *progress) atBreakpoint(tid int, regs *unix.PtraceRegs, plan *plan, bias
 }
 
 func (p *progress) atSyscall(tid int, regs *unix.PtraceRegs, plan *plan) {
-	if step := plan.steps[p.step]; !p.outside(plan) && len(step.entries) == 0 && makesCall(tid, regs, step.Step) {
+	if step := plan.steps[p.step]; !p.outside(plan) && step.IO != "" && makesCall(tid, regs, step.Step) {
 		p.step++
 	}
 }

@@ -32,7 +32,8 @@ type Route struct {
 	Steps []Step `json:"steps"`
 }
 
-// A Step is a function call or, if Functions is empty, a system call on a log file.
+// A Step is a call of a function, a system call on a log file or, if it names neither, the return of the route's
+// Within function.
 type Step struct {
 	// Functions are demangled names without parameters, or mangled names. A call of any of them counts.
 	Functions []string `json:"functions,omitempty"`
@@ -60,6 +61,7 @@ const (
 	Sync  IO = "sync"
 )
 
+func scopeEnd() Step                    { return Step{After: true} }
 func entry(functions ...string) Step    { return Step{Functions: functions} }
 func returned(functions ...string) Step { return Step{Functions: functions, After: true} }
 func before(log Log, io IO) Step        { return Step{Log: log, IO: io} }
