@@ -1,0 +1,62 @@
+package provision
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"os"
+)
+
+// Install is a server that is ready to run on this host.
+type Install struct {
+	Name      string // the known name, or the path the user gave
+	Product   string // "mysql" (Percona Server too) or "mariadb"
+	Version   string // such as "5.7.29"
+	Banner    string // the --version line, without the path in front
+	Binary    string // the server's own file, which is not Argv()[0] when a loader starts it
+	BaseDir   string
+	PluginDir string // "" if the server came without plugins
+
+	shareDir string // holds messages, character sets and bootstrap SQL; "" if not found
+	launcher launcher
+}
+
+// Argv returns the command that runs the server with args, reading no option
+// files. The process that it starts is the server itself, not a parent of it.
+// Run it with Env.
+func (i *Install) Argv(args ...string) []string {
+	argv := i.launcher.argv(i.Binary, "--no-defaults")
+	if i.shareDir != "" { // Otherwise the compiled-in paths are the best guess.
+		argv = append(argv, "--basedir="+i.BaseDir, "--lc-messages-dir="+i.shareDir)
+		if dir := firstDir(i.shareDir, "charsets"); dir != "" {
+			argv = append(argv, "--character-sets-dir="+dir)
+		}
+	}
+	if i.PluginDir != "" {
+		argv = append(argv, "--plugin-dir="+i.PluginDir)
+	}
+	if os.Geteuid() == 0 {
+		argv = append(argv, "--user=root")
+	}
+	return append(argv, args...)
+}
+
+// Env returns the whole environment for Argv. Of the caller's own it keeps
+// only a few harmless variables, and no MYSQL_* setting.
+func (i *Install) Env() []string { return i.launcher.env() }
+
+// ID returns a short name, safe in a file name, that changes when the binary
+// is replaced or rebuilt.
+func (i *Install) ID() string {
+	info, _ := os.Stat(i.Binary)
+	return i.Product + "-" + i.Version + "-" + fingerprint(i.Binary, info)
+}
+
+// fingerprint stands in for a hash of a file's content, which would take
+// seconds to compute. info may be nil.
+func fingerprint(path string, info os.FileInfo) string {
+	if info != nil {
+		path += fmt.Sprintf("\x00%d\x00%d", info.Size(), info.ModTime().UnixNano())
+	}
+	sum := sha256.Sum256([]byte(path))
+	return fmt.Sprintf("%x", sum[:6])
+}
