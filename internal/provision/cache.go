@@ -24,14 +24,19 @@ const (
 // CacheDir returns the absolute path of the cache: $XACHAOS_CACHE, else
 // xachaos in the user's cache directory. It may not exist yet.
 func CacheDir() (string, error) {
-	if dir := os.Getenv("XACHAOS_CACHE"); dir != "" {
-		return filepath.Abs(dir)
+	dir := os.Getenv("XACHAOS_CACHE")
+	if dir == "" {
+		base, err := os.UserCacheDir()
+		if err != nil {
+			return "", fmt.Errorf("no cache directory (%w): set XACHAOS_CACHE", err)
+		}
+		dir = filepath.Join(base, "xachaos")
 	}
-	dir, err := os.UserCacheDir()
-	if err != nil {
-		return "", fmt.Errorf("no cache directory (%w): set XACHAOS_CACHE", err)
+	dir, err := filepath.Abs(dir)
+	if err == nil && strings.ContainsAny(dir, ":;") { // The loader splits library paths at both.
+		return "", fmt.Errorf("libraries cannot be loaded from %s: set XACHAOS_CACHE to a path without a colon or semicolon", dir)
 	}
-	return filepath.Abs(filepath.Join(dir, "xachaos"))
+	return dir, err
 }
 
 // An entry is the directory <cache>/<kind>/<name>. It appears by one rename
@@ -76,12 +81,13 @@ func (e entry) load() (contents, bool) {
 // processes only one fills an entry at a time. What fill puts under root is
 // kept; scratch is removed.
 func (e entry) ensure(ctx context.Context, progress reporter, fill func(root, scratch string) (contents, error)) (contents, error) {
-	if stored, ok := e.load(); ok {
-		return stored, nil
-	}
 	dir, err := e.dir()
 	if err != nil {
 		return contents{}, err
+	}
+	if stored, ok := e.load(); ok {
+		sweep(filepath.Dir(dir), "")
+		return stored, nil
 	}
 	lock, err := lockEntry(ctx, dir, progress)
 	if err != nil {
@@ -91,7 +97,7 @@ func (e entry) ensure(ctx context.Context, progress reporter, fill func(root, sc
 	if stored, ok := e.load(); ok {
 		return stored, nil
 	}
-	sweep(dir)
+	sweep(filepath.Dir(dir), e.name)
 	if err := build(dir, fill); err != nil {
 		if ctx.Err() != nil { // Whatever failed, the interruption is why.
 			return contents{}, context.Cause(ctx)
@@ -175,10 +181,9 @@ func writeManifest(root string, filled contents) error {
 	return os.WriteFile(path, append(data, '\n'), 0o644)
 }
 
-// sweep removes what killed fetches left beside the entry at dir, whose lock
-// the caller holds. A partial directory is stale if nobody else holds its lock.
-func sweep(dir string) {
-	parent := filepath.Dir(dir)
+// sweep removes what killed fetches left in parent. A partial directory is stale
+// if its entry's lock is free, or is the one named held, which the caller has.
+func sweep(parent, held string) {
 	siblings, _ := os.ReadDir(parent)
 	for _, sibling := range siblings {
 		name, _, isPartial := strings.Cut(sibling.Name(), partialMark)
@@ -186,7 +191,7 @@ func sweep(dir string) {
 			continue
 		}
 		lock := flock.New(filepath.Join(parent, name+".lock"))
-		if free, _ := lock.TryLock(); free || name == filepath.Base(dir) {
+		if free, _ := lock.TryLock(); free || name == held {
 			_ = os.RemoveAll(filepath.Join(parent, sibling.Name()))
 		}
 		_ = lock.Close()

@@ -52,9 +52,12 @@ func (i *Install) initialize(ctx context.Context, dataDir string, args []string)
 		return err
 	}
 	defer func() { _ = os.RemoveAll(tmpDir) }()
+	if tmpDir, err = filepath.Abs(tmpDir); err != nil {
+		return err
+	}
 	logFile := filepath.Join(tmpDir, "error.log")
 
-	cmd := command{env: i.Env(), dir: tmpDir}
+	cmd := command{env: i.Env()}
 	if i.needsBootstrap() {
 		script, err := i.bootstrapScript()
 		if err != nil {

@@ -109,6 +109,8 @@ func extract(stream io.Reader, root *os.Root, limits tarLimits) error {
 		archive = tar.NewReader(stream)
 		room    = limits.bytes
 		links   []string
+		// Packaged trees have absolute links, which mean nothing in the cache.
+		omitted = map[string]bool{}
 	)
 	for count := 1; ; count++ {
 		header, err := archive.Next()
@@ -123,12 +125,21 @@ func extract(stream io.Reader, root *os.Root, limits tarLimits) error {
 				limits.bytes>>20, limits.entries)
 		}
 		room -= max(header.Size, 0)
-		if err := extractEntry(root, header, archive); err != nil {
-			return err
+		name := filepath.Clean(header.Name)
+		switch {
+		case header.Typeflag == tar.TypeXGlobalHeader:
+			continue
+		case !filepath.IsLocal(name), liesUnder(name, omitted):
+			return escapes(header.Name)
+		case header.Typeflag == tar.TypeSymlink && filepath.IsAbs(header.Linkname):
+			omitted[name] = true
+			continue
+		case header.Typeflag == tar.TypeSymlink, header.Typeflag == tar.TypeLink:
+			// A hard link to a symbolic link is a symbolic link in another place.
+			links = append(links, name)
 		}
-		// A hard link to a symbolic link is a symbolic link in another place.
-		if header.Typeflag == tar.TypeSymlink || header.Typeflag == tar.TypeLink {
-			links = append(links, filepath.Clean(header.Name))
+		if err := extractEntry(root, name, header, archive); err != nil {
+			return err
 		}
 	}
 	// Links that each look harmless can lead out together.
@@ -142,14 +153,17 @@ func extract(stream io.Reader, root *os.Root, limits tarLimits) error {
 	return err
 }
 
-func extractEntry(root *os.Root, header *tar.Header, content io.Reader) error {
-	if header.Typeflag == tar.TypeXGlobalHeader {
-		return nil
+// liesUnder reports whether the local path name, or a folder above it, is in set.
+func liesUnder(name string, set map[string]bool) bool {
+	for ; name != "."; name = filepath.Dir(name) {
+		if set[name] {
+			return true
+		}
 	}
-	name := filepath.Clean(header.Name)
-	if !filepath.IsLocal(name) {
-		return escapes(header.Name)
-	}
+	return false
+}
+
+func extractEntry(root *os.Root, name string, header *tar.Header, content io.Reader) error {
 	if header.Typeflag == tar.TypeDir {
 		return root.MkdirAll(name, 0o755)
 	}
@@ -169,7 +183,7 @@ func extractEntry(root *os.Root, header *tar.Header, content io.Reader) error {
 		_, err = io.Copy(file, content)
 		return errors.Join(err, file.Close())
 	case tar.TypeSymlink:
-		if filepath.IsAbs(header.Linkname) || !filepath.IsLocal(filepath.Join(filepath.Dir(name), header.Linkname)) {
+		if !filepath.IsLocal(filepath.Join(filepath.Dir(name), header.Linkname)) {
 			return escapes(header.Name)
 		}
 		return root.Symlink(header.Linkname, name)
