@@ -1,0 +1,198 @@
+package binlog
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/xachaos/xachaos/xa"
+)
+
+type state int
+
+const (
+	between   state = iota // no group is open
+	announced              // a group has started; BEGIN, XA START or a lone statement comes next
+	inside                 // after BEGIN or XA START
+	lost                   // after a flaw: the rest of its group is passed over
+)
+
+// grammar joins decoded events into groups, and reports those that are out of place.
+type grammar struct {
+	keepSQL bool
+	onGroup func(xa.Group)
+	onFlaw  func(xa.Flaw)
+
+	at         xa.Position // of the current event
+	state      state
+	group      xa.Group
+	misnamed   bool           // the group has been reported for naming two XIDs
+	savepoints map[string]int // how many changes precede each
+}
+
+func (g *grammar) unfinished() bool { return g.state == announced || g.state == inside }
+
+// announce starts a group at its GTID event.
+func (g *grammar) announce(gtid xa.GTID) {
+	g.interrupt("another group starts")
+	g.group.GTID, g.group.At, g.state = gtid, g.at, announced
+}
+
+// prelude notes an event that belongs to the next statement. Without GTID events, it may start a group.
+func (g *grammar) prelude() {
+	if g.state == between {
+		g.announce(xa.GTID{})
+	}
+}
+
+// begin is BEGIN, or XA START if xid is set.
+func (g *grammar) begin(xid xa.XID) {
+	if g.state != announced {
+		g.announce(xa.GTID{})
+	}
+	g.group.XID, g.state = xid, inside
+}
+
+// interrupt drops the open group, if there is one, as broken.
+func (g *grammar) interrupt(cause string) {
+	if g.unfinished() {
+		g.report(g.group.At, fmt.Sprintf("the group has not ended when %s at offset %d", cause, g.at.Offset))
+	}
+	g.reset(between)
+}
+
+// statement takes SQL other than transaction control.
+func (g *grammar) statement(sql []byte) {
+	g.prelude()
+	if g.keepSQL && g.state != lost {
+		g.group.Statements = append(g.group.Statements, string(sql))
+	}
+	if g.state == announced {
+		g.finish("", xa.XID{})
+	}
+}
+
+// incident takes the event by which a server stops its replicas. It may have a GTID to itself.
+func (g *grammar) incident() {
+	if g.state == announced {
+		g.finish("", xa.XID{})
+	}
+}
+
+// admitRows reports whether a row event has a group to go in.
+func (g *grammar) admitRows() bool { return g.within("a row event") }
+
+func (g *grammar) change(changes []xa.Change) { g.group.Changes = append(g.group.Changes, changes...) }
+
+func (g *grammar) savepoint(name []byte) {
+	if g.state != inside || !g.keepSQL {
+		return
+	}
+	if g.savepoints == nil {
+		g.savepoints = map[string]int{}
+	}
+	g.savepoints[savepointKey(name)] = len(g.group.Changes)
+}
+
+// rollbackTo forgets the rows that were undone. A server logs them all the same
+// once the transaction has written to a table that cannot roll back.
+func (g *grammar) rollbackTo(name []byte) {
+	if kept, ok := g.savepoints[savepointKey(name)]; ok && kept < len(g.group.Changes) {
+		g.group.Changes = g.group.Changes[:kept]
+	}
+}
+
+func savepointKey(name []byte) string { return strings.ToLower(strings.Trim(string(name), "`\"")) }
+
+// commit is an Xid event or a plain COMMIT.
+func (g *grammar) commit() {
+	if !g.closes("a commit") {
+		return
+	}
+	if !g.group.XID.IsZero() {
+		g.report(g.group.At, "the group opens with XA START and ends in a plain COMMIT (MySQL bug 99045)")
+	}
+	g.finish(xa.LocalCommit, xa.XID{})
+}
+
+func (g *grammar) rollback() {
+	if g.closes("a rollback") {
+		g.finish("", xa.XID{})
+	}
+}
+
+// expect checks that an event names the branch that its group opened.
+func (g *grammar) expect(what string, xid rawXID) {
+	if !g.within(what) || g.misnamed || xid.is(g.group.XID) {
+		return
+	}
+	g.misnamed = true
+	if g.group.XID.IsZero() {
+		g.group.XID = xid.value()
+		g.report(g.at, fmt.Sprintf("%s names %s in a group that has no XA START", what, g.group.XID))
+		return
+	}
+	g.report(g.at, fmt.Sprintf("%s names %s, but XA START named %s", what, xid.value(), g.group.XID))
+}
+
+// endBranch ends a branch's writes with Prepare or OnePhase. If the names differ, XA START's counts.
+func (g *grammar) endBranch(verb xa.Verb, xid rawXID) {
+	what := "XA PREPARE"
+	if verb == xa.OnePhase {
+		what = "XA COMMIT ONE PHASE"
+	}
+	if g.closes(what) {
+		g.expect(what, xid)
+		g.finish(verb, g.group.XID)
+	}
+}
+
+// complete is XA COMMIT or XA ROLLBACK.
+func (g *grammar) complete(verb xa.Verb, xid rawXID) {
+	if g.state == inside && verb == xa.Rollback && xid.is(g.group.XID) {
+		// The branch was never prepared: it is logged for writes that cannot be undone.
+		g.finish("", xa.XID{})
+		return
+	}
+	if g.state != announced {
+		g.announce(xa.GTID{})
+	}
+	g.finish(verb, xid.value())
+}
+
+// within reports whether a transaction is open, and a flaw if not.
+func (g *grammar) within(what string) bool {
+	if g.state == between || g.state == announced {
+		g.report(g.at, what+" lies outside any group")
+		g.reset(lost)
+	}
+	return g.state == inside
+}
+
+// closes is within for a transaction's last event.
+func (g *grammar) closes(what string) bool {
+	if g.within(what) {
+		return true
+	}
+	g.reset(between)
+	return false
+}
+
+// lose reports damage, which costs the open group and perhaps others.
+func (g *grammar) lose(problem string) {
+	g.onFlaw(xa.Flaw{At: g.at, XID: g.group.XID, Problem: problem, Unread: true})
+	g.reset(lost)
+}
+
+func (g *grammar) report(at xa.Position, problem string) {
+	g.onFlaw(xa.Flaw{At: at, XID: g.group.XID, Problem: problem})
+}
+
+func (g *grammar) finish(verb xa.Verb, xid xa.XID) {
+	g.group.Verb, g.group.XID = verb, xid
+	g.onGroup(g.group)
+	g.reset(between)
+}
+
+func (g *grammar) reset(next state) {
+	g.state, g.group, g.misnamed, g.savepoints = next, xa.Group{}, false, nil
+}

@@ -1,0 +1,99 @@
+package binlog
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/go-mysql-org/go-mysql/replication"
+
+	"github.com/xachaos/xachaos/xa"
+)
+
+// query reads an event that holds SQL. The servers write transaction control in
+// one spelling, whatever the client sent.
+func (s *scanner) query(e event) error {
+	sql, err := s.queryText(e)
+	if err != nil {
+		return err
+	}
+	if rest, ok := cutPrefix(sql, "XA "); ok {
+		return s.xaStatement(rest)
+	}
+	switch string(sql) {
+	case "BEGIN":
+		s.groups.begin(xa.XID{})
+	case "COMMIT":
+		s.groups.commit()
+	case "ROLLBACK":
+		s.groups.rollback()
+	default:
+		if name, ok := cutPrefix(sql, "SAVEPOINT "); ok {
+			s.groups.savepoint(name)
+		} else if name, ok := cutPrefix(sql, "ROLLBACK TO "); ok {
+			s.groups.rollbackTo(name)
+		} else {
+			s.groups.statement(sql)
+		}
+	}
+	return nil
+}
+
+func (s *scanner) queryText(e event) ([]byte, error) {
+	c := cursor{rest: e.body()}
+	c.take(8) // thread and duration
+	database := c.fixed(1)
+	c.take(2) // error code
+	variables := c.fixed(2)
+	if e.kind() == replication.EXECUTE_LOAD_QUERY_EVENT {
+		c.take(13) // the file, and where the statement names it
+	}
+	c.take(variables + database + 1)
+	switch {
+	case c.short:
+		return nil, errShort
+	case e.kind() == replication.MARIADB_QUERY_COMPRESSED_EVENT:
+		return s.inflater.inflate(c.rest)
+	case s.mayBeZeroFilled(e):
+		return nil, errZeroFilled
+	default:
+		return c.rest, nil
+	}
+}
+
+// xaStatement reads what follows "XA ".
+func (s *scanner) xaStatement(text []byte) error {
+	word, text, _ := bytes.Cut(text, []byte(" "))
+	text, onePhase := bytes.CutSuffix(text, []byte(" ONE PHASE"))
+	var space [2 * maxXIDPart]byte
+	xid, ok := parseXID(text, space[:0])
+	if !ok {
+		return fmt.Errorf("%.150q is no XID", text)
+	}
+	switch string(word) {
+	case "START":
+		s.groups.begin(xid.value())
+	case "END":
+		s.groups.expect("XA END", xid)
+	case "PREPARE":
+		s.groups.endBranch(xa.Prepare, xid)
+	case "COMMIT":
+		if onePhase {
+			s.groups.endBranch(xa.OnePhase, xid)
+		} else {
+			s.groups.complete(xa.Commit, xid)
+		}
+	case "ROLLBACK":
+		s.groups.complete(xa.Rollback, xid)
+	default:
+		return errors.New("an XA statement has an unknown verb")
+	}
+	return nil
+}
+
+func cutPrefix(text []byte, prefix string) (rest []byte, ok bool) {
+	if len(text) < len(prefix) || string(text[:len(prefix)]) != prefix {
+		return text, false
+	}
+	return text[len(prefix):], true
+}

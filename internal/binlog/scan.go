@@ -1,0 +1,176 @@
+package binlog
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/go-mysql-org/go-mysql/replication"
+
+	"github.com/xachaos/xachaos/xa"
+)
+
+// scanner reads one file: it takes events from the framer, decodes them and
+// feeds the grammar.
+type scanner struct {
+	frames   framer
+	groups   grammar
+	gtids    gtidDecoder
+	payloads payloadReader
+	inflater inflater
+	rows     *rowDecoder // nil if no table is wanted
+	file     xa.BinlogFile
+}
+
+func (s *scanner) position(offset int64) xa.Position {
+	return xa.Position{File: s.file.Name, Offset: offset}
+}
+
+func (s *scanner) run() error {
+	err := s.frames.open()
+	if errors.Is(err, errCut) {
+		s.file.Torn = true
+		return s.frames.failure()
+	}
+	for more := err == nil; more; {
+		more, err = s.step()
+	}
+	return cmp.Or(s.frames.failure(), err)
+}
+
+// step reads one event, and reports whether there may be another.
+func (s *scanner) step() (more bool, err error) {
+	s.groups.at = s.position(s.frames.offset)
+	e, err := s.frames.next()
+	switch {
+	case err == nil:
+	case errors.Is(err, io.EOF):
+		s.file.Torn = s.groups.unfinished()
+		return false, nil
+	case errors.Is(err, errCut):
+		s.file.Torn = true
+		return false, nil
+	default:
+		s.frames.skip(1)
+		return s.survive(err, s.frames.inUse || errors.Is(err, errOverrun)), nil
+	}
+	kind := e.kind()
+	if kind == replication.MARIADB_START_ENCRYPTION_EVENT && s.groups.state == between {
+		return false, errEncrypted
+	}
+	if err := s.decode(e); err != nil {
+		// A crash does not leave a good checksum on a bad event.
+		mayBeTorn := s.frames.inUse && !s.frames.checksums
+		return s.survive(fmt.Errorf("an event of type %d cannot be decoded: %w", kind, err), mayBeTorn), nil
+	}
+	return true, nil
+}
+
+// survive judges damage by what follows it, and reports whether reading can go on.
+func (s *scanner) survive(damage error, mayBeTorn bool) bool {
+	found := s.frames.resume()
+	switch {
+	case s.frames.failure() != nil:
+		return false
+	case !found && mayBeTorn:
+		s.file.Torn = true
+		return false
+	}
+	s.groups.lose(damage.Error())
+	return found && s.frames.described
+}
+
+func (s *scanner) decode(e event) error {
+	switch e.kind() {
+	case replication.GTID_EVENT, replication.GTID_TAGGED_LOG_EVENT, replication.ANONYMOUS_GTID_EVENT:
+		gtid, err := s.gtids.mysql(e)
+		if err != nil {
+			return err
+		}
+		s.groups.announce(gtid)
+	case replication.MARIADB_GTID_EVENT:
+		return s.mariadbGTID(e)
+	case replication.QUERY_EVENT, replication.MARIADB_QUERY_COMPRESSED_EVENT, replication.EXECUTE_LOAD_QUERY_EVENT:
+		return s.query(e)
+	case replication.XID_EVENT:
+		s.groups.commit()
+	case replication.XA_PREPARE_LOG_EVENT:
+		return s.prepare(e)
+	case replication.TABLE_MAP_EVENT:
+		if s.groups.admitRows() && s.rows != nil {
+			return s.rows.mapTable(e)
+		}
+	case replication.WRITE_ROWS_EVENTv1, replication.UPDATE_ROWS_EVENTv1, replication.DELETE_ROWS_EVENTv1,
+		replication.WRITE_ROWS_EVENTv2, replication.UPDATE_ROWS_EVENTv2, replication.DELETE_ROWS_EVENTv2,
+		replication.MARIADB_WRITE_ROWS_COMPRESSED_EVENT_V1, replication.MARIADB_UPDATE_ROWS_COMPRESSED_EVENT_V1,
+		replication.MARIADB_DELETE_ROWS_COMPRESSED_EVENT_V1, replication.PARTIAL_UPDATE_ROWS_EVENT:
+		if s.groups.admitRows() && s.rows != nil {
+			changes, err := s.rows.changes(e)
+			s.groups.change(changes)
+			return err
+		}
+	case replication.TRANSACTION_PAYLOAD_EVENT:
+		return s.payloads.each(e.body(), s.decode)
+	case replication.INTVAR_EVENT, replication.RAND_EVENT, replication.USER_VAR_EVENT:
+		s.groups.prelude()
+	case replication.INCIDENT_EVENT:
+		s.groups.incident()
+	case replication.ROTATE_EVENT, replication.STOP_EVENT:
+		s.groups.interrupt("the server closed the file")
+	case replication.FORMAT_DESCRIPTION_EVENT:
+		if s.rows != nil {
+			return s.rows.describe(e)
+		}
+	case replication.PREVIOUS_GTIDS_EVENT:
+		previous, err := decodePrevious(e.body())
+		s.file.Previous = previous
+		return err
+	case replication.ROWS_QUERY_EVENT, replication.MARIADB_ANNOTATE_ROWS_EVENT,
+		replication.MARIADB_BINLOG_CHECKPOINT_EVENT, replication.MARIADB_GTID_LIST_EVENT,
+		replication.BEGIN_LOAD_QUERY_EVENT, replication.APPEND_BLOCK_EVENT, replication.DELETE_FILE_EVENT,
+		replication.TRANSACTION_CONTEXT_EVENT, replication.VIEW_CHANGE_EVENT, replication.IGNORABLE_EVENT,
+		replication.HEARTBEAT_EVENT, replication.HEARTBEAT_LOG_EVENT_V2:
+	default:
+		if !e.has(replication.LOG_EVENT_IGNORABLE_F) {
+			return errors.New("the type is unknown")
+		}
+	}
+	return nil
+}
+
+func (s *scanner) mariadbGTID(e event) error {
+	head, err := s.gtids.mariadb(e.body())
+	if err != nil {
+		return err
+	}
+	s.groups.announce(head.gtid)
+	if !head.standalone {
+		s.groups.begin(head.xid)
+	}
+	return nil
+}
+
+func (s *scanner) prepare(e event) error {
+	c := cursor{rest: e.body()}
+	verb := xa.Prepare
+	if c.fixed(1) != 0 {
+		verb = xa.OnePhase
+	}
+	xid, err := readXID(&c, 4)
+	if err != nil {
+		return err
+	}
+	if s.mayBeZeroFilled(e) && !xid.is(s.groups.group.XID) {
+		return errZeroFilled
+	}
+	s.groups.endBranch(verb, xid)
+	return nil
+}
+
+var errZeroFilled = errors.New("it ends in zeros")
+
+// mayBeZeroFilled reports whether a crash may have replaced the end of e unnoticed.
+func (s *scanner) mayBeZeroFilled(e event) bool {
+	return !s.frames.checksums && s.frames.inUse && e[len(e)-1] == 0
+}

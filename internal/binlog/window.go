@@ -1,0 +1,62 @@
+package binlog
+
+import (
+	"errors"
+	"io"
+)
+
+// windowSize is how much is read at a time: little enough to stay in the CPU's cache.
+const windowSize = 64 << 10
+
+// window looks ahead in a stream without copying.
+type window struct {
+	source io.Reader
+	buffer []byte
+	ahead  []byte // the unread part of buffer
+	offset int64  // of ahead in the stream
+	err    error  // why source gives no more
+}
+
+// peek returns the next n bytes, or fewer if the stream ends or fails. They are
+// valid until the next peek.
+func (w *window) peek(n int) []byte {
+	if len(w.ahead) < n {
+		w.fill(n)
+		n = min(n, len(w.ahead))
+	}
+	return w.ahead[:n:n]
+}
+
+// fill grows the buffer only when it is full, so a false length costs no more
+// than the bytes that are really there.
+func (w *window) fill(n int) {
+	if w.err != nil {
+		return
+	}
+	have := copy(w.buffer, w.ahead)
+	for have < n && w.err == nil {
+		if have == len(w.buffer) {
+			grown := make([]byte, max(windowSize, min(2*have, n+windowSize)))
+			copy(grown, w.buffer)
+			w.buffer = grown
+		}
+		var read int
+		read, w.err = w.source.Read(w.buffer[have:])
+		have += read
+	}
+	w.ahead = w.buffer[:have]
+}
+
+// skip consumes n bytes that peek has returned.
+func (w *window) skip(n int) {
+	w.ahead = w.ahead[n:]
+	w.offset += int64(n)
+}
+
+// failure returns the stream's error, unless that is its plain end.
+func (w *window) failure() error {
+	if errors.Is(w.err, io.EOF) {
+		return nil
+	}
+	return w.err
+}
