@@ -11,8 +11,9 @@ type Place struct {
 	routes []Route
 }
 
-// Places returns the table of named places, in execution order per statement. XA PREPARE is listed in the order of
-// current MySQL; MySQL 5.7 and MariaDB come to the engine after the binlog.
+// Places returns the table of named places, in execution order per statement. The order is that of current MySQL.
+// MySQL 5.7 and MariaDB log XA PREPARE before the engine prepares, and 5.7 finishes a detached branch in the engine
+// before it logs.
 func Places() []Place {
 	return slices.Concat(preparePlaces(), commitPlaces(), rollbackPlaces(), onePhasePlaces(), localPlaces(), recoveryPlaces())
 }
@@ -93,37 +94,36 @@ func commitPlaces() []Place {
 			each(all, before(Binlog, Write))...),
 		s.place("before-binlog-sync", "XA COMMIT is in the binlog, not yet synced",
 			each(all, before(Binlog, Sync))...),
-		s.place("after-binlog-sync", "XA COMMIT is in the binlog and synced; the branch is still prepared",
+		s.place("after-binlog-sync", "XA COMMIT is in the binlog and synced",
 			mysql.at(entry(mysqlCommitting)), mariadb.at(returned(mariadbLog)), mysql56.at(entry(mysqlCommitting))),
 		s.place("before-engine", "XA COMMIT is about to commit the branch in the engine",
 			mysql.at(entry(innodbCommit)), mariadb.at(returned("binlog_commit")), mysql56.at(entry("ha_commit_low", byXID))),
 		s.place("after-engine", "the engine has committed the branch; the client has no answer yet",
-			// 5.7 commits a detached branch after its group commit, in which it may commit other sessions' work.
-			mysql.at(entry(innodbCommit), entry("transaction_cache_delete")),
-			mysql.at(returned(innodbCommit)),
-			mariadb.at(returned("ha_commit_one_phase", byXID)), mysql56.at(returned("ha_commit_low", byXID))),
+			mysql.at(returned(innodbCommit)), mariadb.at(returned("ha_commit_one_phase", byXID)),
+			mysql56.at(returned("ha_commit_low", byXID))),
 	}
 }
 
-// Only a prepared branch's rollback goes to the binlog, so passing there tells it from that of an idle branch.
 func rollbackPlaces() []Place {
 	const s statement = "rollback"
 	mysql := scope{lineage: mysqlXA, within: "Sql_cmd_xa_rollback::execute"}
 	mariadb := scope{lineage: mariadbGroup, within: "trans_xa_rollback"}
 	mysql56 := scope{lineage: mysqlGroup, within: "trans_xa_rollback"}
 	logging := []scope{mysql, mariadb}
+	// Only a prepared branch goes to the binlog or is looked up by its XID. 5.6 does neither for an attached one.
+	isPrepared := entry(mysqlGroup, "trx_get_trx_by_xid")
 	return []Place{
 		s.place("before-binlog-write", "XA ROLLBACK is about to be written to the binlog",
 			each(logging, before(Binlog, Write))...),
 		s.place("before-binlog-sync", "XA ROLLBACK is in the binlog, not yet synced",
 			each(logging, before(Binlog, Sync))...),
-		s.place("after-binlog-sync", "XA ROLLBACK is in the binlog and synced; the branch is still prepared",
+		s.place("after-binlog-sync", "XA ROLLBACK is in the binlog and synced",
 			mysql.at(entry(mysqlCommitting)), mariadb.at(returned(mariadbLog))),
 		s.place("before-engine", "XA ROLLBACK is about to roll the branch back in the engine",
-			mysql.at(entry(mysqlGroup), entry(innodbRollback)), mariadb.at(returned(mariadbLog)),
+			mysql.at(isPrepared, entry(innodbRollback)), mariadb.at(returned(mariadbLog)),
 			mysql56.at(entry("ha_rollback_low", byXID))),
 		s.place("after-engine", "the engine has rolled the branch back; the client has no answer yet",
-			mysql.at(entry(mysqlGroup), returned(innodbRollback)), mariadb.at(entry(mariadbLog), scopeEnd()),
+			mysql.at(isPrepared, returned(innodbRollback)), mariadb.at(entry(mariadbLog), scopeEnd()),
 			mysql56.at(returned("ha_rollback_low", byXID))),
 	}
 }
@@ -162,6 +162,8 @@ func localPlaces() []Place {
 		s.place("before-redo-sync", "COMMIT is about to write and sync the redo of its internal prepare",
 			// From 5.7 on the group's leader asks for the redo, and from 8.0 on another thread may write it.
 			scope{lineage: mysqlXA, within: "trans_commit"}.at(entry("ha_flush_logs")),
+			// 5.6 writes under a mutex that every other session needs, so stop earlier if the binary allows it.
+			mysql.until(mysqlGroup).at(entry("log_write_up_to")),
 			mysql.until(mysqlGroup).at(before(Redo, Write)), mariadb.until(mariadbGroup).at(before(Redo, Write))),
 		s.place("after-engine-prepare", "COMMIT has prepared in the engine and is about to queue for the binlog",
 			mysql.at(entry(mysqlGroup)), mariadb.at(entry(mariadbGroup))),
