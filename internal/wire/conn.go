@@ -1,0 +1,183 @@
+package wire
+
+import (
+	"errors"
+	"net"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const dialTimeout = 5 * time.Second
+
+// A conn is one client's connection and the matching connection to the server.
+//
+// It is an orphan once the client's side is closed and the server has not been told. What the server sends to an
+// orphan is discarded.
+type conn struct {
+	link   *Link
+	client *net.TCPConn
+	gone   chan struct{} // closed with the client's side
+	// dumping is set once the client has asked for the binlog.
+	dumping atomic.Bool
+
+	// Guarded by link.mu.
+	server    *net.TCPConn // nil until dialled
+	countedBy []*Outage
+}
+
+func newConn(l *Link, client *net.TCPConn) *conn {
+	return &conn{link: l, client: client, gone: make(chan struct{})}
+}
+
+func (c *conn) serve() {
+	if !c.awaitPassage() {
+		return
+	}
+	server := c.dial()
+	if server == nil {
+		return
+	}
+	c.link.running.Go(func() { c.forwardRequests(server) })
+	c.forwardReplies(server)
+}
+
+// dial returns nil if the connection has ended.
+func (c *conn) dial() *net.TCPConn {
+	dialled, err := net.DialTimeout("tcp", c.link.target.String(), dialTimeout)
+	server, _ := dialled.(*net.TCPConn)
+
+	c.link.mu.Lock()
+	defer c.link.mu.Unlock()
+	c.server = server
+	if err != nil || c.orphaned() {
+		c.reset()
+		return nil
+	}
+	return server
+}
+
+func (c *conn) forwardRequests(server *net.TCPConn) {
+	var commands commandReader
+	p := pump{conn: c, from: c.client, to: server}
+	p.run(func(chunk []byte) {
+		commands.feed(chunk, c.noteCommand)
+		p.send(chunk)
+	})
+
+	c.link.mu.Lock()
+	defer c.link.mu.Unlock()
+	if !c.orphaned() {
+		c.close()
+	}
+}
+
+func (c *conn) noteCommand(code byte, argument []byte) {
+	switch code {
+	case comQuery:
+		c.link.offerQuery(c, argument)
+	case comBinlogDump, comBinlogDumpGTID:
+		c.dumping.Store(true)
+	}
+}
+
+func (c *conn) forwardReplies(server *net.TCPConn) {
+	var packets framer
+	p := pump{conn: c, from: server, to: c.client}
+	p.run(func(chunk []byte) {
+		if c.link.dropsReplyTo(c) && c.awaitPassage() {
+			c.link.fireDrop(c)
+		}
+		sent := 0
+		packets.feed(chunk, func(pk packet, end int) {
+			if !c.dumping.Load() || !c.link.awaitsGroup() || !startsPrepareGroup(pk) {
+				return
+			}
+			p.send(chunk[sent:end])
+			p.drain()
+			sent = end
+			c.link.beginMidGroup(c)
+		})
+		p.send(chunk[sent:])
+	})
+
+	c.link.mu.Lock()
+	defer c.link.mu.Unlock()
+	c.close()
+}
+
+// awaitPassage blocks while the link is silent. It reports whether the client's side is still open.
+func (c *conn) awaitPassage() bool {
+	for !c.orphaned() {
+		o := c.link.meet(c, Silent)
+		if o == nil {
+			// Heal may have orphaned the connection just before it lifted the silence.
+			return !c.orphaned()
+		}
+		select {
+		case <-o.healed:
+		case <-c.gone:
+		}
+	}
+	return false
+}
+
+// orphaned is also true of a connection that is wholly closed.
+func (c *conn) orphaned() bool {
+	select {
+	case <-c.gone:
+		return true
+	default:
+		return false
+	}
+}
+
+// orphan closes the client's side alone. The caller holds link.mu, as for close and reset.
+func (c *conn) orphan() {
+	if !c.orphaned() {
+		close(c.gone)
+		_ = c.client.Close()
+	}
+	if c.server == nil {
+		delete(c.link.conns, c)
+	}
+	if i := c.link.dropOn(c); i >= 0 {
+		c.link.drops[i].conn = nil // no reply was lost, so it waits for another statement
+	}
+}
+
+func (c *conn) close() {
+	c.orphan()
+	if c.server != nil {
+		_ = c.server.Close()
+	}
+	delete(c.link.conns, c)
+}
+
+func (c *conn) reset() {
+	_ = c.client.SetLinger(0)
+	if c.server != nil {
+		_ = c.server.SetLinger(0)
+	}
+	c.close()
+}
+
+// peerClosed reports whether the other end has closed or reset the socket, even behind unread bytes.
+func peerClosed(socket *net.TCPConn) bool {
+	raw, err := socket.SyscallConn()
+	if err != nil {
+		return true
+	}
+	var events int16
+	err = raw.Control(func(fd uintptr) {
+		fds := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN | pollPeerClosed}}
+		for {
+			if _, err := unix.Poll(fds, 0); !errors.Is(err, unix.EINTR) {
+				break
+			}
+		}
+		events = fds[0].Revents
+	})
+	return err != nil || events&(pollPeerClosed|unix.POLLHUP|unix.POLLERR) != 0
+}

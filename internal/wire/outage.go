@@ -1,0 +1,135 @@
+package wire
+
+import (
+	"slices"
+	"time"
+)
+
+// Mode is what a cut does to traffic.
+type Mode int
+
+const (
+	// Silent passes nothing either way, not even a close, and new connections hang. On Heal a connection whose client
+	// is still there resumes with no byte lost. If the client gave up, what was held is discarded, and the server's
+	// side stays open until the server closes it or Link.Reap is called.
+	Silent Mode = iota
+	// Reset sends RST to both sides of every connection, and to each new client as soon as it connects.
+	Reset
+	// Delay holds each chunk for Cut.Delay, in both directions, and keeps the order.
+	Delay
+)
+
+// A Cut describes a network fault. Where cuts overlap, Reset outranks Silent, and the oldest Delay applies.
+type Cut struct {
+	Mode  Mode
+	Delay time.Duration
+	// MidGroup postpones the cut until a replica has been sent the event that opens an XA prepare group, and nothing
+	// after it. MySQL opens the group of XA COMMIT ONE PHASE with the same event.
+	MidGroup bool
+}
+
+// An Outage is a cut that has been made.
+type Outage struct {
+	link          *Link
+	cut           Cut
+	began, healed chan struct{}
+
+	// Guarded by link.mu.
+	inForce  bool
+	affected int
+}
+
+// Cut starts an outage on all the link's connections. Unless cut.MidGroup is set, it has begun when Cut returns.
+func (l *Link) Cut(cut Cut) *Outage {
+	o := &Outage{link: l, cut: cut, began: make(chan struct{}), healed: make(chan struct{})}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.outages = append(l.outages, o)
+	if !cut.MidGroup {
+		o.begin()
+	}
+	return o
+}
+
+// Began is closed when the cut takes effect. It stays open if the outage is healed first.
+func (o *Outage) Began() <-chan struct{} { return o.began }
+
+// Affected counts the connections whose traffic was held, reset or delayed. An idle one is affected only by Reset.
+func (o *Outage) Affected() int {
+	o.link.mu.Lock()
+	defer o.link.mu.Unlock()
+	return o.affected
+}
+
+// Heal ends the outage and releases what it holds. It may be called more than once.
+func (o *Outage) Heal() {
+	l := o.link
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	i := slices.Index(l.outages, o)
+	if i < 0 {
+		return
+	}
+	if o.inForce && o.cut.Mode == Silent {
+		l.orphanAbandoned()
+	}
+	l.outages = slices.Delete(l.outages, i, i+1)
+	close(o.healed)
+}
+
+// begin needs link.mu held, as do affect and inForce.
+func (o *Outage) begin() {
+	o.inForce = true
+	if o.cut.Mode == Reset {
+		for c := range o.link.conns {
+			o.affect(c)
+			c.reset()
+		}
+	}
+	close(o.began)
+}
+
+func (o *Outage) affect(c *conn) {
+	if !slices.Contains(c.countedBy, o) {
+		c.countedBy = append(c.countedBy, o)
+		o.affected++
+	}
+}
+
+func (l *Link) inForce(mode Mode) *Outage {
+	for _, o := range l.outages {
+		if o.inForce && o.cut.Mode == mode {
+			return o
+		}
+	}
+	return nil
+}
+
+// meet returns the outage of the given mode that c's traffic runs into, if any, and counts c as affected by it.
+func (l *Link) meet(c *conn, mode Mode) *Outage {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	o := l.inForce(mode)
+	if o != nil {
+		o.affect(c)
+	}
+	return o
+}
+
+func (l *Link) awaitsGroup() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.ContainsFunc(l.outages, func(o *Outage) bool { return !o.inForce })
+}
+
+// beginMidGroup begins the postponed outages, now that c has carried the start of a group.
+func (l *Link) beginMidGroup(c *conn) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, o := range l.outages {
+		if !o.inForce && !c.orphaned() {
+			o.affect(c)
+			o.begin()
+		}
+	}
+}
