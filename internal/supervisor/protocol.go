@@ -2,6 +2,7 @@ package supervisor
 
 import (
 	"errors"
+	"os"
 
 	"github.com/xachaos/xachaos/internal/crashpoint"
 )
@@ -44,6 +45,7 @@ type exitEvent struct {
 type remoteError struct {
 	Text        string `json:"text"`
 	Missing     bool   `json:"missing,omitempty"`
+	Exited      bool   `json:"exited,omitempty"`
 	Unsupported bool   `json:"unsupported,omitempty"`
 }
 
@@ -54,6 +56,7 @@ func toRemote(err error) *remoteError {
 	return &remoteError{
 		Text:        err.Error(),
 		Missing:     errors.Is(err, crashpoint.ErrMissing),
+		Exited:      errors.Is(err, os.ErrProcessDone),
 		Unsupported: errors.Is(err, crashpoint.ErrUnsupported),
 	}
 }
@@ -61,5 +64,6 @@ func toRemote(err error) *remoteError {
 func (e *remoteError) Error() string { return e.Text }
 
 func (e *remoteError) Is(target error) bool {
-	return e.Missing && target == crashpoint.ErrMissing || e.Unsupported && target == crashpoint.ErrUnsupported
+	return e.Missing && target == crashpoint.ErrMissing || e.Unsupported && target == crashpoint.ErrUnsupported ||
+		e.Exited && target == os.ErrProcessDone
 }
