@@ -73,7 +73,7 @@ func (i *Install) initialize(ctx context.Context, dataDir string, args []string)
 
 	if output, err := cmd.run(ctx); err != nil {
 		log, _ := os.ReadFile(logFile)
-		return fmt.Errorf("%w%s", err, quote(errorLines(output+"\n"+string(log))))
+		return fmt.Errorf("%w%s", err, quote(withoutNotes(output+"\n"+string(log))))
 	}
 	if err := os.Remove(filepath.Join(dataDir, "auto.cnf")); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
@@ -81,19 +81,16 @@ func (i *Install) initialize(ctx context.Context, dataDir string, args []string)
 	return nil
 }
 
-// errorLines returns the errors in a server's log, or all of it if none is
-// marked. Older servers bury the cause under dozens of shutdown notes.
-func errorLines(log string) string {
-	var marked strings.Builder
+// withoutNotes drops the routine lines of a server's log. Older servers bury
+// the cause of a failure under dozens of them.
+func withoutNotes(log string) string {
+	var kept strings.Builder
 	for line := range strings.Lines(log) {
-		if strings.Contains(line, "ERROR") {
-			marked.WriteString(line)
+		if !strings.Contains(line, "[Note]") {
+			kept.WriteString(line)
 		}
 	}
-	if marked.Len() == 0 {
-		return log
-	}
-	return marked.String()
+	return kept.String()
 }
 
 // needsBootstrap reports whether the server lacks --initialize.

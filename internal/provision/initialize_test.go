@@ -23,6 +23,11 @@ func TestInitializeQuotesTheServer(t *testing.T) {
 	}
 }
 
+func TestInitializeQuotesACauseLoggedAsAWarning(t *testing.T) {
+	err := mustResolve(t, "mysql-5.6").Initialize(t.Context(), t.TempDir(), "--secure-file-priv=NULL")
+	wantError(t, err, nil, "secure-file-priv")
+}
+
 func TestInitializeKeepsExistingFiles(t *testing.T) {
 	precious := writeFile(t, filepath.Join(t.TempDir(), "ibdata1"), "data", 0o644)
 	wantError(t, mustResolve(t, "mariadb-11").Initialize(t.Context(), filepath.Dir(precious)), nil, "is not empty")

@@ -23,6 +23,9 @@ type Install struct {
 // Argv returns the command that runs the server with args, reading no option
 // files. The process that it starts is the server itself, not a parent of it.
 // Run it with Env.
+//
+// Pass --secure-file-priv with an existing directory: some builds default to
+// one that only a system install has, and MySQL 5.6 and MariaDB refuse NULL.
 func (i *Install) Argv(args ...string) []string {
 	argv := i.launcher.argv(i.Binary, "--no-defaults")
 	if i.shareDir != "" { // Otherwise the compiled-in paths are the best guess.

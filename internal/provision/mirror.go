@@ -24,6 +24,9 @@ func debianMirrors(ctx context.Context) (mirrors, error) {
 	// An unreadable file makes apt fail, yet it may have listed enough.
 	output, _ := command{env: aptEnv(), argv: []string{
 		"apt-get", "indextargets", "--no-release-info", "--format", "source $(REPO_URI) $(RELEASE) $(COMPONENT)",
+		// Without these, apt spends seconds on the host's package lists and rewrites its caches.
+		"-o", "Dir::State::Lists=" + os.DevNull, "-o", "Dir::State::status=" + os.DevNull,
+		"-o", "Dir::Cache::pkgcache=", "-o", "Dir::Cache::srcpkgcache=",
 	}}.run(ctx)
 	found := parseMirrors(output)
 	if len(found.main) == 0 {
