@@ -64,14 +64,14 @@ func Scan(r io.Reader, name string, opts Options, group func(xa.Group), flaw fun
 	s := scanner{
 		frames: framer{window: window{source: r}},
 		file:   xa.BinlogFile{Name: name},
-		groups: grammar{keepSQL: opts.Rows != nil, onGroup: group, onFlaw: flaw},
+		groups: grammar{at: xa.Position{File: name}, keepSQL: opts.Rows != nil, onGroup: group, onFlaw: flaw},
 	}
 	if opts.Rows != nil {
 		s.rows = newRowDecoder(opts.Rows)
 	}
 	defer s.payloads.close()
 	if err := s.run(); err != nil {
-		return xa.BinlogFile{}, fmt.Errorf("%s: %w", s.position(s.frames.offset), err)
+		return xa.BinlogFile{}, fmt.Errorf("%s: %w", s.groups.at, err)
 	}
 	return s.file, nil
 }

@@ -68,7 +68,7 @@ func (f *framer) next() (event, error) {
 	size, placed := header.size(), header.startsAt(f.offset)
 	// A wrong end alone is no damage: a copy that was streamed from a server may leave events out.
 	misplaced := !placed && header.end() != 0
-	if size < headerSize || size > maxEvent || (misplaced && size > windowSize) {
+	if size < headerSize || size > maxEvent || (size > windowSize && !placed && (misplaced || f.groupNearby())) {
 		return nil, fmt.Errorf("an event header gives the impossible size %d", size)
 	}
 	e := event(f.peek(int(size)))
@@ -93,6 +93,19 @@ func (f *framer) next() (event, error) {
 	}
 	f.skip(int(size))
 	return e, nil
+}
+
+// groupNearby reports whether a MariaDB group starts within the next window. It
+// exposes a false size before that much is read, where a header gives no end.
+func (f *framer) groupNearby() bool {
+	ahead := f.peek(windowSize)
+	for i := headerSize; i+headerSize <= len(ahead); i++ {
+		e := event(ahead[i:])
+		if e.kind() == replication.MARIADB_GTID_EVENT && e.size() <= maxProbe && e.startsAt(f.offset+int64(i)) {
+			return true
+		}
+	}
+	return false
 }
 
 // describe takes in a format description. It has a checksum even where other

@@ -19,6 +19,7 @@ const (
 // grammar joins decoded events into groups, and reports those that are out of place.
 type grammar struct {
 	keepSQL bool
+	headed  bool // every group of this file starts with a GTID event
 	onGroup func(xa.Group)
 	onFlaw  func(xa.Flaw)
 
@@ -46,10 +47,21 @@ func (g *grammar) prelude() {
 
 // begin is BEGIN, or XA START if xid is set.
 func (g *grammar) begin(xid xa.XID) {
+	if g.open() {
+		g.group.XID, g.state = xid, inside
+	}
+}
+
+// open starts a group at its first statement, unless a GTID event has. It
+// reports false for what is left of a group whose GTID event was lost.
+func (g *grammar) open() bool {
+	if g.state == lost && g.headed {
+		return false
+	}
 	if g.state != announced {
 		g.announce(xa.GTID{})
 	}
-	g.group.XID, g.state = xid, inside
+	return true
 }
 
 // interrupt drops the open group, if there is one, as broken.
@@ -153,10 +165,9 @@ func (g *grammar) complete(verb xa.Verb, xid rawXID) {
 		g.finish("", xa.XID{})
 		return
 	}
-	if g.state != announced {
-		g.announce(xa.GTID{})
+	if g.open() {
+		g.finish(verb, xid.value())
 	}
-	g.finish(verb, xid.value())
 }
 
 // within reports whether a transaction is open, and a flaw if not.

@@ -23,10 +23,6 @@ type scanner struct {
 	file     xa.BinlogFile
 }
 
-func (s *scanner) position(offset int64) xa.Position {
-	return xa.Position{File: s.file.Name, Offset: offset}
-}
-
 func (s *scanner) run() error {
 	err := s.frames.open()
 	if errors.Is(err, errCut) {
@@ -41,7 +37,7 @@ func (s *scanner) run() error {
 
 // step reads one event, and reports whether there may be another.
 func (s *scanner) step() (more bool, err error) {
-	s.groups.at = s.position(s.frames.offset)
+	s.groups.at.Offset = s.frames.offset
 	e, err := s.frames.next()
 	switch {
 	case err == nil:
@@ -124,10 +120,11 @@ func (s *scanner) decode(e event) error {
 		}
 	case replication.PREVIOUS_GTIDS_EVENT:
 		previous, err := decodePrevious(e.body())
-		s.file.Previous = previous
+		s.file.Previous, s.groups.headed = previous, true
 		return err
-	case replication.ROWS_QUERY_EVENT, replication.MARIADB_ANNOTATE_ROWS_EVENT,
-		replication.MARIADB_BINLOG_CHECKPOINT_EVENT, replication.MARIADB_GTID_LIST_EVENT,
+	case replication.MARIADB_GTID_LIST_EVENT:
+		s.groups.headed = true
+	case replication.ROWS_QUERY_EVENT, replication.MARIADB_ANNOTATE_ROWS_EVENT, replication.MARIADB_BINLOG_CHECKPOINT_EVENT,
 		replication.BEGIN_LOAD_QUERY_EVENT, replication.APPEND_BLOCK_EVENT, replication.DELETE_FILE_EVENT,
 		replication.TRANSACTION_CONTEXT_EVENT, replication.VIEW_CHANGE_EVENT, replication.IGNORABLE_EVENT,
 		replication.HEARTBEAT_EVENT, replication.HEARTBEAT_LOG_EVENT_V2:
