@@ -24,6 +24,8 @@ type Binlog struct {
 	Files  []BinlogFile
 	Groups []Group // in log order
 	Flaws  []Flaw
+	// Partial is set when earlier files are missing, which may hold any branch's prepare.
+	Partial bool
 }
 
 // BinlogFile describes one file of a binlog.

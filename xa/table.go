@@ -26,6 +26,9 @@ type Table struct {
 	Name    string   `json:"name"` // "database.table"
 	Columns []Column `json:"columns"`
 	Rows    []Row    `json:"rows"`
+	// Opaque marks a table whose content its row images do not determine: one
+	// that foreign keys cascade into, or one that is not transactional.
+	Opaque bool `json:"opaque,omitempty"`
 }
 
 // Column says how to hold a column's cells against a row image.

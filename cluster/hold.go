@@ -1,0 +1,47 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/xachaos/xachaos/internal/crashpoint"
+	"github.com/xachaos/xachaos/internal/poll"
+	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/internal/supervisor"
+)
+
+// Arm makes the next thread that comes to a crash point stop there.
+func (n *Node) Arm(ctx context.Context, place string) (*supervisor.Hold, error) {
+	trap, err := crashpoint.Parse(place)
+	if err != nil {
+		return nil, err
+	}
+	return n.current().Arm(ctx, trap)
+}
+
+// CrashRecovery starts a dead server and kills it again at a crash point. If it
+// comes up without passing there, it is killed all the same.
+func (n *Node) CrashRecovery(ctx context.Context, place string) (reached bool, err error) {
+	trap, err := crashpoint.Parse(place)
+	if err != nil {
+		return false, err
+	}
+	l, err := n.launch(ctx, &trap)
+	if err != nil {
+		return false, err
+	}
+	err = poll.Until(ctx, startLimit, func(ctx context.Context) (bool, error) {
+		select {
+		case <-l.StartHold().Reached():
+			reached = true
+			return true, nil
+		default:
+		}
+		// A server may listen before it recovers, and then leaves a new session waiting.
+		brief, cancel := context.WithTimeout(ctx, 50*time.Millisecond)
+		defer cancel()
+		return l.over() || n.Admin(brief, func(*session.Session) error { return nil }) == nil, nil
+	})
+	return reached, errors.Join(err, n.Kill())
+}

@@ -1,0 +1,207 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/xachaos/xachaos/internal/crashpoint"
+	"github.com/xachaos/xachaos/internal/poll"
+	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/xa"
+)
+
+const (
+	startLimit    = 2 * time.Minute
+	shutdownLimit = time.Minute
+	// lowDisk is the free space below which a server's death is put down to the host.
+	lowDisk = 32 << 20
+)
+
+// life is one process of a node.
+type life struct {
+	process
+	logStart int64
+	// excused is set while the server's death would be no news: during start-up,
+	// once we have asked for it, and after a disk error on which it may abort.
+	excused atomic.Bool
+	// failed is set if the server did not come back. It is not tried again.
+	failed atomic.Bool
+	ended  chan struct{} // closed once its death is in the journal
+}
+
+func (l *life) over() bool {
+	select {
+	case <-l.Done():
+		return true
+	default:
+		return false
+	}
+}
+
+func (n *Node) current() *life {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.life
+}
+
+// Alive reports whether the server's process exists.
+func (n *Node) Alive() bool {
+	l := n.current()
+	return l != nil && !l.over()
+}
+
+// Died is closed when the server's current process has exited.
+func (n *Node) Died() <-chan struct{} { return n.current().ended }
+
+func (n *Node) launch(ctx context.Context, trap *crashpoint.Trap, extra ...string) (*life, error) {
+	l := &life{logStart: fileSize(n.logFile()), ended: make(chan struct{})}
+	l.excused.Store(true)
+	var err error
+	l.process, err = n.server.backend.launch(ctx, launchSpec{
+		args: append(n.args(), extra...), dir: n.dir, port: n.port.number, logFile: n.logFile(), trap: trap,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("start %s: %w", n.server.Name, err)
+	}
+	n.mu.Lock()
+	n.life = l
+	n.mu.Unlock()
+	go func() {
+		defer close(l.ended)
+		<-l.Done()
+		n.shard.shutFor(n)
+		if !l.excused.Load() {
+			n.noteDeath(l, xa.ServerCrashed, l.Exit().String())
+		}
+	}()
+	return l, nil
+}
+
+// noteDeath records an incident, or a gap if the host and not the server is to blame.
+func (n *Node) noteDeath(l *life, kind xa.Kind, exit string) {
+	c, lines := n.shard.cluster, n.logLines(l.logStart)
+	if trouble := matching(lines, hostTrouble); len(trouble) > 0 || l.Exit().Unsupervised || n.diskIsFull() {
+		c.noteGap("servers", n.name, fmt.Errorf("the host failed it (%s):%s", exit, quote(telling(append(trouble, lines...)))))
+		return
+	}
+	incident := xa.Incident{Kind: kind, Node: n.name, At: c.config.Clock(), Exit: exit, Log: telling(lines)}
+	c.note(func(j *Journal) { j.Incidents = append(j.Incidents, incident) })
+}
+
+func (n *Node) diskIsFull() bool {
+	var stat syscall.Statfs_t
+	return syscall.Statfs(n.dir, &stat) == nil && stat.Bavail*uint64(stat.Bsize) < lowDisk
+}
+
+// boot starts the server and waits until it takes sessions. The life is nil only if no process started.
+func (n *Node) boot(ctx context.Context, extra ...string) (*life, error) {
+	l, err := n.launch(ctx, nil, extra...)
+	if err != nil {
+		return nil, err
+	}
+	var refusal error
+	err = poll.Until(ctx, startLimit, func(ctx context.Context) (bool, error) {
+		if l.over() {
+			return false, errors.New(l.Exit().String())
+		}
+		refusal = n.Admin(ctx, func(*session.Session) error { return nil })
+		return refusal == nil, nil
+	})
+	if errors.Is(err, context.DeadlineExceeded) {
+		err = fmt.Errorf("no session after %s (%w)", startLimit, refusal)
+	}
+	if err != nil {
+		return l, fmt.Errorf("%s did not start: %w:%s", n.server.Name, err, quote(telling(n.logLines(l.logStart))))
+	}
+	l.excused.Store(false)
+	return l, nil
+}
+
+// Kill sends SIGKILL, if the server runs, and waits for it to be gone.
+func (n *Node) Kill() error {
+	l := n.current()
+	if l == nil {
+		return nil
+	}
+	if !l.over() {
+		l.excused.Store(true)
+	}
+	n.shard.shutFor(n)
+	if err := l.Signal(syscall.SIGKILL); err != nil && !errors.Is(err, os.ErrProcessDone) {
+		return fmt.Errorf("kill: %w", err)
+	}
+	<-l.ended
+	return nil
+}
+
+// Shutdown stops the server cleanly. One that crashes on the way is an incident; one that hangs is killed.
+func (n *Node) Shutdown(ctx context.Context) error {
+	l := n.current()
+	l.excused.Store(true)
+	n.shard.shutFor(n)
+	if err := l.Signal(syscall.SIGTERM); err != nil {
+		return fmt.Errorf("shut down: %w", err)
+	}
+	limited, cancel := context.WithTimeout(ctx, shutdownLimit)
+	defer cancel()
+	select {
+	case <-l.ended:
+		if exit := l.Exit(); exit.Code != 0 {
+			n.noteDeath(l, xa.ServerCrashed, exit.String()+" during a clean shutdown")
+		}
+		return nil
+	case <-limited.Done():
+		return errors.Join(fmt.Errorf("still running %s after SIGTERM", shutdownLimit), n.Kill())
+	}
+}
+
+// Restart brings back a dead server, observes it, and only then lets clients or its applier in.
+func (n *Node) Restart(ctx context.Context) error {
+	previous := n.current()
+	<-previous.ended
+	if previous.failed.Load() {
+		return errors.New("it did not come back")
+	}
+	if l, err := n.boot(ctx); err != nil {
+		if l != nil && ctx.Err() == nil {
+			exit := "no session after " + startLimit.String()
+			if l.over() {
+				exit = l.Exit().String()
+			}
+			l.failed.Store(true)
+			n.noteDeath(l, xa.RestartFailed, exit)
+		}
+		return errors.Join(err, n.Kill())
+	}
+	return n.rejoin(ctx)
+}
+
+func (n *Node) rejoin(ctx context.Context) error {
+	members := n.shard.Members()
+	var applier *xa.Applier
+	if n != members[0] {
+		applier = &xa.Applier{State: xa.Behind}
+	}
+	// Without the snapshot the round is inconclusive, but it can go on.
+	if snapshot, err := n.observe(ctx, xa.Restarted, applier); err != nil {
+		n.shard.cluster.noteGap("observation after restart", n.name, err)
+	} else {
+		n.record(snapshot)
+	}
+	if applier != nil {
+		return n.startReplication(ctx)
+	}
+	n.shard.openGate()
+	return each(members[1:], func(replica *Node) error { return replica.reconnect(ctx) })
+}
+
+// Pause stops the server's process until Resume.
+func (n *Node) Pause() error { return n.current().Signal(syscall.SIGSTOP) }
+
+// Resume undoes Pause.
+func (n *Node) Resume() error { return n.current().Signal(syscall.SIGCONT) }

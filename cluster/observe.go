@@ -1,0 +1,106 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/xa"
+)
+
+const observeAttempts = 5
+
+// observe takes a snapshot, and proves that nothing was logged meanwhile.
+func (n *Node) observe(ctx context.Context, stage xa.Stage, applier *xa.Applier) (snapshot xa.Snapshot, err error) {
+	err = n.Admin(ctx, func(s *session.Session) error {
+		for range observeAttempts {
+			snapshot = xa.Snapshot{Node: n.name, Stage: stage, Applier: applier}
+			if snapshot.BinlogEnd, err = n.binlogEnd(ctx, s); err != nil {
+				return err
+			}
+			if snapshot.Prepared, err = s.Prepared(ctx); err != nil {
+				return err
+			}
+			if readable(applier, stage) {
+				if err := n.config().Inspect(ctx, s, &snapshot); err != nil {
+					return err
+				}
+			}
+			if end, err := n.binlogEnd(ctx, s); err != nil || end == snapshot.BinlogEnd || !readable(applier, stage) {
+				return err
+			}
+		}
+		return errors.New("something keeps writing to it")
+	})
+	return snapshot, err
+}
+
+// readable is false for a replica that stands anywhere in its primary's past, where its data proves nothing.
+func readable(applier *xa.Applier, stage xa.Stage) bool {
+	return applier == nil || applier.State == xa.CaughtUp || stage == xa.Restarted
+}
+
+func (n *Node) record(snapshot xa.Snapshot) {
+	n.shard.cluster.note(func(j *Journal) {
+		snapshot.At = n.config().Clock()
+		j.Snapshots = append(j.Snapshots, snapshot)
+	})
+}
+
+func (n *Node) binlogEnd(ctx context.Context, s *session.Session) (xa.Position, error) {
+	result, err := s.Query(ctx, n.server.dialect.binlogStatus)
+	if err != nil {
+		return xa.Position{}, fmt.Errorf("%s: %w", n.server.dialect.binlogStatus, err)
+	}
+	if len(result.Rows) == 0 {
+		return xa.Position{}, errors.New("its binlog is off")
+	}
+	offset, err := strconv.ParseInt(result.Rows[0][1], 10, 64)
+	return xa.Position{File: result.Rows[0][0], Offset: offset}, err
+}
+
+// Settle waits until each replica has caught up or is proven stuck, and puts a
+// snapshot of every member into the journal. Nothing may be writing to the shard.
+func (s *Shard) Settle(ctx context.Context, stage xa.Stage) {
+	members := s.Members()
+	primary, err := members[0].observe(ctx, stage, nil)
+	if err != nil {
+		s.cluster.noteGap(string(stage)+" observation", members[0].name, err)
+		return
+	}
+	members[0].record(primary)
+	_ = each(members[1:], func(replica *Node) error {
+		if snapshot, err := replica.settle(ctx, members[0], primary); err != nil {
+			s.cluster.noteGap(string(stage)+" observation", replica.name, err)
+		} else {
+			replica.record(snapshot)
+		}
+		return nil
+	})
+}
+
+func (n *Node) settle(ctx context.Context, primary *Node, want xa.Snapshot) (xa.Snapshot, error) {
+	applier, err := n.CatchUp(ctx, primary)
+	if err != nil {
+		return xa.Snapshot{}, err
+	}
+	snapshot, err := n.observe(ctx, want.Stage, &applier)
+	if err != nil || applier.State != xa.CaughtUp || sameData(snapshot, want) {
+		return snapshot, err
+	}
+	// A GTID counts as executed a moment before the engine shows its effect.
+	// Stopping the applier waits for that moment to pass.
+	if err := n.run(ctx, "STOP SLAVE SQL_THREAD"); err != nil {
+		return xa.Snapshot{}, err
+	}
+	snapshot, err = n.observe(ctx, want.Stage, &applier)
+	return snapshot, errors.Join(err, n.run(ctx, "START SLAVE SQL_THREAD"))
+}
+
+func sameData(a, b xa.Snapshot) bool {
+	return slices.Equal(a.Prepared, b.Prepared) && slices.Equal(a.Accounts, b.Accounts) && slices.Equal(a.Ledger, b.Ledger) &&
+		slices.EqualFunc(a.Tables, b.Tables, func(x, y xa.Table) bool { return slices.EqualFunc(x.Rows, y.Rows, slices.Equal) })
+}

@@ -1,0 +1,108 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"syscall"
+
+	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/crashpoint"
+	"github.com/xachaos/xachaos/internal/provision"
+	"github.com/xachaos/xachaos/internal/release"
+	"github.com/xachaos/xachaos/internal/supervisor"
+)
+
+// Server is a server program that is ready to run.
+type Server struct {
+	// Name is what the user asked for.
+	Name    string
+	Product string // "mysql" or "mariadb"
+	Version string
+	Banner  string // the --version line
+
+	dialect dialect
+	backend backend
+}
+
+// backend is a way to run a server program.
+type backend interface {
+	// id changes when the program does.
+	id() string
+	// binary is the program's ELF file on this host, for its symbols.
+	binary() string
+	// initialize makes a data directory. args are the settings that shape its files.
+	initialize(ctx context.Context, dataDir string, args []string) error
+	launch(ctx context.Context, spec launchSpec) (process, error)
+}
+
+type launchSpec struct {
+	args    []string
+	dir     string // holds every file that args name
+	port    int
+	logFile string
+	trap    *crashpoint.Trap
+}
+
+// process is one life of a server.
+type process interface {
+	Signal(syscall.Signal) error
+	Done() <-chan struct{}
+	Exit() supervisor.Exit
+	Arm(context.Context, crashpoint.Trap) (*supervisor.Hold, error)
+	StartHold() *supervisor.Hold
+}
+
+// Resolve finds or fetches the server that spec names: a known name, a binary,
+// a base directory or a tarball. An empty spec means any. Slow steps are
+// announced through progress.
+func Resolve(ctx context.Context, spec string, progress func(line string)) (*Server, error) {
+	install, err := provision.Resolve(ctx, spec, progress)
+	if errors.Is(err, provision.ErrBadSpec) {
+		return nil, badinput.Mark(err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return newServer(install.Name, install.Product, install.Version, install.Banner, nativeBackend{install})
+}
+
+func newServer(name, product, version, banner string, b backend) (*Server, error) {
+	d, ok := dialectOf(release.Release{Product: product, Version: version})
+	if !ok {
+		return nil, badinput.Errorf("%s is %s %s: xachaos needs MySQL 5.6 or MariaDB 10.4, or later", name, product, version)
+	}
+	return &Server{Name: name, Product: product, Version: version, Banner: banner, dialect: d, backend: b}, nil
+}
+
+// HasPlace reports whether a thread of this server can be held at a crash point. If not, it says why.
+func (s *Server) HasPlace(place string) error {
+	trap, err := crashpoint.Parse(place)
+	if err != nil {
+		return badinput.Mark(err)
+	}
+	return crashpoint.Check(s.backend.binary(), trap)
+}
+
+// nativeBackend runs servers as processes of this host.
+type nativeBackend struct{ install *provision.Install }
+
+func (b nativeBackend) id() string     { return b.install.ID() }
+func (b nativeBackend) binary() string { return b.install.Binary }
+
+func (b nativeBackend) initialize(ctx context.Context, dataDir string, args []string) error {
+	return b.install.Initialize(ctx, dataDir, args...)
+}
+
+func (b nativeBackend) launch(_ context.Context, spec launchSpec) (process, error) {
+	p, err := supervisor.Start(supervisor.Spec{
+		Argv:    b.install.Argv(append(spec.args, "--bind-address="+loopback)...),
+		Env:     b.install.Env(),
+		Binary:  b.install.Binary,
+		LogFile: spec.logFile,
+		Trap:    spec.trap,
+	})
+	if err != nil {
+		return nil, err
+	}
+	return p, nil
+}

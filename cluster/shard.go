@@ -1,0 +1,150 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/xa"
+)
+
+// Shard is a primary and its replicas. Clients reach it through a gate, which
+// is shut from the primary's death until it has been observed again.
+type Shard struct {
+	cluster *Cluster
+	name    string
+	nodes   []*Node // as built: the primary, then the replicas
+
+	mu      sync.Mutex
+	members []*Node // now: the primary, then the replicas
+	open    bool
+	boot    uint64
+	changed chan struct{} // closed and replaced when the gate opens
+}
+
+// Name is that of the shard's first primary.
+func (s *Shard) Name() string { return s.name }
+
+// Members returns the primary, then the replicas.
+func (s *Shard) Members() []*Node {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.members)
+}
+
+// Primary returns the node that takes writes.
+func (s *Shard) Primary() *Node { return s.Members()[0] }
+
+// Topology describes the shard for the checker.
+func (s *Shard) Topology() xa.Shard {
+	members := s.Members()
+	topology := xa.Shard{Name: s.name, Primary: members[0].name, LogsPrepares: true}
+	for i, node := range members {
+		if i > 0 {
+			topology.Replicas = append(topology.Replicas, node.name)
+		}
+		topology.LogsPrepares = topology.LogsPrepares && node.server.dialect.logsPrepares
+	}
+	return topology
+}
+
+// Intact reports whether the shard is as it was built, with all servers running.
+func (s *Shard) Intact() bool {
+	return slices.Equal(s.Members(), s.nodes) && !slices.ContainsFunc(s.nodes, func(n *Node) bool { return !n.Alive() })
+}
+
+var errShut = errors.New("the server is down")
+
+// Dial opens a client's session with the primary, or fails at once if the gate is shut.
+func (s *Shard) Dial(ctx context.Context) (*session.Session, error) {
+	open, boot, _ := s.gate()
+	if !open {
+		return nil, errShut
+	}
+	opened, err := s.Primary().Dial(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if stillOpen, now, _ := s.gate(); !stillOpen || now != boot {
+		opened.Close()
+		return nil, errShut
+	}
+	opened.Boot = boot
+	return opened, nil
+}
+
+// Await waits for the gate to be open, and returns the Boot of the sessions that Dial then gives.
+func (s *Shard) Await(ctx context.Context) (uint64, error) {
+	for {
+		open, boot, changed := s.gate()
+		if open {
+			return boot, nil
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return 0, errShut
+		}
+	}
+}
+
+func (s *Shard) gate() (open bool, boot uint64, changed <-chan struct{}) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.open, s.boot, s.changed
+}
+
+// shutFor shuts the gate if node is the primary.
+func (s *Shard) shutFor(node *Node) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.members) > 0 && s.members[0] == node {
+		s.open = false
+	}
+}
+
+func (s *Shard) openGate() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.open = true
+	s.boot++
+	close(s.changed)
+	s.changed = make(chan struct{})
+}
+
+func (s *Shard) setMembers(members []*Node) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.members = members
+}
+
+// Rebuild replaces the shard with empty servers, fresh from the template.
+func (s *Shard) Rebuild(ctx context.Context) error {
+	if err := each(s.nodes, (*Node).Kill); err != nil {
+		return err
+	}
+	s.setMembers(slices.Clone(s.nodes))
+	if err := each(s.nodes, func(n *Node) error { return n.build(ctx) }); err != nil {
+		return err
+	}
+	if err := each(s.nodes[1:], func(n *Node) error { return n.follow(ctx, s.nodes[0]) }); err != nil {
+		return fmt.Errorf("start replication: %w", err)
+	}
+	s.openGate()
+	return nil
+}
+
+// Revive restarts the members that have died. It fails if one does not come back.
+func (s *Shard) Revive(ctx context.Context) error {
+	for _, node := range s.Members() {
+		if !node.Alive() {
+			if err := node.Restart(ctx); err != nil {
+				return fmt.Errorf("%s: %w", node.name, err)
+			}
+		}
+	}
+	return nil
+}

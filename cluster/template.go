@@ -1,0 +1,81 @@
+package cluster
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/xachaos/xachaos/internal/provision"
+)
+
+const lockRetry = 20 * time.Millisecond
+
+// template returns a cached, initialised data directory for these settings. It holds no password.
+func (s *Server) template(ctx context.Context, set settings) (dir string, err error) {
+	cache, err := provision.CacheDir()
+	if err != nil {
+		return "", err
+	}
+	args := set.fileShaping().args()
+	sum := sha256.Sum256([]byte(strings.Join(args, "\x00")))
+	dir = filepath.Join(cache, "templates", fmt.Sprintf("%s-%x", s.backend.id(), sum[:4]))
+	if _, err := os.Stat(dir); err == nil {
+		return dir, nil
+	}
+	if err := os.MkdirAll(filepath.Dir(dir), 0o755); err != nil {
+		return "", err
+	}
+	lock := flock.New(dir + ".lock")
+	if _, err := lock.TryLockContext(ctx, lockRetry); err != nil {
+		return "", err
+	}
+	defer func() { err = errors.Join(err, lock.Unlock()) }()
+	if _, err := os.Stat(dir); err == nil {
+		return dir, nil
+	}
+	partial := dir + ".partial"
+	if err := os.RemoveAll(partial); err != nil {
+		return "", err
+	}
+	if err := s.backend.initialize(ctx, partial, args); err != nil {
+		return "", errors.Join(err, os.RemoveAll(partial))
+	}
+	return dir, os.Rename(partial, dir)
+}
+
+// copyTree copies a template. Each server must make up its own UUID, so auto.cnf stays behind.
+func copyTree(from, to string) error {
+	return filepath.WalkDir(from, func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.Name() == "auto.cnf" {
+			return err
+		}
+		target := filepath.Join(to, strings.TrimPrefix(path, from))
+		if entry.IsDir() {
+			return os.MkdirAll(target, 0o700)
+		}
+		return copyFile(path, target, 0o600)
+	})
+}
+
+func copyFile(from, to string, mode fs.FileMode) error {
+	source, err := os.Open(from)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = source.Close() }()
+	target, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, mode)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(target, source)
+	return errors.Join(err, target.Close())
+}

@@ -1,0 +1,67 @@
+package session
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/xachaos/xachaos/internal/poll"
+	"github.com/xachaos/xachaos/xa"
+)
+
+const (
+	codeNoSuchThread = 1094
+	evictLimit       = 30 * time.Second
+)
+
+// Prepared returns what XA RECOVER lists, sorted. It is never nil without an error.
+func (s *Session) Prepared(ctx context.Context) ([]xa.XID, error) {
+	result, err := s.Query(ctx, "XA RECOVER")
+	if err != nil {
+		return nil, fmt.Errorf("XA RECOVER: %w", err)
+	}
+	xids := make([]xa.XID, 0, len(result.Rows))
+	for _, row := range result.Rows {
+		format, formatErr := strconv.ParseInt(row[0], 10, 64)
+		length, lengthErr := strconv.Atoi(row[1])
+		if formatErr != nil || lengthErr != nil || length < 0 || length > len(row[3]) {
+			return nil, fmt.Errorf("XA RECOVER: cannot read the row %q", row)
+		}
+		xids = append(xids, xa.XID{Gtrid: row[3][:length], Bqual: row[3][length:], FormatID: format})
+	}
+	slices.SortFunc(xids, xa.XID.Compare)
+	return xids, nil
+}
+
+// Kill asks the server to end another session, and reports whether there was one.
+func (s *Session) Kill(ctx context.Context, id uint64) (bool, error) {
+	_, err := s.Exec(ctx, fmt.Sprintf("KILL %d", id))
+	if Code(err) == codeNoSuchThread {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// Evict kills another session and waits until the server has let go of it.
+// The process list cannot tell: it hides a killed session that is still at work.
+func (s *Session) Evict(ctx context.Context, id uint64) error {
+	return poll.Until(ctx, evictLimit, func(ctx context.Context) (bool, error) {
+		alive, err := s.Kill(ctx, id)
+		return !alive, err
+	})
+}
+
+// Record fills in what a client may conclude from a statement's error.
+func Record(step *xa.Step, err error) {
+	step.Outcome = xa.OK
+	if err != nil {
+		step.Code, step.Error = Code(err), err.Error()
+		step.Outcome = xa.OutcomeOf(step.Code)
+	}
+}
+
+// QuoteName returns an identifier in backticks.
+func QuoteName(name string) string { return "`" + strings.ReplaceAll(name, "`", "``") + "`" }

@@ -1,0 +1,149 @@
+package xa
+
+import "slices"
+
+// Kind names a disagreement between witnesses.
+type Kind string
+
+// The finding kinds. Kinds gives their rank.
+const (
+	CommitLoggedStillPrepared   Kind = "commit-logged-still-prepared"
+	RollbackLoggedStillPrepared Kind = "rollback-logged-still-prepared"
+	PrepareLoggedNotInEngine    Kind = "prepare-logged-not-in-engine"
+	PreparedNotLogged           Kind = "prepared-not-logged"
+	CommitLoggedNotInEngine     Kind = "commit-logged-not-in-engine"
+	CommitNotLogged             Kind = "commit-not-logged"
+	PreparedLost                Kind = "prepared-lost"
+	CommitLost                  Kind = "commit-lost"
+	AtomicityBroken             Kind = "atomicity-broken"
+	DanglingBranch              Kind = "dangling-branch"
+	BalanceMismatch             Kind = "balance-mismatch"
+	NotLinearizable             Kind = "not-linearizable"
+	ReplicaDiverged             Kind = "replica-diverged"
+	ReplicaStopped              Kind = "replica-stopped"
+	BinlogMalformed             Kind = "binlog-malformed"
+	ServerCrashed               Kind = "server-crashed"
+	RestartFailed               Kind = "restart-failed"
+	Nonconforming               Kind = "nonconforming"
+)
+
+type kindRow struct {
+	kind    Kind
+	meaning string
+}
+
+var kindTable = []kindRow{
+	{CommitLoggedStillPrepared, "the binlog has the commit, but the engine still lists the branch as prepared"},
+	{RollbackLoggedStillPrepared, "the binlog has XA ROLLBACK, but the engine still lists the branch as prepared"},
+	{PrepareLoggedNotInEngine, "the binlog has XA PREPARE and no completion, but the engine has no such branch"},
+	{PreparedNotLogged, "the engine lists a prepared branch that the binlog never prepared"},
+	{CommitLoggedNotInEngine, "the binlog has a commit whose rows the engine lacks"},
+	{CommitNotLogged, "the engine has committed rows that the binlog lacks"},
+	{PreparedLost, "XA PREPARE was acknowledged and nobody rolled the branch back, but it is gone"},
+	{CommitLost, "a commit was acknowledged, but its rows are gone"},
+	{AtomicityBroken, "a branch ended against its transaction's decision, or unlike the other branches"},
+	{DanglingBranch, "a branch is still prepared after recovery has finished"},
+	{BalanceMismatch, "the total, an account against its ledger, or a locking read is wrong"},
+	{NotLinearizable, "an account's reads and writes fit no order"},
+	{ReplicaDiverged, "a replica that has caught up differs from its primary"},
+	{ReplicaStopped, "a replica's applier failed or is blocked for good"},
+	{BinlogMalformed, "the binlog has a stray completion, a broken group, a GTID gap or a bad checksum"},
+	{ServerCrashed, "a server died unasked"},
+	{RestartFailed, "a server did not come back"},
+	{Nonconforming, "a scripted statement got another answer than the expected one"},
+}
+
+// Kinds returns every kind. Where several fit one branch on one server, the
+// first is the root cause.
+func Kinds() []Kind {
+	kinds := make([]Kind, len(kindTable))
+	for i, row := range kindTable {
+		kinds[i] = row.kind
+	}
+	return kinds
+}
+
+// Rank is k's index in Kinds, or -1.
+func (k Kind) Rank() int {
+	return slices.IndexFunc(kindTable, func(row kindRow) bool { return row.kind == k })
+}
+
+// Meaning describes the disagreement in one clause.
+func (k Kind) Meaning() string {
+	if rank := k.Rank(); rank >= 0 {
+		return kindTable[rank].meaning
+	}
+	return ""
+}
+
+// Finding is one root cause, with the evidence for it and what followed from it.
+type Finding struct {
+	Kind    Kind   `json:"kind"`
+	Node    string `json:"node"`
+	Summary string `json:"summary"`
+	Round   int    `json:"round"`
+	Case    string `json:"case,omitempty"`
+	// XID is zero, and GtridHex empty, where no one branch is concerned.
+	XID      XID    `json:"xid,omitzero"`
+	GtridHex string `json:"gtrid_hex"`
+	// Acknowledged is the last statement on the branch that was answered "ok".
+	Acknowledged Verb        `json:"acknowledged,omitempty"`
+	Witnesses    []Testimony `json:"witnesses"`
+	// Fault is the last fault before the disagreement was seen.
+	Fault *Fault `json:"fault,omitempty"`
+	Blame Blame  `json:"blame"`
+	// PermittedBy names the setting that allows this loss, if one does.
+	PermittedBy  string        `json:"permitted_by,omitempty"`
+	Consequences []Consequence `json:"consequences,omitempty"`
+	Advice       string        `json:"advice"`
+	// Traits are circumstances that tell known bugs of one kind apart.
+	Traits    []string   `json:"traits,omitempty"`
+	LooksLike []KnownBug `json:"looks_like,omitempty"`
+}
+
+// Blame says whose mistake a finding is.
+type Blame string
+
+// The parties. BlameUnknown means that someone outside the run may have interfered.
+const (
+	BlameServer      Blame = "server"
+	BlameCoordinator Blame = "coordinator"
+	BlameUnknown     Blame = "unknown"
+)
+
+// Witness names a source of evidence.
+type Witness string
+
+// The witnesses.
+const (
+	ClientWitness      Witness = "client"
+	CoordinatorWitness Witness = "coordinator"
+	EngineWitness      Witness = "engine"
+	BinlogWitness      Witness = "binlog"
+	ApplierWitness     Witness = "applier"
+	ErrorLogWitness    Witness = "error log"
+)
+
+// Testimony is what one witness said.
+type Testimony struct {
+	Witness Witness `json:"witness"`
+	Node    string  `json:"node,omitempty"`
+	Says    string  `json:"says"`
+	// Position is that of the last binlog group that Says mentions.
+	Position Position `json:"position,omitzero"`
+	// Conflict marks the testimonies that contradict each other.
+	Conflict bool `json:"conflict,omitempty"`
+}
+
+// Consequence is a disagreement that a root cause explains.
+type Consequence struct {
+	Kind    Kind   `json:"kind"`
+	Node    string `json:"node"`
+	Summary string `json:"summary"`
+}
+
+// KnownBug is a public report whose signature a finding matches.
+type KnownBug struct {
+	ID  string `json:"id"`
+	URL string `json:"url"`
+}

@@ -1,0 +1,179 @@
+package xa
+
+import (
+	"fmt"
+	"time"
+)
+
+// LedgerTable holds one row for each leg of each applied transfer. Its first
+// three columns are the fields of an Entry.
+const LedgerTable = "xachaos.ledger"
+
+// Round is all the evidence of one stretch of a run. A round starts with no
+// prepared branch and with everything on disk, so it can be judged alone.
+type Round struct {
+	Number int `json:"number"`
+	// Case names the script that the round played, if any.
+	Case   string        `json:"case,omitempty"`
+	Start  time.Duration `json:"start"`
+	End    time.Duration `json:"end"`
+	Shards []Shard       `json:"shards"`
+	// Bank is set when the round ran the bank workload.
+	Bank *Bank `json:"bank,omitempty"`
+	// Recovered is set when a coordinator ran its recovery to the end, so that
+	// a branch still prepared is dangling.
+	Recovered bool `json:"recovered,omitempty"`
+	// Unfinished is what that recovery reported as beyond it.
+	Unfinished string     `json:"unfinished,omitempty"`
+	Faults     []Fault    `json:"faults,omitempty"`
+	Incidents  []Incident `json:"incidents,omitempty"`
+	Snapshots  []Snapshot `json:"snapshots"` // in time order
+	// Answers counts the scripted statements that were held against an expectation.
+	Answers      int      `json:"answers,omitempty"`
+	WrongAnswers []Answer `json:"wrong_answers,omitempty"`
+	// Gaps is the evidence that the harness could not get.
+	Gaps []Gap `json:"gaps,omitempty"`
+
+	// The rest is stored in files of its own.
+	Ops       []Op              `json:"-"`
+	Steps     []Step            `json:"-"`
+	Decisions []Decision        `json:"-"`
+	Binlogs   map[string]Binlog `json:"-"` // by node; absent if unknown
+}
+
+// Bank is what the checker must know about the bank workload.
+type Bank struct {
+	// Deposit is what each account held when its shard was built.
+	Deposit int64 `json:"deposit"`
+}
+
+// Shard is a primary and its replicas at the end of a round.
+type Shard struct {
+	Name     string   `json:"name"`
+	Primary  string   `json:"primary"`
+	Replicas []string `json:"replicas,omitempty"`
+	// LogsPrepares is set for servers that write XA PREPARE to the binlog.
+	LogsPrepares bool `json:"logs_prepares"`
+}
+
+// Nodes returns the primary, then the replicas.
+func (s Shard) Nodes() []string { return append([]string{s.Primary}, s.Replicas...) }
+
+// Stage says when a snapshot was taken.
+type Stage string
+
+// The stages.
+const (
+	Opening   Stage = "opening"   // before the round's first statement
+	Restarted Stage = "restarted" // after a restart, before anyone resolved anything
+	Final     Stage = "final"     // after recovery, with replicas caught up or stuck
+)
+
+// Snapshot is one server's state at a moment when nothing wrote to it.
+type Snapshot struct {
+	Node      string        `json:"node"`
+	Stage     Stage         `json:"stage"`
+	At        time.Duration `json:"at"`
+	Prepared  []XID         `json:"prepared"`
+	BinlogEnd Position      `json:"binlog_end"`
+	// Applier is set on replicas.
+	Applier *Applier `json:"applier,omitempty"`
+
+	Accounts []Account `json:"accounts,omitempty"`
+	// Ledger holds the entries of this round's transfers.
+	Ledger []Entry `json:"ledger,omitempty"`
+	// Lifetime sums the whole ledger by account. Only a run's last snapshot has it.
+	Lifetime map[int]Balance `json:"lifetime,omitzero"`
+	// Tables holds a script's tables.
+	Tables []Table `json:"tables,omitempty"`
+}
+
+// Account is a row of the accounts table.
+type Account struct {
+	ID int `json:"id"`
+	Balance
+}
+
+// Entry is a row of the ledger.
+type Entry struct {
+	Transfer uint64 `json:"transfer"`
+	Account  int    `json:"account"`
+	Amount   int64  `json:"amount"`
+}
+
+// ApplierState is where a replica's applier stands.
+type ApplierState string
+
+// The applier states. Only Stopped and Blocked are faults of the server.
+const (
+	CaughtUp ApplierState = "caught-up"
+	Behind   ApplierState = "behind"  // not started, or slow but not proven stuck
+	Stopped  ApplierState = "stopped" // failed with an error
+	Blocked  ApplierState = "blocked" // waits for a lock that nothing will release
+)
+
+// Applier is a replica's replication status.
+type Applier struct {
+	State ApplierState `json:"state"`
+	// Position is how far it has applied its primary's binlog.
+	Position Position `json:"position"`
+	Code     int      `json:"code,omitempty"`
+	Error    string   `json:"error,omitempty"`
+}
+
+// Fault is one attempt of the nemesis.
+type Fault struct {
+	Name   string        `json:"name"`
+	Node   string        `json:"node"`
+	Mode   string        `json:"mode,omitempty"`
+	Aim    Phase         `json:"aim,omitempty"` // the phase that it waited for
+	XID    XID           `json:"xid,omitzero"`  // the branch that it was aimed at
+	Detail string        `json:"detail,omitempty"`
+	At     time.Duration `json:"at"`
+	Healed time.Duration `json:"healed"`
+	Landed bool          `json:"landed"`
+	// Missed says why the fault did not land.
+	Missed string `json:"missed,omitempty"`
+	// Phases counts the branches that the fault met, by phase.
+	Phases map[Phase]int `json:"phases,omitempty"`
+	// Permit is set when the configuration allows this fault to lose data.
+	Permit string `json:"permit,omitempty"`
+}
+
+func (f Fault) String() string {
+	text := f.Name
+	if f.Mode != "" {
+		text += ":" + f.Mode
+	}
+	if f.Aim != "" {
+		text += "@" + string(f.Aim)
+	}
+	text += " on " + f.Node
+	if f.Detail != "" {
+		text += " (" + f.Detail + ")"
+	}
+	return fmt.Sprintf("%s at %.3fs", text, f.At.Seconds())
+}
+
+// Incident is a server that died unasked or did not come back.
+type Incident struct {
+	Kind Kind          `json:"kind"` // ServerCrashed or RestartFailed
+	Node string        `json:"node"`
+	At   time.Duration `json:"at"`
+	Exit string        `json:"exit"`
+	Log  []string      `json:"log,omitempty"` // the telling lines of its error log
+}
+
+// Gap is a check that could not run.
+type Gap struct {
+	Check  string `json:"check"`
+	Node   string `json:"node,omitempty"`
+	Reason string `json:"reason"`
+}
+
+func (g Gap) String() string {
+	if g.Node == "" {
+		return g.Check + ": " + g.Reason
+	}
+	return g.Check + " on " + g.Node + ": " + g.Reason
+}
