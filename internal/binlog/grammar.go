@@ -1,6 +1,7 @@
 package binlog
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 
@@ -26,6 +27,7 @@ type grammar struct {
 	at         xa.Position // of the current event
 	state      state
 	group      xa.Group
+	spelling   []byte         // of the XID in the group's XA START
 	misnamed   bool           // the group has been reported for naming two XIDs
 	savepoints map[string]int // how many changes precede each
 }
@@ -52,6 +54,17 @@ func (g *grammar) begin(xid xa.XID) {
 	}
 }
 
+// start is XA START as a statement, which spells its XID as text.
+func (g *grammar) start(xid xa.XID, text []byte) {
+	g.begin(xid)
+	g.spelling = append(g.spelling[:0], text...)
+}
+
+// startedAs reports whether the open group's XA START had this text, which then needs no decoding.
+func (g *grammar) startedAs(text []byte) bool {
+	return g.state == inside && len(text) > 0 && bytes.Equal(text, g.spelling)
+}
+
 // open starts a group at its first statement, unless a GTID event has. It
 // reports false for what is left of a group whose GTID event was lost.
 func (g *grammar) open() bool {
@@ -66,6 +79,9 @@ func (g *grammar) open() bool {
 
 // interrupt drops the open group, if there is one, as broken.
 func (g *grammar) interrupt(cause string) {
+	if g.state == between {
+		return
+	}
 	if g.unfinished() {
 		g.report(g.group.At, fmt.Sprintf("the group has not ended when %s at offset %d", cause, g.at.Offset))
 	}
@@ -206,4 +222,5 @@ func (g *grammar) finish(verb xa.Verb, xid xa.XID) {
 
 func (g *grammar) reset(next state) {
 	g.state, g.group, g.misnamed, g.savepoints = next, xa.Group{}, false, nil
+	g.spelling = g.spelling[:0]
 }

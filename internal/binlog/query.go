@@ -63,6 +63,9 @@ func (s *scanner) queryText(e event) ([]byte, error) {
 
 // xaStatement reads what follows "XA ".
 func (s *scanner) xaStatement(text []byte) error {
+	if xid, ok := cutPrefix(text, "END "); ok && s.groups.startedAs(xid) {
+		return nil
+	}
 	word, text, _ := bytes.Cut(text, []byte(" "))
 	text, onePhase := bytes.CutSuffix(text, []byte(" ONE PHASE"))
 	var space [2 * maxXIDPart]byte
@@ -72,7 +75,7 @@ func (s *scanner) xaStatement(text []byte) error {
 	}
 	switch string(word) {
 	case "START":
-		s.groups.begin(xid.value())
+		s.groups.start(xid.value(), text)
 	case "END":
 		s.groups.expect("XA END", xid)
 	case "PREPARE":
