@@ -25,6 +25,12 @@ func listThreads(pid int) ([]int, error) {
 	return tids, nil
 }
 
+// exiting reports whether a process has given up its memory, after which it refuses to be traced.
+func exiting(pid int) bool {
+	maps, err := os.ReadFile(fmt.Sprintf("/proc/%d/maps", pid))
+	return err == nil && len(maps) == 0
+}
+
 // loadBias returns what to add to the image's addresses, if the process has mapped its code yet. The process's
 // executable may be a loader, so the mapping is found by the file's name.
 func loadBias(pid int, img *image) (bias uint64, mapped bool, err error) {

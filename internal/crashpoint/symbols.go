@@ -4,6 +4,7 @@ import (
 	"debug/elf"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -25,6 +26,9 @@ type function struct {
 
 func loadImage(path string) (*image, error) {
 	file, err := elf.Open(path)
+	if err != nil && runtime.GOOS != "linux" {
+		return nil, fmt.Errorf("%w: %s is not a Linux binary: %w", ErrUnsupported, path, err)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("read the symbols of %s: %w", path, err)
 	}

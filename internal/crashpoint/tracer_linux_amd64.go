@@ -3,6 +3,7 @@ package crashpoint
 import (
 	"errors"
 	"fmt"
+	"os"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -59,11 +60,19 @@ func (t *Tracer) Arm(trap Trap) error {
 		return err
 	}
 	if err := t.attach(t.pid); err != nil {
+		if exiting(t.pid) {
+			return os.ErrProcessDone
+		}
 		return fmt.Errorf("%w: ptrace: %w (is a debugger attached, or ptrace denied by seccomp or kernel.yama.ptrace_scope?)",
 			ErrUnsupported, err)
 	}
 	t.state, t.mapped = Arming, false
 	t.check(t.locate())
+	// A process with several threads is past its loader, so the code will never turn up.
+	if tids, _ := listThreads(t.pid); t.err == nil && !t.mapped && len(tids) > 1 && !exiting(t.pid) {
+		t.err = fmt.Errorf("the server does not run %s: was the file replaced?", t.binary)
+		t.Release()
+	}
 	t.advance()
 	return nil
 }
