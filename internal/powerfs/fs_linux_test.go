@@ -52,6 +52,22 @@ func TestPartialLossFollowsItsSeed(t *testing.T) {
 	}
 }
 
+func TestLastBlockDoesNotTear(t *testing.T) {
+	r := newRig(t, nil)
+	seen := map[string]bool{}
+	for seed := range uint64(32) {
+		must(t, os.WriteFile(r.path("log"), []byte("old"), 0o600))
+		must(t, r.Settle())
+		write(t, r.open(t, "log", 0), []byte("newer"), 0)
+		_, err := r.PowerLoss(Loss{Partial: true, Seed: seed})
+		must(t, err)
+		seen[string(readTree(t, r.mountpoint)["log"])] = true
+	}
+	if len(seen) != 2 || !seen["old"] || !seen["newer"] {
+		t.Errorf("outcomes: %v", seen)
+	}
+}
+
 func TestOpenFileServesNothingStale(t *testing.T) {
 	r := newRig(t, tree{"pages": blocks("o", 1)})
 	f := r.open(t, "pages", 0)

@@ -32,6 +32,9 @@ func runVictim(dir string) error {
 		time.Sleep(2 * patience)
 		return false
 	}})
+	if connections, _ := os.ReadDir(fusectl); !isRoot() && len(connections) == 0 {
+		return exec.Command("sync", f.mountpoint).Run() // nothing could free a thread of this process
+	}
 	return (&rig{FS: f}).syncPath(".")
 }
 

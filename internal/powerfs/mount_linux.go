@@ -16,7 +16,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const fuseDevice = "/dev/fuse"
+const (
+	fuseDevice = "/dev/fuse"
+	fusectl    = "/sys/fs/fuse/connections"
+)
 
 func isRoot() bool { return os.Geteuid() == 0 }
 
@@ -108,8 +111,8 @@ func detach(mountpoint string, owner int) error {
 	if isRoot() {
 		return unix.Unmount(mountpoint, unix.MNT_FORCE|unix.MNT_DETACH|unix.UMOUNT_NOFOLLOW)
 	}
-	// Where this file is missing, the connection ends when its owner exits.
-	_ = os.WriteFile("/sys/fs/fuse/connections/"+connection+"/abort", []byte("1"), 0o200)
+	// Without fusectl the connection ends only when its owner has exited.
+	_ = os.WriteFile(fusectl+"/"+connection+"/abort", []byte("1"), 0o200)
 	helper, err := fusermount()
 	if err != nil {
 		return err

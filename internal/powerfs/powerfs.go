@@ -6,6 +6,8 @@
 //
 // The filesystem is served by the process that mounts it. That process must not give a child a working directory or an
 // executable inside the mount, nor map a file from it: the Go runtime cannot serve a request while it waits for these.
+// It had better read the backing directory than the mount: without root or /sys/fs/fuse/connections, a process that is
+// killed in the middle of a request to itself never exits.
 package powerfs
 
 // blockSize is the unit that reaches the disk whole or not at all.
