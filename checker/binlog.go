@@ -50,11 +50,11 @@ func (j *judge) checkTimeline(n *node, xid xa.XID) {
 		completes := group.Verb == xa.Commit || group.Verb == xa.Rollback
 		switch {
 		case completes && previous == nil && !n.binlog.Partial && !n.unread:
-			j.malformed(n, xid, group.At, "stray-completion", statementOf(group.Verb)+" with no prepare")
+			j.malformed(n, xid, group.At, "stray-completion", group.Verb.Statement()+" with no prepare")
 		case completes && previous != nil && !prepared:
-			j.malformed(n, xid, group.At, "second-completion", "a second completion, "+statementOf(group.Verb)+",")
+			j.malformed(n, xid, group.At, "second-completion", "a second completion, "+group.Verb.Statement()+",")
 		case !completes && prepared:
-			j.malformed(n, xid, group.At, "second-prepare", "a new "+statementOf(group.Verb)+" for a branch that is still prepared")
+			j.malformed(n, xid, group.At, "second-prepare", "a new "+group.Verb.Statement()+" for a branch that is still prepared")
 		}
 		previous = group
 	}

@@ -115,17 +115,6 @@ func (s *story) describeDecision(xid xa.XID, op *xa.Op) string {
 	}
 }
 
-func statementOf(verb xa.Verb) string {
-	switch verb {
-	case xa.OnePhase:
-		return "XA COMMIT ONE PHASE"
-	case xa.LocalCommit:
-		return "COMMIT"
-	default:
-		return "XA " + strings.ToUpper(string(verb))
-	}
-}
-
 func describeSteps(steps []xa.Step) string {
 	var parts []string
 	for _, step := range steps {
@@ -138,7 +127,7 @@ func describeSteps(steps []xa.Step) string {
 		} else if step.Outcome != xa.OK {
 			answer = "no answer"
 		}
-		parts = append(parts, fmt.Sprintf("%s at %s: %s", statementOf(step.Verb), clock(step.Sent), answer))
+		parts = append(parts, fmt.Sprintf("%s at %s: %s", step.Verb.Statement(), clock(step.Sent), answer))
 	}
 	if len(parts) == 0 {
 		return "sent no prepare, commit or rollback"
@@ -151,7 +140,7 @@ func describeSteps(steps []xa.Step) string {
 }
 
 func describeGroup(group *xa.Group) string {
-	return fmt.Sprintf("%s at %s", statementOf(group.Verb), group.At)
+	return fmt.Sprintf("%s at %s", group.Verb.Statement(), group.At)
 }
 
 // describeTimeline sets apart what was logged only after the symptom was seen.

@@ -52,6 +52,10 @@ func (n *Node) Checkpoint(ctx context.Context) (start xa.Position, err error) {
 		return start, fmt.Errorf("%s: %w", n.name, err)
 	}
 	n.current().excused.Store(false)
+	if n.clientLink != nil {
+		n.clientLink.Reap()
+		n.replicationLink.Reap()
+	}
 	if n.disk != nil {
 		err = n.disk.Settle()
 	}

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 	"time"
 
@@ -56,6 +57,7 @@ type Config struct {
 type Cluster struct {
 	config       Config
 	userSettings settings
+	id           string // keeps apart what a backend makes for two clusters
 	password     string
 	shards       []*Shard
 
@@ -81,7 +83,7 @@ func Start(ctx context.Context, config Config) (_ *Cluster, err error) {
 	if config.DataDir, err = filepath.Abs(config.DataDir); err != nil {
 		return nil, err
 	}
-	c := &Cluster{config: config, password: rand.Text()}
+	c := &Cluster{config: config, id: strings.ToLower(rand.Text()[:10]), password: rand.Text()}
 	if c.userSettings, err = userSettings(config.Settings); err != nil {
 		return nil, err
 	}
@@ -139,6 +141,9 @@ func (c *Cluster) addShard(ctx context.Context, index int) error {
 // Shards returns the shards in order.
 func (c *Cluster) Shards() []*Shard { return c.shards }
 
+// Semisync reports whether primaries wait for a replica to receive each transaction.
+func (c *Cluster) Semisync() bool { return c.config.Semisync }
+
 // Node returns the node with this name, or nil.
 func (c *Cluster) Node(name string) *Node {
 	for _, shard := range c.shards {
@@ -177,6 +182,7 @@ func (c *Cluster) Close() error {
 		nodes = append(nodes, shard.nodes...)
 	}
 	err := each(nodes, (*Node).release)
+	err = errors.Join(err, c.config.Server.backend.cleanUp(c.id), c.config.ReplicaServer.backend.cleanUp(c.id))
 	if !c.config.KeepData {
 		err = errors.Join(err, os.RemoveAll(c.config.DataDir))
 	}

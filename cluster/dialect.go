@@ -58,11 +58,11 @@ var (
 	}
 
 	mysql5Settings = settings{
-		"innodb_log_file_size": "8M", "secure_file_priv": "NULL", "relay_log_recovery": "ON",
+		"innodb_log_file_size": "8M", "relay_log_recovery": "ON",
 		"master_info_repository": "TABLE", "relay_log_info_repository": "TABLE",
 	}
 	mysql8Settings = settings{
-		"loose_innodb_redo_log_capacity": "16M", "secure_file_priv": "NULL", "relay_log_recovery": "ON",
+		"loose_innodb_redo_log_capacity": "16M", "relay_log_recovery": "ON",
 		"loose_mysqlx": "OFF",
 	}
 	mariadbSettings = settings{"innodb_log_file_size": "16M", "relay_log_recovery": "ON"}

@@ -63,6 +63,7 @@ func (n *Node) launch(ctx context.Context, trap *crashpoint.Trap, extra ...strin
 	l.excused.Store(true)
 	var err error
 	l.process, err = n.server.backend.launch(ctx, launchSpec{
+		clusterID: n.shard.cluster.id, node: n.name,
 		args: append(n.args(), extra...), dir: n.dir, port: n.port.number, logFile: n.logFile(), trap: trap,
 	})
 	if err != nil {

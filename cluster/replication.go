@@ -66,7 +66,7 @@ func (n *Node) follow(ctx context.Context, primary *Node) error {
 	if primary.replicationLink != nil {
 		addr = primary.replicationLink.Addr()
 	}
-	host, port, err := net.SplitHostPort(addr)
+	host, port, err := net.SplitHostPort(n.server.backend.peerAddr(n.shard.cluster.id, primary.name, addr))
 	if err != nil {
 		return err
 	}

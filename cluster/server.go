@@ -3,10 +3,12 @@ package cluster
 import (
 	"context"
 	"errors"
+	"fmt"
 	"syscall"
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/crashpoint"
+	"github.com/xachaos/xachaos/internal/powerfs"
 	"github.com/xachaos/xachaos/internal/provision"
 	"github.com/xachaos/xachaos/internal/release"
 	"github.com/xachaos/xachaos/internal/supervisor"
@@ -33,14 +35,27 @@ type backend interface {
 	// initialize makes a data directory. args are the settings that shape its files.
 	initialize(ctx context.Context, dataDir string, args []string) error
 	launch(ctx context.Context, spec launchSpec) (process, error)
+	// peerAddr returns how a replica reaches a node's loopback address, or that of its proxy.
+	peerAddr(clusterID, node, addr string) string
+	// refuse says why the backend cannot offer what is asked of it, if it cannot.
+	refuse(Demands) error
+	// cleanUp frees what a cluster's servers shared, once they are dead.
+	cleanUp(clusterID string) error
 }
 
+// Demands is what a run's faults ask of a backend.
+type Demands struct{ CrashPoints, FaultyDisks, FaultyLinks bool }
+
+// Refuse says why this server cannot be run with these demands on this host, or returns nil.
+func (s *Server) Refuse(demands Demands) error { return badinput.Mark(s.backend.refuse(demands)) }
+
 type launchSpec struct {
-	args    []string
-	dir     string // holds every file that args name
-	port    int
-	logFile string
-	trap    *crashpoint.Trap
+	clusterID, node string
+	args            []string
+	dir             string // holds every file that args name
+	port            int
+	logFile         string
+	trap            *crashpoint.Trap
 }
 
 // process is one life of a server.
@@ -88,6 +103,23 @@ type nativeBackend struct{ install *provision.Install }
 
 func (b nativeBackend) id() string     { return b.install.ID() }
 func (b nativeBackend) binary() string { return b.install.Binary }
+
+func (nativeBackend) peerAddr(_, _, addr string) string { return addr }
+func (nativeBackend) cleanUp(string) error              { return nil }
+
+func (nativeBackend) refuse(demands Demands) error {
+	if demands.CrashPoints {
+		if err := supervisor.CanTrace(); err != nil {
+			return fmt.Errorf("this scenario needs crash points: %w", err)
+		}
+	}
+	if demands.FaultyDisks {
+		if err := powerfs.Available(); err != nil {
+			return fmt.Errorf("power-loss and disk-error need FUSE: %w", err)
+		}
+	}
+	return nil
+}
 
 func (b nativeBackend) initialize(ctx context.Context, dataDir string, args []string) error {
 	return b.install.Initialize(ctx, dataDir, args...)

@@ -29,7 +29,7 @@ var commonSettings = settings{
 // ownedSettings are the harness's to choose: it finds servers and evidence by them.
 var ownedSettings = []string{
 	"basedir", "bind_address", "datadir", "defaults_extra_file", "defaults_file", "disable_log_bin", "init_file",
-	"log_basename", "log_bin", "log_bin_index", "log_error", "pid_file", "port", "relay_log", "server_id",
+	"log_basename", "log_bin", "log_bin_index", "log_error", "pid_file", "port", "relay_log", "secure_file_priv", "server_id",
 	"skip_grant_tables", "skip_log_bin", "skip_name_resolve", "skip_networking", "skip_replica_start", "skip_slave_start",
 	"socket", "tmpdir", "user",
 }
@@ -111,7 +111,7 @@ func (c *Cluster) settingsFor(d dialect) settings {
 // args returns the node's command line. The owned settings come last, and so win over any abbreviation.
 func (n *Node) args() []string {
 	owned := settings{
-		"datadir": n.dataDir(), "tmpdir": n.dir, "pid_file": filepath.Join(n.dir, "pid"),
+		"datadir": n.dataDir(), "tmpdir": n.dir, "secure_file_priv": n.dir, "pid_file": filepath.Join(n.dir, "pid"),
 		"port": strconv.Itoa(n.port.number), "socket": "", "skip_name_resolve": "ON",
 		"server_id": strconv.Itoa(n.serverID), "log_bin": binlogBase, "relay_log": "relay",
 		// A restarted replica is observed before its applier may run.

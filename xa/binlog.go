@@ -78,7 +78,7 @@ type Flaw struct {
 	At      Position
 	XID     XID // the branch concerned, if any
 	Problem string
-	// Unread is set when the rest of the file could not be read, so that what
-	// the binlog lacks proves nothing.
+	// Unread is set when the damage may have cost a group, so that what the
+	// binlog lacks proves nothing.
 	Unread bool
 }

@@ -83,6 +83,10 @@ type Finding struct {
 	Summary string `json:"summary"`
 	Round   int    `json:"round"`
 	Case    string `json:"case,omitempty"`
+	// Run is the directory of the run, in the sum of a suite.
+	Run string `json:"run,omitempty"`
+	// Baseline is "new" or "known" if the run was held against a baseline.
+	Baseline string `json:"baseline,omitempty"`
 	// XID is zero, and GtridHex empty, where no one branch is concerned.
 	XID      XID    `json:"xid,omitzero"`
 	GtridHex string `json:"gtrid_hex"`

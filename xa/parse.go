@@ -118,9 +118,21 @@ func (v Verb) SQL(xid XID) string {
 	case OnePhase:
 		return "XA COMMIT " + xid.SQL() + " ONE PHASE"
 	case LocalCommit:
+		return v.Statement()
+	default:
+		return v.Statement() + " " + xid.SQL()
+	}
+}
+
+// Statement returns the words of v's statement, without an XID.
+func (v Verb) Statement() string {
+	switch v {
+	case OnePhase:
+		return "XA COMMIT ONE PHASE"
+	case LocalCommit:
 		return "COMMIT"
 	default:
-		return "XA " + strings.ToUpper(string(v)) + " " + xid.SQL()
+		return "XA " + strings.ToUpper(string(v))
 	}
 }
 

@@ -123,6 +123,8 @@ type Applier struct {
 
 // Fault is one attempt of the nemesis.
 type Fault struct {
+	// Asked is the fault as the user wrote it, which may leave the mode and the aim open.
+	Asked  string        `json:"asked"`
 	Name   string        `json:"name"`
 	Node   string        `json:"node"`
 	Mode   string        `json:"mode,omitempty"`

@@ -20,7 +20,7 @@ type Moment struct {
 // and accounted for. It outlives a coordinator's crash. The zero value is ready.
 type Tracker struct {
 	mu       sync.Mutex
-	branches map[*branch]xa.Phase
+	branches map[*branch]Moment
 	ambushes []*ambush
 }
 
@@ -36,12 +36,24 @@ func (t *Tracker) Census(shard string) map[xa.Phase]int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	census := map[xa.Phase]int{}
-	for b, phase := range t.branches {
-		if shard == "" || b.shard == shard {
-			census[phase]++
+	for _, moment := range t.branches {
+		if shard == "" || moment.Shard == shard {
+			census[moment.Phase]++
 		}
 	}
 	return census
+}
+
+// On returns the branch that a session works for now, if any.
+func (t *Tracker) On(s *session.Session) (Moment, bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, moment := range t.branches {
+		if moment.Session == s {
+			return moment, true
+		}
+	}
+	return Moment{}, false
 }
 
 // Ambush stops the next branch that enters a phase on a shard (any phase if it
@@ -63,9 +75,10 @@ func (t *Tracker) Ambush(shard string, phase xa.Phase) (caught <-chan Moment, re
 func (t *Tracker) enter(b *branch, phase xa.Phase) {
 	t.mu.Lock()
 	if t.branches == nil {
-		t.branches = map[*branch]xa.Phase{}
+		t.branches = map[*branch]Moment{}
 	}
-	t.branches[b] = phase
+	moment := Moment{Shard: b.shard, XID: b.xid, Phase: phase, Session: b.session}
+	t.branches[b] = moment
 	i := slices.IndexFunc(t.ambushes, func(a *ambush) bool { return a.shard == b.shard && (a.phase == phase || a.phase == "") })
 	if i < 0 {
 		t.mu.Unlock()
@@ -74,7 +87,7 @@ func (t *Tracker) enter(b *branch, phase xa.Phase) {
 	a := t.ambushes[i]
 	t.ambushes = slices.Delete(t.ambushes, i, i+1)
 	t.mu.Unlock()
-	a.caught <- Moment{Shard: b.shard, XID: b.xid, Phase: phase, Session: b.session}
+	a.caught <- moment
 	<-a.resume
 }
 

@@ -49,3 +49,12 @@ func Unknown(what, word string, valid []string) error {
 	}
 	return errors.New(text)
 }
+
+// Names returns typed names as plain strings.
+func Names[T ~string](typed []T) []string {
+	names := make([]string, len(typed))
+	for i, name := range typed {
+		names[i] = string(name)
+	}
+	return names
+}

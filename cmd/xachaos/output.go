@@ -1,0 +1,56 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/xachaos/xachaos/internal/baseline"
+	"github.com/xachaos/xachaos/internal/report"
+	"github.com/xachaos/xachaos/internal/terminal"
+	"github.com/xachaos/xachaos/results"
+	"github.com/xachaos/xachaos/xa"
+)
+
+// output is how a command that gives a verdict delivers it.
+type output struct {
+	json         bool
+	baselinePath string
+	baseline     *results.Result
+}
+
+func (o *output) register(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&o.json, "json", false, "print the result document, and nothing else, on standard output")
+	cmd.Flags().StringVar(&o.baselinePath, "baseline", "", "an earlier result.json, or its directory: fail only on findings that are new")
+}
+
+// prepare reads the baseline, so that a bad one is refused before any work.
+func (o *output) prepare() (err error) {
+	if o.baselinePath != "" {
+		o.baseline, err = baseline.Read(o.baselinePath)
+	}
+	return err
+}
+
+// deliver writes the reports into dir, unless that is "", prints the result, and returns its exit code.
+func (o *output) deliver(cmd *cobra.Command, result *results.Result, dir string, pointers [][2]string) error {
+	if o.baseline != nil {
+		baseline.Compare(result, o.baseline)
+	}
+	if dir != "" {
+		if err := report.Publish(dir, result); err != nil {
+			expect := result.Expect
+			result.Gaps = append(result.Gaps, xa.Gap{Check: "harness", Reason: "write the result: " + err.Error()})
+			result.Conclude(nil)
+			result.Expect = expect
+		}
+	}
+	var err error
+	if o.json {
+		err = result.WriteJSON(cmd.OutOrStdout())
+	} else {
+		err = terminal.WriteSummary(cmd.OutOrStdout(), result, pointers)
+	}
+	if code := result.ExitCode(); code != 0 {
+		return exitCode(code)
+	}
+	return err
+}

@@ -1,0 +1,99 @@
+package main
+
+import (
+	"cmp"
+	"encoding/hex"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/xachaos/xachaos/checker"
+	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/rundir"
+	"github.com/xachaos/xachaos/internal/suite"
+	"github.com/xachaos/xachaos/internal/terminal"
+	"github.com/xachaos/xachaos/xa"
+)
+
+func traceCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "trace DIR XID",
+		Short: "Show one transaction as every witness saw it",
+		Long:  "XID is a gtrid as text or in hex, or an XID as SQL has it: X'616263',X'',1.",
+		Args:  arguments(2, 2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			traces, err := traceDir(args[0], gtridReadings(args[1]))
+			if err != nil {
+				return err
+			}
+			if len(traces) == 0 {
+				return badinput.Errorf("no witness in %s mentions the XID %q; the evidence of clean rounds may have been pruned", args[0], args[1])
+			}
+			return terminal.WriteTraces(cmd.OutOrStdout(), traces)
+		},
+	}
+}
+
+// gtridReadings returns each gtrid that the user's text may stand for.
+func gtridReadings(text string) []string {
+	readings := []string{text}
+	if xid, _, err := xa.ParseXID(text); err == nil {
+		readings = append(readings, xid.Gtrid)
+	}
+	if raw, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "0x")); err == nil {
+		readings = append(readings, string(raw))
+	}
+	return slices.Compact(readings)
+}
+
+func traceDir(path string, gtrids []string) (traces []terminal.Trace, err error) {
+	if !suite.IsSuite(path) {
+		dir, err := rundir.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		return traceRun(dir, "", gtrids), nil
+	}
+	manifest, err := suite.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	for _, cell := range manifest.Cells {
+		// A cell that has not run has nothing to say.
+		if dir, err := rundir.Open(filepath.Join(path, cell.Dir)); err == nil {
+			traces = append(traces, traceRun(dir, cell.Dir+", ", gtrids)...)
+		}
+	}
+	return traces, nil
+}
+
+func traceRun(dir *rundir.Dir, prefix string, gtrids []string) (traces []terminal.Trace) {
+	for _, number := range dir.Rounds() {
+		round, err := dir.LoadRound(number)
+		if err != nil {
+			round.Gaps = []xa.Gap{{Check: "evidence", Reason: err.Error()}}
+		}
+		traces = append(traces, traceRound(round, prefix+cmp.Or(round.Case, fmt.Sprintf("round %d", number)), gtrids)...)
+	}
+	return traces
+}
+
+func traceRound(round *xa.Round, where string, gtrids []string) (traces []terminal.Trace) {
+	for _, gtrid := range gtrids {
+		trace := terminal.Trace{Where: where, Branches: checker.Trace(round, gtrid)}
+		if len(trace.Branches) == 0 {
+			continue
+		}
+		report := checker.Check(round)
+		trace.Faults = slices.DeleteFunc(slices.Clone(round.Faults), func(f xa.Fault) bool { return !f.Landed })
+		trace.Findings = slices.DeleteFunc(report.Findings, func(f xa.Finding) bool { return f.XID.Gtrid != gtrid })
+		for _, gap := range report.Gaps {
+			trace.Gaps = append(trace.Gaps, gap.String())
+		}
+		traces = append(traces, trace)
+	}
+	return traces
+}

@@ -1,0 +1,35 @@
+package grid
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/xachaos/xachaos/results"
+)
+
+// Circumstances says what sets a class of findings apart from others of its kind.
+func Circumstances(change results.Change) string {
+	text := cmp.Or(change.Case, change.Fault, "no fault")
+	if change.Replica {
+		text += ", on a replica"
+	}
+	if change.Permitted {
+		text += ", permitted"
+	}
+	return text
+}
+
+// Evidence says what a change's status rests on.
+func Evidence(change results.Change) string {
+	unit := "landed faults"
+	if change.Case != "" {
+		unit = "plays"
+	} else if change.Fault == "" {
+		unit = "rounds"
+	}
+	text := fmt.Sprintf("%d before, %d now in %d %s", change.Before, change.Now, change.Tried, unit)
+	if change.Needed > 0 {
+		text += fmt.Sprintf(" (%d needed)", change.Needed)
+	}
+	return text
+}

@@ -1,0 +1,238 @@
+package suite
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/gofrs/flock"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/xachaos/xachaos/cluster"
+	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/report"
+	"github.com/xachaos/xachaos/internal/rundir"
+	"github.com/xachaos/xachaos/internal/runner"
+	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/results"
+	"github.com/xachaos/xachaos/xa"
+)
+
+// shortestCell is the least load that a cell gets, however small the budget.
+const shortestCell = time.Second
+
+// Options says how to run a suite.
+type Options struct {
+	Dir      string
+	Jobs     int
+	KeepData bool
+	// EvidenceBudget is shared among the cells.
+	EvidenceBudget int64
+	Observer       runner.Observer
+}
+
+type execution struct {
+	Options
+	manifest *Manifest
+	began    time.Time
+
+	mu       sync.Mutex
+	mine     int                        // cells of this part
+	waiting  int                        // of those, the ones not yet started
+	done     map[string]*results.Result // by directory
+	budget   time.Duration              // what earlier attempts left of it
+	overhead time.Duration              // the time that timed cells took beyond their load
+	timed    int
+	refusals []error
+}
+
+// Run runs a new suite into an empty directory.
+func Run(ctx context.Context, manifest *Manifest, options Options) (*results.Result, error) {
+	if err := resolveServers(ctx, manifest, options.Observer); err != nil {
+		return nil, err
+	}
+	undo, err := rundir.Claim(options.Dir, ManifestFile)
+	if err != nil {
+		return nil, err
+	}
+	manifest.Format = Format
+	if err := rundir.WriteJSON(filepath.Join(options.Dir, ManifestFile), manifest); err != nil {
+		return nil, err
+	}
+	result, err := execute(ctx, manifest, options)
+	if badinput.Is(err) {
+		err = errors.Join(err, undo())
+	}
+	return result, err
+}
+
+// Resume runs the cells of a suite that have not run to their end.
+func Resume(ctx context.Context, options Options) (*results.Result, error) {
+	manifest, err := Open(options.Dir)
+	if err != nil {
+		return nil, err
+	}
+	return execute(ctx, manifest, options)
+}
+
+// resolveServers turns down a mistyped server before anything runs. One that cannot be had fails only its own cells.
+func resolveServers(ctx context.Context, manifest *Manifest, observer runner.Observer) error {
+	seen := map[string]bool{"": true}
+	for i, cell := range manifest.Cells {
+		if !seen[cell.Server] && manifest.partOf(i) == manifest.Part {
+			seen[cell.Server] = true
+			if _, err := cluster.Resolve(ctx, cell.Server, observer.Note); badinput.Is(err) {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func execute(ctx context.Context, manifest *Manifest, options Options) (*results.Result, error) {
+	lock := flock.New(filepath.Join(options.Dir, ManifestFile))
+	if free, err := lock.TryLock(); err == nil && !free {
+		return nil, badinput.Errorf("another xachaos is running the suite in %s", options.Dir)
+	}
+	defer func() { _ = lock.Close() }()
+	e := &execution{Options: options, manifest: manifest, began: time.Now(), done: map[string]*results.Result{}, budget: manifest.Budget}
+	todo, err := e.takeStock()
+	if err != nil {
+		return nil, err
+	}
+	var jobs errgroup.Group
+	jobs.SetLimit(options.Jobs)
+	for _, cell := range todo {
+		jobs.Go(func() error {
+			if ctx.Err() == nil {
+				e.runCell(ctx, cell)
+			}
+			return nil
+		})
+	}
+	_ = jobs.Wait() // a cell's failure is its result
+	if len(e.refusals) == e.mine {
+		return nil, e.refusals[0]
+	}
+	result := sum([]part{{dir: options.Dir, manifest: manifest}}, false, func(dir string) (*results.Result, error) {
+		if result := e.done[filepath.Base(dir)]; result != nil {
+			return result, nil
+		}
+		return judge(dir)
+	})
+	result.Interrupted = ctx.Err() != nil
+	return result, nil
+}
+
+// takeStock returns the cells to run. An unfinished attempt is moved aside, so that its findings are kept.
+func (e *execution) takeStock() (todo []Cell, err error) {
+	for i, cell := range e.manifest.Cells {
+		if e.manifest.partOf(i) != e.manifest.Part {
+			continue
+		}
+		e.mine++
+		dir := filepath.Join(e.Dir, cell.Dir)
+		var result results.Result
+		if err := rundir.ReadJSON(filepath.Join(dir, rundir.ResultFile), &result); err == nil && !result.Interrupted {
+			e.done[cell.Dir] = &result
+			e.budget -= time.Duration(result.Stats.Seconds * float64(time.Second) / float64(e.Jobs))
+			continue
+		}
+		if err := os.RemoveAll(filepath.Join(dir, rundir.DataDir)); err != nil {
+			return nil, err
+		}
+		aside := fmt.Sprintf("%s%s%d", dir, attemptMark, len(attemptsOf(dir))+1)
+		if err := os.Rename(dir, aside); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+		todo = append(todo, cell)
+	}
+	e.waiting = len(todo)
+	return todo, nil
+}
+
+func (e *execution) runCell(ctx context.Context, cell Cell) {
+	dir, observer := filepath.Join(e.Dir, cell.Dir), cellObserver{e, cell.Dir}
+	share := e.takeShare()
+	s, err := scenario.Parse(cell.Name, []byte(cell.Scenario))
+	var result *results.Result
+	if err == nil {
+		if cell.Timed && e.manifest.Budget > 0 {
+			s.Duration = scenario.Duration(share)
+		}
+		result, err = runner.Run(ctx, runner.Options{
+			Scenario: s, Server: cell.Server, Dir: dir, KeepData: e.KeepData, Observer: observer, Landed: e.landedOn(cell.Server),
+			EvidenceBudget: (e.EvidenceBudget + int64(e.mine) - 1) / int64(e.mine),
+		})
+	}
+	refusal := err
+	if refusal != nil {
+		result, err = recordRefusal(dir, cell, refusal)
+	}
+	if err = errors.Join(err, report.Publish(dir, result)); err != nil {
+		result.Gaps = append(result.Gaps, xa.Gap{Check: "harness", Reason: err.Error()})
+		result.Conclude(nil)
+	}
+	observer.Note(string(result.Verdict) + ". " + result.Summary)
+
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.done[cell.Dir] = result; refusal != nil {
+		e.refusals = append(e.refusals, refusal)
+	} else if cell.Timed {
+		e.overhead, e.timed = e.overhead+max(0, time.Duration(result.Stats.Seconds*float64(time.Second))-share), e.timed+1
+	}
+}
+
+// recordRefusal leaves a run directory that says why a cell could not start.
+func recordRefusal(path string, cell Cell, refusal error) (*results.Result, error) {
+	dir := &rundir.Dir{Path: path, Manifest: rundir.Manifest{
+		Scenario: cell.Name, Server: results.Server{Name: cell.Server}, Ending: &rundir.Ending{Failure: refusal.Error()},
+	}}
+	err := os.MkdirAll(path, 0o755)
+	return dir.Judge(), errors.Join(err, dir.SaveManifest())
+}
+
+// takeShare returns the load time of the next cell: its part of what is left, less what a cell costs to set up.
+func (e *execution) takeShare() time.Duration {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	turns := (e.waiting + e.Jobs - 1) / e.Jobs
+	e.waiting--
+	share := (e.budget-time.Since(e.began))/time.Duration(turns) - e.overhead/time.Duration(max(1, e.timed))
+	return max(shortestCell, share.Round(time.Millisecond))
+}
+
+// landedOn counts, over the finished cells of a server, how often a fault met a phase.
+func (e *execution) landedOn(server string) func(string, xa.Phase) int {
+	return func(fault string, phase xa.Phase) (count int) {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		for _, cell := range e.manifest.Cells {
+			if result := e.done[cell.Dir]; result != nil && cell.Server == server {
+				count += result.LandedIn(fault, phase)
+			}
+		}
+		return count
+	}
+}
+
+// cellObserver says which cell is speaking.
+type cellObserver struct {
+	*execution
+	name string
+}
+
+func (o cellObserver) Note(line string) { o.Observer.Note(o.name + ": " + line) }
+
+func (o cellObserver) Status(line string) {
+	o.mu.Lock()
+	done := len(o.done)
+	o.mu.Unlock()
+	o.Observer.Status(fmt.Sprintf("%d of %d done | %s | %s", done, o.mine, o.name, line))
+}

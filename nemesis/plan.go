@@ -1,0 +1,146 @@
+package nemesis
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/xachaos/xachaos/cluster"
+	"github.com/xachaos/xachaos/xa"
+)
+
+// Step is one planned fault.
+type Step struct {
+	Spec
+	// Asked is the Spec that the user wrote.
+	Asked string `json:"asked"`
+	Node  string `json:"node"`
+	// After is the wait since the lane's previous step was healed, or the round began.
+	After time.Duration `json:"after"`
+	Lasts time.Duration `json:"lasts,omitempty"`
+	Seed  uint64        `json:"seed"`
+}
+
+// Lane is steps that follow each other. The lanes of a round run side by side.
+type Lane []Step
+
+// PlanConfig is what a plan is made from.
+type PlanConfig struct {
+	Seed     uint64
+	Faults   []Spec
+	Shards   int
+	Replicas int
+	// Overlap gives each round a second lane.
+	Overlap bool
+	// Places are the crash points that the server has.
+	Places []string
+	// Landed, if set, counts how often a fault has met a phase. The plan then aims where that is least.
+	Landed func(fault string, phase xa.Phase) int
+}
+
+// Plan deals faults like cards: each one, and each of its variants, comes up
+// once before any comes up again. The same config gives the same rounds.
+type Plan struct {
+	config PlanConfig
+	rng    *rand.Rand
+	faults deck[Spec]
+	modes  map[Spec]*deck[string]
+	aims   map[Spec]*deck[xa.Phase]
+}
+
+type deck[T any] struct{ all, left []T }
+
+func (d *deck[T]) draw(rng *rand.Rand) T {
+	if len(d.left) == 0 {
+		d.left = slices.Clone(d.all)
+		rng.Shuffle(len(d.left), func(i, j int) { d.left[i], d.left[j] = d.left[j], d.left[i] })
+	}
+	card := d.left[0]
+	d.left = d.left[1:]
+	return card
+}
+
+// NewPlan returns a plan for at least one fault.
+func NewPlan(config PlanConfig) *Plan {
+	p := &Plan{
+		config: config, rng: rand.New(rand.NewPCG(config.Seed, 0)), faults: deck[Spec]{all: config.Faults},
+		modes: map[Spec]*deck[string]{}, aims: map[Spec]*deck[xa.Phase]{},
+	}
+	for _, spec := range config.Faults {
+		f := faultNamed(spec.Name)
+		modes, aims := slices.Clone(f.modes), f.aims
+		if spec.Name == "crash-point" {
+			modes = crashModes(config)
+		}
+		modes = slices.DeleteFunc(modes, func(mode string) bool { return config.Replicas == 0 && f.needs(mode).Replica })
+		if spec.Mode != "" || len(modes) == 0 {
+			modes = []string{spec.Mode}
+		}
+		if spec.Aim != "" || len(aims) == 0 {
+			aims = []xa.Phase{spec.Aim}
+		}
+		p.modes[spec], p.aims[spec] = &deck[string]{all: modes}, &deck[xa.Phase]{all: aims}
+	}
+	return p
+}
+
+// lightSteps is how often a light fault lands in one round.
+const lightSteps = 5
+
+// Next returns the next round. Two lanes never both disable servers of one shard.
+func (p *Plan) Next() []Lane {
+	shard, spec := p.rng.IntN(p.config.Shards), p.faults.draw(p.rng)
+	lanes := []Lane{p.lane(spec, shard)}
+	if !p.config.Overlap {
+		return lanes
+	}
+	other := p.faults.draw(p.rng)
+	switch {
+	case p.config.Shards > 1:
+		shard = (shard + 1 + p.rng.IntN(p.config.Shards-1)) % p.config.Shards
+	case !faultNamed(spec.Name).light && !faultNamed(other.Name).light:
+		p.faults.left = append(p.faults.left, other)
+		return lanes
+	}
+	return append(lanes, p.lane(other, shard))
+}
+
+func (p *Plan) lane(asked Spec, shard int) Lane {
+	f, nodes := faultNamed(asked.Name), cluster.NodeNames(shard, p.config.Replicas)
+	count := 1
+	if f.light {
+		count = lightSteps
+	}
+	lane := make(Lane, count)
+	for i := range lane {
+		step := Step{
+			Spec:  Spec{Name: asked.Name, Mode: p.modes[asked].draw(p.rng), Aim: p.aim(asked)},
+			Asked: asked.String(), Node: nodes[0], After: p.between(100, 400), Seed: p.rng.Uint64(),
+		}
+		if step.Needs().OnReplica {
+			step.Node = nodes[1+p.rng.IntN(p.config.Replicas)]
+		}
+		if i > 0 {
+			step.After = p.between(20, 100)
+		}
+		if f.lasts && !f.light {
+			// Some outlast the clients' patience, and some do not.
+			step.Lasts = p.between(100, 2200)
+		}
+		lane[i] = step
+	}
+	return lane
+}
+
+func (p *Plan) aim(asked Spec) xa.Phase {
+	if p.config.Landed == nil || asked.Aim != "" || faultNamed(asked.Name).aims == nil {
+		return p.aims[asked].draw(p.rng)
+	}
+	phases := xa.Phases()
+	p.rng.Shuffle(len(phases), func(i, j int) { phases[i], phases[j] = phases[j], phases[i] })
+	return slices.MinFunc(phases, func(a, b xa.Phase) int { return p.config.Landed(asked.Name, a) - p.config.Landed(asked.Name, b) })
+}
+
+func (p *Plan) between(shortest, longest int) time.Duration {
+	return time.Duration(shortest+p.rng.IntN(longest-shortest)) * time.Millisecond
+}

@@ -1,0 +1,12 @@
+package nemesis
+
+import "context"
+
+func restart(ctx context.Context, in *Injection) error {
+	if !in.aim(ctx) {
+		return nil
+	}
+	in.heal = in.node.Restart
+	// An interrupt must not turn a clean shutdown into a kill.
+	return in.node.Shutdown(context.WithoutCancel(ctx))
+}

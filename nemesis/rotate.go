@@ -1,0 +1,15 @@
+package nemesis
+
+import "context"
+
+func rotate(ctx context.Context, in *Injection) error {
+	if !in.aim(ctx) {
+		return nil
+	}
+	// A rotation may wait for the branch that it was aimed at.
+	in.resume()
+	if err := in.node.Rotate(ctx); err != nil {
+		in.miss(err.Error())
+	}
+	return nil
+}

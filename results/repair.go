@@ -1,0 +1,4 @@
+package results
+
+// Repair is advice on one prepared branch or finding.
+type Repair struct{}
