@@ -68,10 +68,49 @@ func (j *judge) reportStuck(n *node, applier *xa.Applier) {
 		kind: xa.ReplicaStopped, node: n, view: n.final, traits: []string{trait}, summary: "its applier " + says,
 		witnesses: []xa.Testimony{{Witness: xa.ApplierWitness, Node: n.name, Says: says, Conflict: true}},
 	}
-	if len(n.final.Prepared) > 0 {
+	if blocked {
+		j.explainBlock(s, applier.Position)
+	}
+	if len(n.final.Prepared) > 0 && s.xid.IsZero() {
 		s.witnesses = append(s.witnesses, xa.Testimony{Witness: xa.EngineWitness, Node: n.name, Says: "XA RECOVER lists " + some(texts(n.final.Prepared))})
 	}
 	j.report(root, s)
+}
+
+// explainBlock shows, if the primary's binlog does, that a transaction was logged
+// before the completion of a branch whose locks it needs.
+func (j *judge) explainBlock(s *symptom, at xa.Position) {
+	primary := j.primaries[s.node.shard.Name]
+	if primary.binlog == nil {
+		return
+	}
+	groups := primary.binlog.Groups
+	next := slices.IndexFunc(groups, func(g xa.Group) bool { return g.At.Compare(at) >= 0 && (g.Verb == xa.Prepare || g.Verb == xa.OnePhase || g.Verb == xa.LocalCommit) })
+	if next < 0 {
+		return
+	}
+	waiter := j.transfers[j.branchOf(&groups[next]).Gtrid]
+	for _, xid := range s.node.final.Prepared {
+		timeline, holder := primary.timelines[xid], j.transfers[xid.Gtrid]
+		if len(timeline) < 2 || timeline[len(timeline)-1].At.Compare(groups[next].At) < 0 {
+			continue
+		}
+		says := fmt.Sprintf("%s comes before this branch's %s", describeGroup(&groups[next]), describeGroup(timeline[len(timeline)-1]))
+		if holder != nil && waiter != nil {
+			shared := slices.IndexFunc(holder.Legs, func(held xa.Leg) bool {
+				return held.Shard == primary.shard.Name && slices.ContainsFunc(waiter.Legs, func(leg xa.Leg) bool { return leg.Account == held.Account })
+			})
+			if shared < 0 {
+				continue
+			}
+			says = fmt.Sprintf("transfer %d's %s, though both lock account %d", waiter.ID, says, holder.Legs[shared].Account)
+		} else if len(s.node.final.Prepared) > 1 {
+			return // any of them may hold the lock
+		}
+		s.xid, s.between = xid, [2]xa.Witness{xa.ApplierWitness}
+		s.witnesses = []xa.Testimony{{Witness: xa.BinlogWitness, Node: primary.name, Says: says, Position: groups[next].At, Conflict: true}}
+		return
+	}
 }
 
 func texts(xids []xa.XID) []string {

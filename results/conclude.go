@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -24,7 +25,7 @@ func (r *Result) Conclude(expect []xa.Kind) {
 		for i, kind := range kinds {
 			names[i] = string(kind)
 		}
-		r.Verdict, r.Summary = Violation, fmt.Sprintf("%s: %s.", count(int64(len(r.Findings)), "finding"), strings.Join(names, ", "))
+		r.Verdict, r.Summary = Violation, fmt.Sprintf("%s: %s.", english.Count(len(r.Findings), "finding"), strings.Join(names, ", "))
 	case len(r.Gaps) > 0:
 		first, _, _ := strings.Cut(r.Gaps[0].String(), "\n")
 		r.Verdict, r.Summary = Inconclusive, "Nothing was found, but not everything was tested ("+strings.TrimSuffix(first, ":")+")."
@@ -32,19 +33,12 @@ func (r *Result) Conclude(expect []xa.Kind) {
 		r.Verdict, r.Summary = Consistent, "All witnesses agree."
 	default:
 		r.Verdict, r.Summary = Consistent, fmt.Sprintf("All witnesses agree after %s and %s.",
-			count(r.Stats.Committed, "commit"), count(int64(r.Stats.FaultsLanded), "landed fault"))
+			english.Count(r.Stats.Committed, "commit"), english.Count(r.Stats.FaultsLanded, "landed fault"))
 	}
 	if r.Expect = nil; len(expect) > 0 {
 		missing := slices.DeleteFunc(slices.Clone(expect), func(kind xa.Kind) bool { return slices.Contains(kinds, kind) })
 		r.Expect = &Expectation{Kinds: expect, Missing: missing, Met: len(missing) == 0}
 	}
-}
-
-func count(n int64, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }
 
 // Absorb adds the counts, findings and gaps of other to r. Call Conclude afterwards.

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/internal/rundir"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -59,7 +60,7 @@ func (r *run) status() string {
 	if p.committed != nil {
 		parts = append(parts, fmt.Sprintf("%d committed", p.committed()))
 	}
-	return strings.Join(append(parts, fmt.Sprintf("%d faults landed", p.faults), fmt.Sprintf("%d findings", p.findings)), " | ")
+	return strings.Join(append(parts, english.Count(p.faults, "fault")+" landed", english.Count(p.findings, "finding")), " | ")
 }
 
 // announce tells of a round that found something or fell short.

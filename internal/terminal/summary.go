@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/internal/grid"
 	"github.com/xachaos/xachaos/internal/suggest"
 	"github.com/xachaos/xachaos/results"
@@ -53,7 +54,7 @@ func facts(result *results.Result) (rows [][]cell) {
 		rows = append(rows, cells("server", strings.TrimSuffix(result.Server.Name+": "+result.Server.Banner, ": ")))
 	}
 	if stats.Seconds > 0 {
-		run := fmt.Sprintf("%s, %d rounds in %.1fs", result.Scenario, stats.Rounds, stats.Seconds)
+		run := fmt.Sprintf("%s, %s in %.1fs", result.Scenario, english.Count(stats.Rounds, "round"), stats.Seconds)
 		if stats.RebuildSeconds > 0 {
 			run += fmt.Sprintf(" (%.1fs rebuilding shards)", stats.RebuildSeconds)
 		}
