@@ -120,10 +120,20 @@ func (j *judge) checkTotal(opening, closing, drift int64) {
 	}
 	var root *symptom
 	unexplained := closing - opening - drift
-	for _, gtrid := range slices.Sorted(maps.Keys(j.rootOf)) {
-		if imbalance := j.imbalance(j.transfers[gtrid]); imbalance != 0 {
-			unexplained, root = unexplained-imbalance, j.rootOf[gtrid]
+	for _, id := range slices.Sorted(maps.Keys(j.byID)) {
+		op := j.byID[id]
+		inDoubt := func(shard string) bool { return j.mayHold(j.primaries[shard], op) }
+		switch imbalance := j.imbalance(op); {
+		case imbalance == 0:
+		case j.rootOf[op.XID.Gtrid] != nil:
+			unexplained, root = unexplained-imbalance, j.rootOf[op.XID.Gtrid]
+		case slices.ContainsFunc(shardsOf(op), inDoubt):
+			// The rest of it waits for a recovery that nobody promised.
+			unexplained, closing = unexplained-imbalance, closing-imbalance
 		}
+	}
+	if opening == closing {
+		return
 	}
 	if unexplained != 0 {
 		root = nil
@@ -144,10 +154,8 @@ func (j *judge) nodeFor(root *symptom) *node {
 // imbalance sums a transfer's ledger rows over all primaries.
 func (j *judge) imbalance(op *xa.Op) (sum int64) {
 	for _, n := range j.primaries {
-		if op != nil {
-			for _, entry := range n.final.ledger[op.ID] {
-				sum += entry.Amount
-			}
+		for _, entry := range n.final.ledger[op.ID] {
+			sum += entry.Amount
 		}
 	}
 	return sum

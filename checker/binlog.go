@@ -16,13 +16,15 @@ func (j *judge) checkBinlog(n *node) {
 	}
 	j.ran(checkBinlog)
 	for _, flaw := range n.binlog.Flaws {
-		j.malformed(n, flaw.XID, flaw.At, "broken-group", flaw.Problem)
+		if flaw.XID.IsZero() || j.ours(flaw.XID) {
+			j.malformed(n, flaw.XID, flaw.At, "broken-group", flaw.Problem)
+		}
 	}
 	for _, xid := range slices.SortedFunc(maps.Keys(n.timelines), xa.XID.Compare) {
 		j.checkTimeline(n, xid)
 	}
-	// A dropped group leaves a gap, and parallel appliers leave some until they have caught up.
-	if len(n.binlog.Flaws) == 0 && (n.isPrimary() || (n.final != nil && n.final.settled())) {
+	// A dropped group leaves a gap, and parallel appliers leave some until they have caught up, which on shared servers is never.
+	if len(n.binlog.Flaws) == 0 && (n.isPrimary() || (n.final != nil && n.final.settled() && !j.Shared)) {
 		j.checkGTIDs(n)
 	}
 }

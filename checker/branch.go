@@ -154,7 +154,7 @@ func (s *story) branchesAt(n *node, v *view) []xa.XID {
 	xids = slices.AppendSeq(xids, maps.Keys(s.steps[n.shard.Name]))
 	for id := range v.ledger {
 		if op := s.byID[id]; op != nil {
-			xids = append(xids, op.XID)
+			xids = append(xids, s.xidOn(n.shard.Name, op))
 		}
 	}
 	slices.SortFunc(xids, xa.XID.Compare)
@@ -185,7 +185,7 @@ func (j *judge) checkBranches(n *node) {
 		for _, xid := range j.branchesAt(n, v) {
 			b := j.branchAt(n, v, xid)
 			for _, rule := range branchRules {
-				if !rule.fits(b) {
+				if !rule.fits(b) || j.excused(n, b, rule.kind) {
 					continue
 				}
 				root := roots[xid]

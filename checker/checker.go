@@ -65,6 +65,7 @@ func Check(round *xa.Round) Report {
 		j.checkBinlog(n)
 	}
 	j.checkOutcomes()
+	j.checkProxied()
 	j.checkForeign()
 	j.checkBalances()
 	j.checkLinearizability()

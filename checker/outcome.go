@@ -39,7 +39,7 @@ func (j *judge) againstDecision(n *node, b branch) (problem string, blame xa.Bla
 	op := j.transfers[b.xid.Gtrid]
 	blameFor := func(ordered, logged bool) xa.Blame {
 		switch {
-		case ordered:
+		case ordered, logged && j.Proxy != nil:
 			return xa.BlameCoordinator
 		case logged:
 			return xa.BlameUnknown // the server logged a statement that the coordinator never sent
@@ -57,10 +57,10 @@ func (j *judge) againstDecision(n *node, b branch) (problem string, blame xa.Bla
 	case !committed, b.reused:
 	case decided:
 		return "the decision was to roll back, but this branch committed", blameFor(b.commitSent, b.commitLogged())
-	case op != nil && j.twoPhase(op):
+	case op != nil && j.Proxy == nil && j.twoPhase(op):
 		return "it committed, though the coordinator's log has no decision to commit", blameFor(b.commitSent, b.commitLogged())
 	case op != nil && op.Outcome == xa.Failed, b.rolledBack && !b.commitSent:
-		return fmt.Sprintf("it was aborted, yet %s has its writes", n.name), xa.BlameServer
+		return fmt.Sprintf("it was aborted, yet %s has its writes", n.name), blameFor(j.Proxy != nil, false)
 	}
 	return "", ""
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/xachaos/xachaos/xa"
 )
@@ -37,88 +36,6 @@ func (j *judge) noteHeld(n, primary *node) {
 			j.report(root, &symptom{kind: xa.DanglingBranch, node: n, summary: "the replica holds the branch, and no completion will reach it"})
 		}
 	}
-}
-
-func (j *judge) reportStuck(n *node, applier *xa.Applier) {
-	says := describeApplier(applier)
-	trait := fmt.Sprintf("error:%d", applier.Code)
-	blocked := applier.State == xa.Blocked || applier.Code == xa.CodeLockWaitTimeout
-	if blocked {
-		trait = "blocked"
-	}
-	root := j.first(func(root *symptom) bool {
-		return root.explains(n) && !root.xid.IsZero() && strings.Contains(applier.Error, root.xid.SQL())
-	})
-	if root == nil {
-		root = j.first(func(root *symptom) bool {
-			switch {
-			case !root.explains(n):
-				return false
-			case blocked: // by the locks of a branch that nothing will finish
-				return n.final.listed[root.xid]
-			case applier.Code == xa.CodeUnknownXID: // by a completion for a branch that it lacks
-				return root.node == n || root.kind == xa.BinlogMalformed ||
-					slices.ContainsFunc(root.consequences, func(c xa.Consequence) bool { return c.Kind == xa.BinlogMalformed })
-			default:
-				return true
-			}
-		})
-	}
-	s := &symptom{
-		kind: xa.ReplicaStopped, node: n, view: n.final, traits: []string{trait}, summary: "its applier " + says,
-		witnesses: []xa.Testimony{{Witness: xa.ApplierWitness, Node: n.name, Says: says, Conflict: true}},
-	}
-	if blocked {
-		j.explainBlock(s, applier.Position)
-	}
-	if len(n.final.Prepared) > 0 && s.xid.IsZero() {
-		s.witnesses = append(s.witnesses, xa.Testimony{Witness: xa.EngineWitness, Node: n.name, Says: "XA RECOVER lists " + some(texts(n.final.Prepared))})
-	}
-	j.report(root, s)
-}
-
-// explainBlock shows, if the primary's binlog does, that a transaction was logged
-// before the completion of a branch whose locks it needs.
-func (j *judge) explainBlock(s *symptom, at xa.Position) {
-	primary := j.primaries[s.node.shard.Name]
-	if primary.binlog == nil {
-		return
-	}
-	groups := primary.binlog.Groups
-	next := slices.IndexFunc(groups, func(g xa.Group) bool { return g.At.Compare(at) >= 0 && (g.Verb == xa.Prepare || g.Verb == xa.OnePhase || g.Verb == xa.LocalCommit) })
-	if next < 0 {
-		return
-	}
-	waiter := j.transfers[j.branchOf(&groups[next]).Gtrid]
-	for _, xid := range s.node.final.Prepared {
-		timeline, holder := primary.timelines[xid], j.transfers[xid.Gtrid]
-		if len(timeline) < 2 || timeline[len(timeline)-1].At.Compare(groups[next].At) < 0 {
-			continue
-		}
-		says := fmt.Sprintf("%s comes before this branch's %s", describeGroup(&groups[next]), describeGroup(timeline[len(timeline)-1]))
-		if holder != nil && waiter != nil {
-			shared := slices.IndexFunc(holder.Legs, func(held xa.Leg) bool {
-				return held.Shard == primary.shard.Name && slices.ContainsFunc(waiter.Legs, func(leg xa.Leg) bool { return leg.Account == held.Account })
-			})
-			if shared < 0 {
-				continue
-			}
-			says = fmt.Sprintf("transfer %d's %s, though both lock account %d", waiter.ID, says, holder.Legs[shared].Account)
-		} else if len(s.node.final.Prepared) > 1 {
-			return // any of them may hold the lock
-		}
-		s.xid, s.between = xid, [2]xa.Witness{xa.ApplierWitness}
-		s.witnesses = []xa.Testimony{{Witness: xa.BinlogWitness, Node: primary.name, Says: says, Position: groups[next].At, Conflict: true}}
-		return
-	}
-}
-
-func texts(xids []xa.XID) []string {
-	names := make([]string, len(xids))
-	for i, xid := range xids {
-		names[i] = xid.String()
-	}
-	return names
 }
 
 // compare files each difference under the root that explains it, and makes one finding of the rest.

@@ -18,6 +18,7 @@ type story struct {
 	byID      map[uint64]*xa.Op
 	decisions map[string]xa.Decision
 	steps     map[string]map[xa.XID][]xa.Step // by shard, in the order sent
+	named     map[string]map[uint64]xa.XID    // by shard and transfer: the XIDs that a proxy chose
 }
 
 // node is what is known about one server.
@@ -49,10 +50,14 @@ func (v *view) settled() bool {
 	return v.Applier == nil || v.Applier.State == xa.CaughtUp || v.Stage == xa.Restarted
 }
 
-func newStory(round *xa.Round) *story {
+func newStory(evidence *xa.Round) *story {
+	round := new(*evidence) // so that naming a proxy's transfers leaves the caller's round alone
 	s := &story{
 		Round: round, primaries: map[string]*node{}, transfers: map[string]*xa.Op{}, byID: map[uint64]*xa.Op{},
-		decisions: map[string]xa.Decision{}, steps: map[string]map[xa.XID][]xa.Step{},
+		decisions: map[string]xa.Decision{}, steps: map[string]map[xa.XID][]xa.Step{}, named: map[string]map[uint64]xa.XID{},
+	}
+	if round.Proxy != nil {
+		s.nameTransfers()
 	}
 	for i := range round.Ops {
 		if op := &round.Ops[i]; op.Type == xa.Transfer {
@@ -86,7 +91,7 @@ func (s *story) newNode(name string, shard xa.Shard) *node {
 		n.binlog = &binlog
 		n.unread = slices.ContainsFunc(binlog.Flaws, func(flaw xa.Flaw) bool { return flaw.Unread })
 		for i := range binlog.Groups {
-			if xid := s.branchOf(&binlog.Groups[i]); !xid.IsZero() {
+			if xid := s.branchOf(shard.Name, &binlog.Groups[i]); !xid.IsZero() && s.ours(xid) {
 				n.timelines[xid] = append(n.timelines[xid], &binlog.Groups[i])
 			}
 		}
@@ -95,7 +100,7 @@ func (s *story) newNode(name string, shard xa.Shard) *node {
 		if s.Snapshots[i].Node != name {
 			continue
 		}
-		v := newView(&s.Snapshots[i])
+		v := s.newView(s.Snapshots[i])
 		switch v.Stage {
 		case xa.Opening:
 			n.opening = v
@@ -110,8 +115,9 @@ func (s *story) newNode(name string, shard xa.Shard) *node {
 	return n
 }
 
-func newView(snapshot *xa.Snapshot) *view {
-	v := &view{Snapshot: snapshot, listed: map[xa.XID]bool{}, ledger: map[uint64][]xa.Entry{}}
+func (s *story) newView(snapshot xa.Snapshot) *view {
+	snapshot.Prepared = slices.DeleteFunc(slices.Clone(snapshot.Prepared), func(xid xa.XID) bool { return !s.ours(xid) })
+	v := &view{Snapshot: &snapshot, listed: map[xa.XID]bool{}, ledger: map[uint64][]xa.Entry{}}
 	for _, xid := range snapshot.Prepared {
 		v.listed[xid] = true
 	}
@@ -122,13 +128,21 @@ func newView(snapshot *xa.Snapshot) *view {
 }
 
 // ledgerInsert finds the transfer in a statement-format insert into the ledger.
-var ledgerInsert = regexp.MustCompile(`^INSERT INTO ledger \([^)]*\) VALUES \((\d+),`)
+var ledgerInsert = regexp.MustCompile(`(?i)INSERT INTO \S*ledger\W+transfer[^)]*\)\s*VALUES\s*\((\d+),`)
 
-// branchOf returns the branch that a group belongs to, or the zero XID.
-func (s *story) branchOf(group *xa.Group) xa.XID {
+// branchOf returns the branch that a group in a shard's binlog belongs to, or the zero XID.
+func (s *story) branchOf(shard string, group *xa.Group) xa.XID {
 	if group.Verb != xa.LocalCommit || s.Bank == nil {
 		return group.XID
 	}
+	if op := s.transferIn(group); op != nil {
+		return s.xidOn(shard, op)
+	}
+	return xa.XID{}
+}
+
+// transferIn returns the transfer whose ledger row a group inserts, or nil.
+func (s *story) transferIn(group *xa.Group) *xa.Op {
 	var ids []string
 	for _, change := range group.Changes {
 		if change.Table == xa.LedgerTable && change.Before == nil && len(change.After) > 0 {
@@ -142,10 +156,10 @@ func (s *story) branchOf(group *xa.Group) xa.XID {
 	}
 	for _, text := range ids {
 		if id, err := strconv.ParseUint(text, 10, 64); err == nil && s.byID[id] != nil {
-			return s.byID[id].XID
+			return s.byID[id]
 		}
 	}
-	return xa.XID{}
+	return nil
 }
 
 // shardsOf returns the shards that an operation touches, in its order.

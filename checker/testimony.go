@@ -106,6 +106,8 @@ func (s *story) describeDecision(xid xa.XID, op *xa.Op) string {
 		return "decided to commit"
 	case decided:
 		return "decided to roll back"
+	case s.Proxy != nil:
+		return "its log has no decision, which proves nothing"
 	case op != nil && (len(shardsOf(op)) > 1 || op.Outcome == xa.Failed):
 		return "no decision to commit, which means roll back"
 	case op != nil:

@@ -35,7 +35,7 @@ func (n *Node) Checkpoint(ctx context.Context) (start xa.Position, err error) {
 		if err := s.Run(ctx, "FLUSH NO_WRITE_TO_BINLOG ENGINE LOGS", "FLUSH BINARY LOGS"); err != nil {
 			return err
 		}
-		if start, err = n.binlogEnd(ctx, s); err != nil {
+		if start, err = n.binlogEnd(ctx, s); err != nil || n.remote != nil {
 			return err
 		}
 		number, err := strconv.Atoi(strings.TrimPrefix(start.File, binlogBase+"."))
@@ -62,8 +62,11 @@ func (n *Node) Checkpoint(ctx context.Context) (start xa.Position, err error) {
 	return start, err
 }
 
-// SaveBinlogs copies the binlog files from the one that holds start into dir. The server need not run.
-func (n *Node) SaveBinlogs(start xa.Position, dir string) error {
+// SaveBinlogs copies the binlog files from the one that holds start into dir. Only an external server must be running.
+func (n *Node) SaveBinlogs(ctx context.Context, start xa.Position, dir string) error {
+	if n.remote != nil {
+		return n.fetchBinlogs(ctx, start, dir)
+	}
 	entries, err := os.ReadDir(n.filesDir())
 	if err := errors.Join(err, os.MkdirAll(dir, 0o755)); err != nil {
 		return err

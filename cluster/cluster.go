@@ -47,6 +47,11 @@ type Config struct {
 	// ClientTimeout is how long a session from Shard.Dial waits for an answer.
 	ClientTimeout time.Duration
 
+	// Proxied says that clients come through a proxy, which may resolve branches whenever it likes.
+	Proxied bool
+	// Owns, on an external cluster, tells this run's branches from other people's. Nil means all.
+	Owns func(xa.XID) bool
+
 	Clock func() time.Duration
 	// Inspect adds the workload's data to a snapshot.
 	Inspect func(context.Context, *session.Session, *xa.Snapshot) error
@@ -146,14 +151,19 @@ func (c *Cluster) Semisync() bool { return c.config.Semisync }
 
 // Node returns the node with this name, or nil.
 func (c *Cluster) Node(name string) *Node {
-	for _, shard := range c.shards {
-		for _, node := range shard.nodes {
-			if node.name == name {
-				return node
-			}
+	for _, node := range c.nodes() {
+		if node.name == name {
+			return node
 		}
 	}
 	return nil
+}
+
+func (c *Cluster) nodes() (all []*Node) {
+	for _, shard := range c.shards {
+		all = append(all, shard.nodes...)
+	}
+	return all
 }
 
 // TakeJournal returns the journal, in time order, and starts a new one.
@@ -177,13 +187,9 @@ func (c *Cluster) noteGap(check, node string, reason error) {
 
 // Close kills all servers and frees what they used.
 func (c *Cluster) Close() error {
-	var nodes []*Node
-	for _, shard := range c.shards {
-		nodes = append(nodes, shard.nodes...)
-	}
-	err := each(nodes, (*Node).release)
+	err := each(c.nodes(), (*Node).release)
 	err = errors.Join(err, c.config.Server.backend.cleanUp(c.id), c.config.ReplicaServer.backend.cleanUp(c.id))
-	if !c.config.KeepData {
+	if !c.config.KeepData && !c.External() {
 		err = errors.Join(err, os.RemoveAll(c.config.DataDir))
 	}
 	return err

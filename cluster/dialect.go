@@ -19,7 +19,7 @@ type dialect struct {
 	gtid         gtidDialect
 	// crashSafePosition is set if a replica keeps its file position with its data.
 	crashSafePosition bool
-	connectOptions    string   // for CHANGE MASTER
+	connectOptions    string   // for CHANGE MASTER; no TLS, so that a network fault can read the stream
 	accounts          []string // create the run's user from {user} and {password}, and shut out all others
 	appliers          func(workers string) settings
 	semisync          settings
@@ -91,12 +91,12 @@ func mariadbAppliers(workers string) settings { return settings{"slave_parallel_
 var dialects = []dialect{
 	{
 		servers: "mysql>=8.2", logsPrepares: true, renamed: true, binlogStatus: "SHOW BINARY LOG STATUS",
-		settings: mysql8Settings, gtid: mysqlGTID, crashSafePosition: true, connectOptions: ", GET_MASTER_PUBLIC_KEY = 1",
+		settings: mysql8Settings, gtid: mysqlGTID, crashSafePosition: true, connectOptions: ", MASTER_SSL = 0, GET_MASTER_PUBLIC_KEY = 1",
 		accounts: createUser, appliers: mysqlAppliers, semisync: mysqlSemisync,
 	},
 	{
 		servers: "mysql>=8", logsPrepares: true, binlogStatus: "SHOW MASTER STATUS",
-		settings: mysql8Settings, gtid: mysqlGTID, crashSafePosition: true, connectOptions: ", GET_MASTER_PUBLIC_KEY = 1",
+		settings: mysql8Settings, gtid: mysqlGTID, crashSafePosition: true, connectOptions: ", MASTER_SSL = 0, GET_MASTER_PUBLIC_KEY = 1",
 		accounts: createUser, appliers: mysqlAppliers, semisync: mysqlSemisync,
 	},
 	{

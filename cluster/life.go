@@ -18,6 +18,8 @@ import (
 const (
 	startLimit    = 2 * time.Minute
 	shutdownLimit = time.Minute
+	// clientGrace is how long clients stay on a server that is shutting down. MySQL 9 would wait 10 s for idle ones.
+	clientGrace = time.Second
 	// lowDisk is the free space below which a server's death is put down to the host.
 	lowDisk = 32 << 20
 )
@@ -86,6 +88,11 @@ func (n *Node) launch(ctx context.Context, trap *crashpoint.Trap, extra ...strin
 // noteDeath records an incident, or a gap if the host and not the server is to blame.
 func (n *Node) noteDeath(l *life, kind xa.Kind, exit string) {
 	c, lines := n.shard.cluster, n.logLines(l.logStart)
+	if n.remote != nil {
+		// From here, a crash looks like a broken network or an operator at work.
+		c.noteGap("servers", n.name, fmt.Errorf("it went away unasked, or did not come back (%s): read its error log", kind))
+		return
+	}
 	if trouble := matching(lines, hostTrouble); len(trouble) > 0 || l.Exit().Unsupervised || n.diskIsFull() {
 		c.noteGap("servers", n.name, fmt.Errorf("the host failed it (%s):%s", exit, quote(telling(append(trouble, lines...)))))
 		return
@@ -134,10 +141,18 @@ func (n *Node) Kill() error {
 	}
 	n.shard.shutFor(n)
 	if err := l.Signal(syscall.SIGKILL); err != nil && !errors.Is(err, os.ErrProcessDone) {
+		n.reprieve(l)
 		return fmt.Errorf("kill: %w", err)
 	}
 	<-l.ended
 	return nil
+}
+
+// reprieve lets clients back in after a signal that did not arrive.
+func (n *Node) reprieve(l *life) {
+	if l.excused.Store(false); !l.over() && n == n.shard.Primary() {
+		n.shard.reopen()
+	}
 }
 
 // Shutdown stops the server cleanly. One that crashes on the way is an incident; one that hangs is killed.
@@ -146,7 +161,11 @@ func (n *Node) Shutdown(ctx context.Context) error {
 	l.excused.Store(true)
 	n.shard.shutFor(n)
 	if err := l.Signal(syscall.SIGTERM); err != nil {
+		n.reprieve(l)
 		return fmt.Errorf("shut down: %w", err)
+	}
+	if n == n.shard.Primary() {
+		defer time.AfterFunc(clientGrace, n.shard.dropClients).Stop()
 	}
 	limited, cancel := context.WithTimeout(ctx, shutdownLimit)
 	defer cancel()
@@ -164,10 +183,14 @@ func (n *Node) Shutdown(ctx context.Context) error {
 // Restart brings back a dead server, observes it, and only then lets clients or its applier in.
 func (n *Node) Restart(ctx context.Context) error {
 	previous := n.current()
+	if !previous.over() {
+		return nil // the kill did not arrive
+	}
 	<-previous.ended
 	if previous.failed.Load() {
 		return errors.New("it did not come back")
 	}
+	n.shard.barFor(n)
 	if l, err := n.boot(ctx); err != nil {
 		if l != nil && ctx.Err() == nil {
 			exit := "no session after " + startLimit.String()
@@ -185,7 +208,9 @@ func (n *Node) Restart(ctx context.Context) error {
 func (n *Node) rejoin(ctx context.Context) error {
 	members := n.shard.Members()
 	var applier *xa.Applier
-	if n != members[0] {
+	if n != members[0] && n.remote != nil {
+		return n.startReplication(ctx) // its applier may already run, so a snapshot would prove nothing
+	} else if n != members[0] {
 		applier = &xa.Applier{State: xa.Behind}
 	}
 	// Without the snapshot the round is inconclusive, but it can go on.

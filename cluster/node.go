@@ -32,6 +32,7 @@ type Node struct {
 	settings settings
 	dir      string
 	port     port
+	remote   *remote // nil unless the server is the user's own
 
 	disk            *powerfs.FS // nil without FaultyDisks, and on replicas
 	clientLink      *wire.Link  // nil without FaultyLinks
@@ -88,6 +89,10 @@ func (n *Node) allocate(ctx context.Context) (err error) {
 }
 
 func (n *Node) release() error {
+	if n.remote != nil {
+		n.remote.leave(n.current())
+		return nil
+	}
 	errs := []error{n.Kill(), n.unmount()}
 	for _, link := range []*wire.Link{n.clientLink, n.replicationLink} {
 		if link != nil {
@@ -148,16 +153,30 @@ func (n *Node) blameSettings(err error) error {
 
 // Dial opens a client's session, through the node's proxy if it has one. It ignores the shard's gate.
 func (n *Node) Dial(ctx context.Context) (*session.Session, error) {
-	addr := n.port.addr()
+	return dial(ctx, n.ClientConfig(), n.config().ClientTimeout)
+}
+
+// ClientConfig says how a client reaches the node. It holds the password.
+func (n *Node) ClientConfig() *mysql.Config {
+	config := n.adminConfig()
 	if n.clientLink != nil {
-		addr = n.clientLink.Addr()
+		config.Addr = n.clientLink.Addr()
 	}
-	return n.dial(ctx, addr, n.config().ClientTimeout)
+	return config
+}
+
+func (n *Node) adminConfig() *mysql.Config {
+	if n.remote != nil {
+		return n.remote.Config.Clone()
+	}
+	config := mysql.NewConfig()
+	config.Net, config.Addr, config.User, config.Passwd = "tcp", n.port.addr(), user, n.shard.cluster.password
+	return config
 }
 
 // Admin lends a session that no network fault affects.
 func (n *Node) Admin(ctx context.Context, use func(*session.Session) error) error {
-	s, err := n.dial(ctx, n.port.addr(), adminTimeout)
+	s, err := dial(ctx, n.adminConfig(), adminTimeout)
 	if err != nil {
 		return err
 	}
@@ -177,9 +196,8 @@ func (n *Node) run(ctx context.Context, statements ...string) error {
 	})
 }
 
-func (n *Node) dial(ctx context.Context, addr string, timeout time.Duration) (*session.Session, error) {
-	config := mysql.NewConfig()
-	config.Net, config.Addr, config.User, config.Passwd = "tcp", addr, user, n.shard.cluster.password
+func dial(ctx context.Context, config *mysql.Config, timeout time.Duration) (*session.Session, error) {
+	config.DBName = ""
 	config.Timeout, config.ReadTimeout, config.WriteTimeout = dialTimeout, timeout, timeout
 	config.CheckConnLiveness = false
 	return session.Dial(ctx, config)

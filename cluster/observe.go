@@ -1,41 +1,87 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strconv"
+	"time"
 
+	"github.com/xachaos/xachaos/internal/poll"
 	"github.com/xachaos/xachaos/internal/session"
 	"github.com/xachaos/xachaos/xa"
 )
 
-const observeAttempts = 5
+const (
+	observeAttempts = 5
+	// stillness is how long a server must not change, where we cannot know that nothing is at work on it.
+	stillness = 300 * time.Millisecond
+)
 
-// observe takes a snapshot, and proves that nothing was logged meanwhile.
+// observe takes a snapshot, and proves that nothing of ours changed meanwhile.
 func (n *Node) observe(ctx context.Context, stage xa.Stage, applier *xa.Applier) (snapshot xa.Snapshot, err error) {
 	err = n.Admin(ctx, func(s *session.Session) error {
 		for range observeAttempts {
-			snapshot = xa.Snapshot{Node: n.name, Stage: stage, Applier: applier}
-			if snapshot.BinlogEnd, err = n.binlogEnd(ctx, s); err != nil {
+			if snapshot, err = n.look(ctx, s, stage, applier); err != nil || !readable(applier, stage) {
 				return err
 			}
-			if snapshot.Prepared, err = s.Prepared(ctx); err != nil {
-				return err
-			}
-			if readable(applier, stage) {
-				if err := n.config().Inspect(ctx, s, &snapshot); err != nil {
-					return err
-				}
-			}
-			if end, err := n.binlogEnd(ctx, s); err != nil || end == snapshot.BinlogEnd || !readable(applier, stage) {
+			if still, err := n.stillAs(ctx, s, &snapshot); still || err != nil {
 				return err
 			}
 		}
 		return errors.New("something keeps writing to it")
 	})
 	return snapshot, err
+}
+
+func (n *Node) look(ctx context.Context, s *session.Session, stage xa.Stage, applier *xa.Applier) (snapshot xa.Snapshot, err error) {
+	snapshot = xa.Snapshot{Node: n.name, Stage: stage, Applier: applier}
+	if snapshot.BinlogEnd, err = n.binlogEnd(ctx, s); err != nil {
+		return snapshot, err
+	}
+	if snapshot.Prepared, err = n.prepared(ctx, s); err != nil || !readable(applier, stage) {
+		return snapshot, err
+	}
+	return snapshot, n.config().Inspect(ctx, s, &snapshot)
+}
+
+func (n *Node) prepared(ctx context.Context, s *session.Session) ([]xa.XID, error) {
+	xids, err := s.Prepared(ctx)
+	if owns := n.config().Owns; owns != nil {
+		xids = slices.DeleteFunc(xids, func(xid xa.XID) bool { return !owns(xid) })
+	}
+	return xids, err
+}
+
+// InDoubt counts the run's branches that the node lists as prepared.
+func (n *Node) InDoubt(ctx context.Context) (count int, err error) {
+	err = n.Admin(ctx, func(s *session.Session) error {
+		xids, err := n.prepared(ctx, s)
+		count = len(xids)
+		return err
+	})
+	return count, err
+}
+
+// stillAs reports whether the server still is as the snapshot says. On our own
+// servers the binlog's end tells. Other people's traffic moves that, and a
+// proxy may be between binlog and engine, so there it takes a second look.
+func (n *Node) stillAs(ctx context.Context, s *session.Session, snapshot *xa.Snapshot) (bool, error) {
+	if !n.config().Proxied && (n.remote == nil || snapshot.Applier == nil) {
+		end, err := n.binlogEnd(ctx, s)
+		return end == snapshot.BinlogEnd || n.remote != nil, err
+	}
+	err := poll.Sleep(ctx, stillness/2)
+	if err == nil {
+		snapshot.BinlogEnd, err = n.binlogEnd(ctx, s)
+	}
+	if err := cmp.Or(err, poll.Sleep(ctx, stillness/2)); err != nil {
+		return false, err
+	}
+	again, err := n.look(ctx, s, snapshot.Stage, snapshot.Applier)
+	return sameData(again, *snapshot), err
 }
 
 // readable is false for a replica that stands anywhere in its primary's past, where its data proves nothing.
@@ -88,7 +134,7 @@ func (n *Node) settle(ctx context.Context, primary *Node, want xa.Snapshot) (xa.
 		return xa.Snapshot{}, err
 	}
 	snapshot, err := n.observe(ctx, want.Stage, &applier)
-	if err != nil || applier.State != xa.CaughtUp || sameData(snapshot, want) {
+	if err != nil || applier.State != xa.CaughtUp || sameData(snapshot, want) || n.remote != nil {
 		return snapshot, err
 	}
 	// A GTID counts as executed a moment before the engine shows its effect.

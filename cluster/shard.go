@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/internal/wire"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -22,6 +23,9 @@ type Shard struct {
 	members []*Node // now: the primary, then the replicas
 	open    bool
 	boot    uint64
+	clients []*session.Session
+	// barrier keeps a proxy from a primary that has yet to be observed.
+	barrier *wire.Outage
 	changed chan struct{} // closed and replaced when the gate opens
 }
 
@@ -73,7 +77,19 @@ func (s *Shard) Dial(ctx context.Context) (*session.Session, error) {
 		return nil, errShut
 	}
 	opened.Boot = boot
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.clients = append(slices.DeleteFunc(s.clients, (*session.Session).Broken), opened)
 	return opened, nil
+}
+
+// dropClients closes the sockets of all sessions that Dial gave.
+func (s *Shard) dropClients() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, client := range s.clients {
+		client.Abort()
+	}
 }
 
 // Await waits for the gate to be open, and returns the Boot of the sessions that Dial then gives.
@@ -106,11 +122,31 @@ func (s *Shard) shutFor(node *Node) {
 	}
 }
 
-func (s *Shard) openGate() {
+// barFor does for a proxy, which knows no gate, what shutFor does for our own clients.
+func (s *Shard) barFor(node *Node) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.open = true
+	if s.cluster.config.Proxied && s.members[0] == node && node.clientLink != nil && s.barrier == nil {
+		s.barrier = node.clientLink.Cut(wire.Cut{Mode: wire.Reset})
+	}
+}
+
+// openGate lets clients in to a primary that has just started.
+func (s *Shard) openGate() {
+	s.mu.Lock()
 	s.boot++
+	s.mu.Unlock()
+	s.reopen()
+}
+
+func (s *Shard) reopen() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.barrier != nil {
+		s.barrier.Heal()
+		s.barrier = nil
+	}
+	s.open = true
 	close(s.changed)
 	s.changed = make(chan struct{})
 }
@@ -123,6 +159,9 @@ func (s *Shard) setMembers(members []*Node) {
 
 // Rebuild replaces the shard with empty servers, fresh from the template.
 func (s *Shard) Rebuild(ctx context.Context) error {
+	if s.cluster.External() {
+		return errors.New("an external server cannot be rebuilt")
+	}
 	if err := each(s.nodes, (*Node).Kill); err != nil {
 		return err
 	}

@@ -66,6 +66,7 @@ func Inject(ctx context.Context, stage Stage, step Step) (*Injection, error) {
 		return in, nil
 	}
 	if err := faultNamed(step.Name).inject(ctx, in); err != nil {
+		in.miss(err.Error())
 		return in, fmt.Errorf("%s: %w", in.record, err)
 	}
 	return in, nil

@@ -32,6 +32,8 @@ type PlanConfig struct {
 	Replicas int
 	// Overlap gives each round a second lane.
 	Overlap bool
+	// Unaimed is set if the branches' phases cannot be seen, as behind a proxy.
+	Unaimed bool
 	// Places are the crash points that the server has.
 	Places []string
 	// Landed, if set, counts how often a fault has met a phase. The plan then aims where that is least.
@@ -76,7 +78,7 @@ func NewPlan(config PlanConfig) *Plan {
 		if spec.Mode != "" || len(modes) == 0 {
 			modes = []string{spec.Mode}
 		}
-		if spec.Aim != "" || len(aims) == 0 {
+		if spec.Aim != "" || len(aims) == 0 || config.Unaimed {
 			aims = []xa.Phase{spec.Aim}
 		}
 		p.modes[spec], p.aims[spec] = &deck[string]{all: modes}, &deck[xa.Phase]{all: aims}
@@ -133,7 +135,7 @@ func (p *Plan) lane(asked Spec, shard int) Lane {
 }
 
 func (p *Plan) aim(asked Spec) xa.Phase {
-	if p.config.Landed == nil || asked.Aim != "" || faultNamed(asked.Name).aims == nil {
+	if p.config.Landed == nil || p.config.Unaimed || asked.Aim != "" || faultNamed(asked.Name).aims == nil {
 		return p.aims[asked].draw(p.rng)
 	}
 	phases := xa.Phases()

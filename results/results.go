@@ -47,6 +47,8 @@ type Result struct {
 	Findings []xa.Finding `json:"findings"`
 	// Gaps says what kept the verdict from being Consistent, had there been no finding.
 	Gaps []xa.Gap `json:"gaps,omitempty"`
+	// Notes names evidence that is absent or limited, though no check needed it.
+	Notes []string `json:"notes,omitempty"`
 	// Checks names the checks that ran.
 	Checks []string     `json:"checks"`
 	Faults []FaultCount `json:"faults,omitempty"`

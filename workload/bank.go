@@ -15,10 +15,10 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-const (
-	database = "xachaos"
-	deposit  = 1000
-)
+// Database holds the bank's tables.
+const Database = "xachaos"
+
+const deposit = 1000
 
 // Config describes a bank.
 type Config struct {
@@ -59,7 +59,7 @@ func NewBank(config Config) *Bank {
 }
 
 // Evidence is what the checker must know about the bank.
-func (b *Bank) Evidence() *xa.Bank { return &xa.Bank{Deposit: deposit} }
+func (b *Bank) Evidence() *xa.Bank { return &xa.Bank{Deposit: deposit, Prefix: b.Prefix()} }
 
 // Committed counts the transfers that were acknowledged so far.
 func (b *Bank) Committed() int64 { return b.committed.Load() }
@@ -69,14 +69,14 @@ var schemas = map[string][2]string{
 	"plain":          {"PRIMARY KEY (id)", "PRIMARY KEY (transfer, account)"},
 	"unique-key":     {"PRIMARY KEY (id), UNIQUE KEY (version, id)", "PRIMARY KEY (transfer, account), UNIQUE KEY (account, transfer)"},
 	"no-primary-key": {"KEY (id)", "KEY (transfer)"},
-	"foreign-key":    {"PRIMARY KEY (id)", "PRIMARY KEY (transfer, account), FOREIGN KEY (account) REFERENCES " + database + ".accounts (id)"},
+	"foreign-key":    {"PRIMARY KEY (id)", "PRIMARY KEY (transfer, account), FOREIGN KEY (account) REFERENCES " + Database + ".accounts (id)"},
 }
 
 // Tables returns the statements that create the bank's tables.
 func (b *Bank) Tables() []string {
 	keys := schemas[b.config.Schema]
 	return []string{
-		"CREATE TABLE " + database + ".accounts (id INT NOT NULL, balance BIGINT NOT NULL, version BIGINT NOT NULL, " + keys[0] + ") ENGINE=InnoDB",
+		"CREATE TABLE " + Database + ".accounts (id INT NOT NULL, balance BIGINT NOT NULL, version BIGINT NOT NULL, " + keys[0] + ") ENGINE=InnoDB",
 		"CREATE TABLE " + xa.LedgerTable + " (transfer BIGINT NOT NULL, account INT NOT NULL, amount BIGINT NOT NULL, " + keys[1] + ") ENGINE=InnoDB",
 	}
 }
@@ -87,8 +87,8 @@ func (b *Bank) Setup(ctx context.Context, s *session.Session, shard int) error {
 	for i := range rows {
 		rows[i] = fmt.Sprintf("(%d,%d,0)", i*b.config.Shards+shard, deposit)
 	}
-	statements := append([]string{"CREATE DATABASE " + database}, b.Tables()...)
-	return s.Run(ctx, append(statements, "INSERT INTO "+database+".accounts VALUES "+strings.Join(rows, ","))...)
+	statements := append([]string{"CREATE DATABASE " + Database}, b.Tables()...)
+	return s.Run(ctx, append(statements, "INSERT INTO "+Database+".accounts VALUES "+strings.Join(rows, ","))...)
 }
 
 // BeginRound makes later snapshots leave out the ledger rows of the transfers so far.
@@ -99,7 +99,7 @@ func (b *Bank) InspectLifetime() { b.lifetime.Store(true) }
 
 // Inspect adds the accounts and the round's ledger rows to a snapshot.
 func (b *Bank) Inspect(ctx context.Context, s *session.Session, snapshot *xa.Snapshot) error {
-	rows, err := s.Ints(ctx, "SELECT id, balance, version FROM "+database+".accounts ORDER BY id")
+	rows, err := s.Ints(ctx, "SELECT id, balance, version FROM "+Database+".accounts ORDER BY id")
 	if err != nil {
 		return fmt.Errorf("read the accounts: %w", err)
 	}

@@ -20,6 +20,12 @@ type Round struct {
 	Shards []Shard       `json:"shards"`
 	// Bank is set when the round ran the bank workload.
 	Bank *Bank `json:"bank,omitempty"`
+	// Proxy is set when the bank's transfers went through an XA proxy, which chose their XIDs.
+	Proxy *Proxy `json:"proxy,omitempty"`
+	// Audit is set for a cluster that xachaos did not drive.
+	Audit *Audit `json:"audit,omitempty"`
+	// Shared is set when the bank ran on servers that other people may use too.
+	Shared bool `json:"shared,omitempty"`
 	// Recovered is set when a coordinator ran its recovery to the end, so that
 	// a branch still prepared is dangling.
 	Recovered bool `json:"recovered,omitempty"`
@@ -45,6 +51,19 @@ type Round struct {
 type Bank struct {
 	// Deposit is what each account held when its shard was built.
 	Deposit int64 `json:"deposit"`
+	// Prefix starts each gtrid that xachaos made up.
+	Prefix string `json:"prefix"`
+}
+
+// Proxy is what a proxy's own log says. A transaction that it lacks may have gone either way.
+type Proxy struct {
+	Decisions []ProxyDecision `json:"decisions,omitempty"`
+}
+
+// ProxyDecision is a Decision in a form that JSON can hold.
+type ProxyDecision struct {
+	XID    XID  `json:"xid"`
+	Commit bool `json:"commit"`
 }
 
 // Shard is a primary and its replicas at the end of a round.

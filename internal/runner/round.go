@@ -174,7 +174,7 @@ func (r *run) saveBinlogs(ctx context.Context, round *xa.Round, w *rundir.RoundW
 				fit[i] = r.carry(ctx, shard, played) == nil
 			}
 			for _, node := range shard.Members() {
-				if err := node.SaveBinlogs(starts[node.Name()].BinlogEnd, w.BinlogDir(node.Name())); err != nil {
+				if err := node.SaveBinlogs(ctx, starts[node.Name()].BinlogEnd, w.BinlogDir(node.Name())); err != nil {
 					return err
 				}
 			}

@@ -115,7 +115,7 @@ func Run(ctx context.Context, options Options) (*results.Result, error) {
 	}
 	r := &run{Options: options, scenario: &s, started: time.Now(), openings: map[string]xa.Snapshot{}, broken: map[*cluster.Shard]bool{}}
 	r.dir = &rundir.Dir{Path: options.Dir, Manifest: rundir.Manifest{
-		Tool: "xachaos " + buildinfo.Version(), Started: r.started.UTC().Truncate(time.Second),
+		Tool: "xachaos " + buildinfo.Version(), Started: r.started.UTC().Truncate(time.Millisecond),
 		Scenario: s.Name, Description: s.Description, Seed: *s.Seed, Expect: s.Expected(),
 		Command: []string{"xachaos", "run", filepath.Join(r.Dir, rundir.ScenarioFile)},
 	}}

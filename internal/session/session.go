@@ -48,6 +48,21 @@ func (l *lastError) Print(parts ...any) {
 
 // Dial opens a session. It does not change config.
 func Dial(ctx context.Context, config *mysql.Config) (*Session, error) {
+	s, err := DialProxy(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	id, err := s.Int(ctx, "SELECT CONNECTION_ID()")
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	s.ID = uint64(id)
+	return s, nil
+}
+
+// DialProxy is Dial without asking for the ID, which a proxy may not know.
+func DialProxy(ctx context.Context, config *mysql.Config) (*Session, error) {
 	s := new(Session)
 	config = config.Clone()
 	config.Logger = &s.cause
@@ -67,12 +82,6 @@ func Dial(ctx context.Context, config *mysql.Config) (*Session, error) {
 	if s.conn, ok = opened.(conn); !ok {
 		return nil, errors.Join(errors.New("the driver cannot run plain statements"), opened.Close())
 	}
-	id, err := s.Int(ctx, "SELECT CONNECTION_ID()")
-	if err != nil {
-		s.Close()
-		return nil, err
-	}
-	s.ID = uint64(id)
 	return s, nil
 }
 

@@ -27,6 +27,9 @@ func WriteSummary(out io.Writer, result *results.Result, pointers [][2]string) e
 	p.changes(result.Baseline)
 	p.line(plain, "")
 	rows := facts(result)
+	for _, note := range result.Notes {
+		rows = append(rows, cells("note", note))
+	}
 	for _, gap := range result.Gaps[:min(len(result.Gaps), shownGaps)] {
 		rows = append(rows, []cell{{"not tested", yellow}, {text: gap.String()}})
 	}
