@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"syscall"
 
 	"github.com/xachaos/xachaos/internal/badinput"
@@ -68,10 +69,17 @@ type process interface {
 }
 
 // Resolve finds or fetches the server that spec names: a known name, a binary,
-// a base directory or a tarball. An empty spec means any. Slow steps are
-// announced through progress.
+// a base directory, a tarball or docker:IMAGE. An empty spec means any. A known
+// name that this host cannot fetch is run from its official image. Slow steps
+// are announced through progress.
 func Resolve(ctx context.Context, spec string, progress func(line string)) (*Server, error) {
+	if reference, ok := strings.CutPrefix(spec, imagePrefix); ok {
+		return resolveImage(ctx, spec, reference, progress)
+	}
 	install, err := provision.Resolve(ctx, spec, progress)
+	if errors.Is(err, provision.ErrUnavailable) && ctx.Err() == nil {
+		return fallBack(ctx, spec, err, progress)
+	}
 	if errors.Is(err, provision.ErrBadSpec) {
 		return nil, badinput.Mark(err)
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/xachaos/xachaos/internal/docker"
 	"github.com/xachaos/xachaos/internal/powerfs"
 	"github.com/xachaos/xachaos/internal/provision"
 	"github.com/xachaos/xachaos/internal/supervisor"
@@ -42,9 +44,11 @@ func doctorCommand() *cobra.Command {
 			add("cache", cache, err)
 			here, err := usableDir(".", "give --out another directory")
 			add("run directories", here, err)
+			engine, noEngine := describeEngine(cmd.Context())
+			add("Docker", engine, noEngine)
 			for _, source := range provision.Known() {
-				if err = nil; !source.Cached && source.Unavailable != "" {
-					err = errors.New(source.Unavailable)
+				if err = nil; !source.Cached && source.Unavailable != "" && noEngine != nil {
+					err = fmt.Errorf("%s; with Docker, it would use the image %s", source.Unavailable, source.Image)
 				}
 				add(source.Name, serverState(source), err)
 			}
@@ -53,6 +57,14 @@ func doctorCommand() *cobra.Command {
 			return terminal.Table(cmd.OutOrStdout(), rows)
 		},
 	}
+}
+
+func describeEngine(ctx context.Context) (string, error) {
+	engine, err := docker.Connect(ctx)
+	if err != nil {
+		return "", err
+	}
+	return fmt.Sprintf("engine %s at %s", engine.Version, engine.Endpoint), nil
 }
 
 // usableDir describes a directory, or says why it will not do.

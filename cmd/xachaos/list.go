@@ -70,7 +70,7 @@ func serverState(source provision.Source) string {
 	case source.Cached:
 		return "cached"
 	case source.Unavailable != "":
-		return "unavailable"
+		return "uses the Docker image " + source.Image
 	default:
 		return "fetched on first use"
 	}

@@ -47,7 +47,11 @@ func makeEmptyDir(dir string) error {
 
 func (i *Install) initialize(ctx context.Context, dataDir string, args []string) error {
 	// A starting server deletes the temporary tables that it finds, so it must not share a directory for them.
-	tmpDir, err := os.MkdirTemp("", "xachaos-init-")
+	var parent string
+	if i.image != nil { // An engine in a virtual machine may not see the system's temporary directory.
+		parent = filepath.Dir(dataDir)
+	}
+	tmpDir, err := os.MkdirTemp(parent, "xachaos-init-")
 	if err != nil {
 		return err
 	}
@@ -71,7 +75,7 @@ func (i *Install) initialize(ctx context.Context, dataDir string, args []string)
 	cmd.argv = append(cmd.argv, args...)
 	cmd.argv = append(cmd.argv, "--datadir="+dataDir, "--tmpdir="+tmpDir, "--log-error="+logFile)
 
-	if output, err := cmd.run(ctx); err != nil {
+	if output, err := i.run(ctx, cmd, dataDir, tmpDir); err != nil {
 		log, _ := os.ReadFile(logFile)
 		return fmt.Errorf("%w%s", err, quote(withoutNotes(output+"\n"+string(log))))
 	}
@@ -79,6 +83,14 @@ func (i *Install) initialize(ctx context.Context, dataDir string, args []string)
 		return err
 	}
 	return nil
+}
+
+// run runs the server to its end. dirs hold the files that it writes.
+func (i *Install) run(ctx context.Context, cmd command, dirs ...string) (string, error) {
+	if i.image != nil {
+		return i.image.Run(ctx, cmd.argv, cmd.stdin, dirs...)
+	}
+	return cmd.run(ctx)
 }
 
 // withoutNotes drops the routine lines of a server's log. Older servers bury
@@ -110,7 +122,7 @@ func (i *Install) bootstrapScript() (string, error) {
 			continue // MySQL has them among the system tables.
 		}
 		if path == "" {
-			return "", badSpec("%s has no share directory with mysql_%s: name a complete base directory", i.BaseDir, part)
+			return "", badSpec("%s has no share directory with mysql_%s: name a complete base directory", i.seen(i.BaseDir), part)
 		}
 		sql, err := os.ReadFile(path)
 		if err != nil {

@@ -6,7 +6,7 @@ import (
 	"os"
 )
 
-// Install is a server that is ready to run on this host.
+// Install is a server that is ready to run on this host, or in a container of its image.
 type Install struct {
 	Name      string // the known name, or the path the user gave
 	Product   string // "mysql" (Percona Server too) or "mariadb"
@@ -18,6 +18,8 @@ type Install struct {
 
 	shareDir string // holds messages, character sets and bootstrap SQL; "" if not found
 	launcher launcher
+	image    Image  // nil for a server of this host
+	extract  string // stands for the image's root in the paths above
 }
 
 // Argv returns the command that runs the server with args, reading no option
@@ -27,17 +29,17 @@ type Install struct {
 // Pass --secure-file-priv with an existing directory: some builds default to
 // one that only a system install has, and MySQL 5.6 and MariaDB refuse NULL.
 func (i *Install) Argv(args ...string) []string {
-	argv := i.launcher.argv(i.Binary, "--no-defaults")
+	argv := i.launcher.argv(i.seen(i.Binary), "--no-defaults")
 	if i.shareDir != "" { // Otherwise the compiled-in paths are the best guess.
-		argv = append(argv, "--basedir="+i.BaseDir, "--lc-messages-dir="+i.shareDir)
+		argv = append(argv, "--basedir="+i.seen(i.BaseDir), "--lc-messages-dir="+i.seen(i.shareDir))
 		if dir := firstDir(i.shareDir, "charsets"); dir != "" {
-			argv = append(argv, "--character-sets-dir="+dir)
+			argv = append(argv, "--character-sets-dir="+i.seen(dir))
 		}
 	}
 	if i.PluginDir != "" {
-		argv = append(argv, "--plugin-dir="+i.PluginDir)
+		argv = append(argv, "--plugin-dir="+i.seen(i.PluginDir))
 	}
-	if os.Geteuid() == 0 {
+	if i.runsAsRoot() {
 		argv = append(argv, "--user=root")
 	}
 	return append(argv, args...)

@@ -1,6 +1,7 @@
 package provision
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,8 @@ type Source struct {
 	Name        string
 	Description string
 	Cached      bool
+	// Image is the official container image of the same series.
+	Image string
 	// Unavailable says why this host cannot fetch the server and what would
 	// help. It is empty if nothing is known to be in the way.
 	Unavailable string
@@ -21,12 +24,19 @@ type Source struct {
 func Known() []Source {
 	sources := make([]Source, len(knownServers))
 	for i, server := range knownServers {
-		sources[i] = Source{Name: server.name, Description: server.description, Cached: server.cached()}
+		sources[i] = Source{Name: server.name, Description: server.description, Cached: server.cached(), Image: server.image()}
 		if err := server.origin.check(context.Background()); err != nil {
 			sources[i].Unavailable = err.Error()
 		}
 	}
 	return sources
+}
+
+// OfficialImage returns the known name that spec means, and the container image that can stand in for it. An empty
+// spec means the default server.
+func OfficialImage(spec string) (name, image string, ok bool) {
+	server, ok := findKnown(cmp.Or(spec, defaultServer))
+	return server.name, server.image(), ok
 }
 
 // An origin is a place that files are fetched from.
@@ -77,6 +87,8 @@ func knownNames() []string {
 	}
 	return names
 }
+
+func (s knownServer) image() string { return strings.Replace(s.name, "-", ":", 1) }
 
 func (s knownServer) entry() entry { return entry{kind: "servers", name: s.name} }
 

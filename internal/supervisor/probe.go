@@ -15,11 +15,17 @@ func CanTrace() error {
 	if err != nil {
 		return fmt.Errorf("probe for crash points: %w", err)
 	}
+	return CanTraceWith(Start, Spec{Argv: []string{self}, Env: append(os.Environ(), roleEnv+"="+roleProbe)})
+}
+
+// CanTraceWith is CanTrace for another way to start a supervisor. spec is a program that soon exits by itself.
+func CanTraceWith(start func(Spec) (*Process, error), spec Spec) error {
 	trap, err := crashpoint.Parse("entry:_start")
 	if err != nil {
 		return err
 	}
-	p, err := Start(Spec{Argv: []string{self}, Env: append(os.Environ(), roleEnv+"="+roleProbe), Trap: &trap})
+	spec.Trap = &trap
+	p, err := start(spec)
 	if err != nil {
 		return err
 	}
