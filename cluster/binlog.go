@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/binlogdump"
 	"github.com/xachaos/xachaos/internal/session"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -65,7 +66,7 @@ func (n *Node) Checkpoint(ctx context.Context) (start xa.Position, err error) {
 // SaveBinlogs copies the binlog files from the one that holds start into dir. Only an external server must be running.
 func (n *Node) SaveBinlogs(ctx context.Context, start xa.Position, dir string) error {
 	if n.remote != nil {
-		return n.fetchBinlogs(ctx, start, dir)
+		return binlogdump.Fetch(ctx, n.adminConfig(), start.File, dir)
 	}
 	entries, err := os.ReadDir(n.filesDir())
 	if err := errors.Join(err, os.MkdirAll(dir, 0o755)); err != nil {

@@ -85,6 +85,9 @@ func Start(ctx context.Context, config Config) (_ *Cluster, err error) {
 	if config.ReplicaServer.Product != config.Server.Product {
 		return nil, badinput.Errorf("%s cannot be a replica of %s: both must be MySQL, or both MariaDB", config.ReplicaServer.Name, config.Server.Name)
 	}
+	if err := config.ReplicaServer.canFollow(config.Server); err != nil {
+		return nil, err
+	}
 	if config.DataDir, err = filepath.Abs(config.DataDir); err != nil {
 		return nil, err
 	}

@@ -223,5 +223,3 @@ func (*remoteProcess) StartHold() *supervisor.Hold { return nil }
 func (*remoteProcess) Arm(context.Context, crashpoint.Trap) (*supervisor.Hold, error) {
 	return nil, errExternal
 }
-
-func (n *Node) fetchBinlogs(_ context.Context, _ xa.Position, _ string) error { return errExternal }
