@@ -1,6 +1,8 @@
 package main
 
 import (
+	"path/filepath"
+
 	"github.com/spf13/cobra"
 
 	"github.com/xachaos/xachaos/internal/baseline"
@@ -15,6 +17,8 @@ type output struct {
 	json         bool
 	baselinePath string
 	baseline     *results.Result
+	// evidence is the directory that the result came from, if the reports go to another.
+	evidence string
 }
 
 func (o *output) register(cmd *cobra.Command) {
@@ -36,11 +40,13 @@ func (o *output) deliver(cmd *cobra.Command, result *results.Result, dir string,
 		baseline.Compare(result, o.baseline)
 	}
 	if dir != "" {
-		if err := report.Publish(dir, result); err != nil {
+		if err := report.PublishWith(dir, result, report.Options{Evidence: o.evidence}); err != nil {
 			expect := result.Expect
 			result.Gaps = append(result.Gaps, xa.Gap{Check: "harness", Reason: "write the result: " + err.Error()})
 			result.Conclude(nil)
 			result.Expect = expect
+		} else {
+			pointers = append(reportPointers(dir, result), pointers...)
 		}
 	}
 	var err error
@@ -53,4 +59,12 @@ func (o *output) deliver(cmd *cobra.Command, result *results.Result, dir string,
 		return exitCode(code)
 	}
 	return err
+}
+
+func reportPointers(dir string, result *results.Result) [][2]string {
+	pointers := [][2]string{{"report", filepath.Join(dir, report.PageFile)}}
+	if len(result.Findings) > 0 {
+		pointers = append(pointers, [2]string{"ticket", filepath.Join(dir, report.TicketFile)})
+	}
+	return pointers
 }

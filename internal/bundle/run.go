@@ -1,0 +1,131 @@
+package bundle
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+
+	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/repro"
+	"github.com/xachaos/xachaos/internal/rundir"
+	"github.com/xachaos/xachaos/internal/shell"
+	"github.com/xachaos/xachaos/results"
+	"github.com/xachaos/xachaos/xa"
+)
+
+// fillFromRun copies the rounds with findings, or all rounds if there is no finding.
+// The result counts the whole run, and has the findings of those rounds.
+func (s *stage) fillFromRun() (*results.Result, error) {
+	run, err := rundir.Open(s.Dir)
+	if err != nil {
+		return nil, err
+	}
+	if s.Rows {
+		return nil, badinput.Errorf("--rows is for audits: the bundle of a run always has its binlogs, whose rows are made up")
+	}
+	result := run.Judge()
+	if err := s.checkKind(result); err != nil {
+		return nil, err
+	}
+	rounds := run.Rounds()
+	if len(result.Findings) > 0 {
+		rounds = s.excerpt(&run.Manifest, result)
+	}
+	if err := errors.Join(s.takeSetup(run.Manifest), s.takeShrunk(result.Kinds())); err != nil {
+		return nil, err
+	}
+	for _, number := range rounds {
+		if err := s.takeRound(filepath.Join(rundir.RoundsDir, filepath.Base(run.RoundDir(number)))); err != nil {
+			return nil, err
+		}
+	}
+	staged, err := rundir.Open(s.path)
+	if err != nil {
+		return nil, err
+	}
+	if err := sameFindings(result, staged.Judge()); err != nil {
+		return nil, err
+	}
+	result.Conclude(run.Manifest.Expect)
+	return s.redactResult(result)
+}
+
+// excerpt picks the rounds to pack, and cuts the manifest and the findings down to them.
+func (s *stage) excerpt(manifest *rundir.Manifest, result *results.Result) (rounds []int) {
+	picked, cases := map[int]bool{}, map[string]bool{}
+	for _, f := range result.Findings {
+		if !picked[f.Round] && (s.Kind == "" || f.Kind == s.Kind) {
+			rounds, picked[f.Round], cases[f.Case] = append(rounds, f.Round), true, true
+		}
+	}
+	result.Findings = slices.DeleteFunc(result.Findings, func(f xa.Finding) bool { return !picked[f.Round] })
+	manifest.Cases = slices.DeleteFunc(manifest.Cases, func(c results.Case) bool { return !cases[c.Name] })
+	if s.Kind != "" {
+		manifest.Expect = nil // it was about the whole run
+	}
+	if manifest.Ending == nil {
+		manifest.Ending = &rundir.Ending{Interrupted: true}
+	}
+	manifest.Ending.Excerpt = rounds
+	return rounds
+}
+
+func (s *stage) takeSetup(manifest rundir.Manifest) error {
+	text, err := json.MarshalIndent(manifest, "", "  ")
+	err = errors.Join(err,
+		rundir.WriteFile(filepath.Join(s.path, rundir.ManifestFile), s.redactJSON(text)),
+		s.take(rundir.ScenarioFile, asText(s.redactor.Code)))
+	for _, node := range s.entries(rundir.NodesDir, true) {
+		if err == nil {
+			err = errors.Join(
+				s.take(filepath.Join(node, "my.cnf"), asText(s.redactor.Code)),
+				s.take(filepath.Join(node, "error.log"), asText(s.redactor.Prose)))
+		}
+	}
+	return err
+}
+
+func (s *stage) takeShrunk(kinds []xa.Kind) (err error) {
+	shrunk := false
+	for _, kind := range kinds {
+		if _, loadErr := repro.Load(s.Dir, kind); loadErr == nil {
+			folder := repro.Dir("", kind)
+			shrunk = shrunk || s.Kind == "" || s.Kind == kind
+			err = errors.Join(err,
+				s.take(filepath.Join(folder, repro.ScenarioFile), asText(s.redactor.Code)),
+				s.take(filepath.Join(folder, repro.ShellFile), asText(s.redactor.Code)),
+				s.take(filepath.Join(folder, repro.RecordFile), whole(s.redactJSON)))
+		}
+	}
+	if !shrunk && len(kinds) > 0 {
+		s.notes = append(s.notes, fmt.Sprintf("it has no reproducer that runs without xachaos: run `%s` first", shell.Join("xachaos", "shrink", s.Dir)))
+	}
+	return err
+}
+
+func (s *stage) takeRound(folder string) error {
+	err := errors.Join(
+		s.take(filepath.Join(folder, rundir.RoundFile), whole(s.redactJSON)),
+		s.take(filepath.Join(folder, rundir.DigestFile), whole(s.redactJSON)),
+		s.take(filepath.Join(folder, rundir.HistoryFile), byLine(s.redactJSON)),
+		s.take(filepath.Join(folder, rundir.DecisionsFile), verbatim))
+	for _, node := range s.entries(folder, true) {
+		for _, binlog := range s.entries(node, false) {
+			if err == nil {
+				err = s.take(binlog, verbatim)
+			}
+		}
+	}
+	return err
+}
+
+func (s *stage) redactResult(result *results.Result) (*results.Result, error) {
+	text, err := json.Marshal(result)
+	if err != nil {
+		return nil, err
+	}
+	redacted := new(results.Result)
+	return redacted, json.Unmarshal(s.redactJSON(text), redacted)
+}
