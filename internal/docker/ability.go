@@ -17,28 +17,32 @@ const portableEnv = "XACHAOS_DOCKER_PORTABLE"
 
 // survey tries a supervisor in a container. No property of an engine tells whether it shares this host's kernel and
 // network: Docker Desktop has a local socket, and a rootless engine has a "host" network of its own.
-func (im *Image) survey(ctx context.Context, portable bool) {
-	switch {
-	case portable:
-		im.unsupervised = errors.New(portableEnv + " is set")
-	case runtime.GOOS != "linux":
-		im.unsupervised = fmt.Errorf("on %s they run in a virtual machine", runtime.GOOS)
-	default:
-		options := im.blueprint(nil)
-		options.HostConfig.NetworkMode = "host"
-		conn, err := im.startSupervisor(ctx, options)
-		if err == nil {
-			if !sharesNetwork(conn) {
-				im.bridged = errors.New("this engine has a network of its own")
-			}
-			_ = conn.Close()
-			_ = im.engine.remove(context.WithoutCancel(ctx), options.Name) // It also removes itself.
-			return
-		}
-		im.unsupervised = err
+// It returns the error of a try that failed; the image can be used all the same.
+func (im *Image) survey(ctx context.Context) error {
+	if os.Getenv(portableEnv) != "" {
+		im.doWithoutSupervisor(errors.New(portableEnv + " is set"))
+		return nil
 	}
-	im.bridged = im.unsupervised
+	if runtime.GOOS != "linux" {
+		im.doWithoutSupervisor(fmt.Errorf("on %s they run in a virtual machine", runtime.GOOS))
+		return nil
+	}
+	options := im.blueprint(nil)
+	options.HostConfig.NetworkMode = "host"
+	conn, err := im.startSupervisor(ctx, options)
+	if err != nil {
+		im.doWithoutSupervisor(err)
+		return err
+	}
+	if !sharesNetwork(conn) {
+		im.bridged = errors.New("this engine has a network of its own")
+	}
+	_ = conn.Close()
+	_ = im.engine.remove(context.WithoutCancel(ctx), options.Name) // It also removes itself.
+	return nil
 }
+
+func (im *Image) doWithoutSupervisor(why error) { im.unsupervised, im.bridged = why, why }
 
 // CanReachHost says why a container cannot connect to this host's loopback, or returns nil.
 func (im *Image) CanReachHost() error {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"os"
 	"regexp"
 	"strings"
 	"time"
@@ -25,7 +24,7 @@ var (
 	referenceSyntax = regexp.MustCompile(`^((?:[A-Za-z0-9][A-Za-z0-9.-]*(?::\d+)?/)?[a-z0-9][a-z0-9._-]*(?:/[a-z0-9][a-z0-9._-]*)*)` +
 		`(?::(\w[\w.-]{0,127}))?(?:@(\w+:[0-9a-f]{32,}))?$`)
 	// Engines relay a registry's refusal as text, some with status 500 and some in the progress stream.
-	noSuchImage = regexp.MustCompile(`(?i)manifest unknown|not found|does not exist|denied|unauthorized|invalid reference`)
+	noSuchImage = regexp.MustCompile(`(?i)manifest unknown|not found|does not exist|access denied|denied: |unauthorized|invalid reference`)
 )
 
 // An Image holds a server and is present in its engine.
@@ -86,8 +85,12 @@ func Open(ctx context.Context, reference string, progress func(line string)) (*I
 	} else if err != nil {
 		return nil, err
 	}
-	im.survey(ctx, os.Getenv(portableEnv) != "")
-	return im, ctx.Err()
+	if err := im.survey(ctx); ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	} else if err != nil {
+		progress(fmt.Sprintf("xachaos cannot run inside its containers, so some faults are not available: %v", err))
+	}
+	return im, nil
 }
 
 func (e *Engine) pull(ctx context.Context, reference string, progress func(string)) error {
