@@ -1,0 +1,136 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/report"
+	"github.com/xachaos/xachaos/internal/repro"
+	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/internal/shell"
+	"github.com/xachaos/xachaos/internal/shrink"
+	"github.com/xachaos/xachaos/internal/terminal"
+	"github.com/xachaos/xachaos/xa"
+)
+
+func init() { moreCommands = append(moreCommands, shrinkCommand) }
+
+type shrinkFlags struct {
+	shrink.Options
+	kind, xid, budget string
+	json              bool
+}
+
+func shrinkCommand() *cobra.Command {
+	var f shrinkFlags
+	cmd := &cobra.Command{
+		Use:   "shrink RUN_DIR",
+		Short: "Reduce a finding to a minimal scenario and a reproducer",
+		Long: "shrink looks for the smallest scenario that gives a finding's kind, and measures how often it does.\n" +
+			"It writes that scenario, and a shell script that needs no xachaos, into RUN_DIR/shrunk/KIND.\n\n" +
+			"Exit codes: 0 shrunk, 2 bad input or no such finding, 3 could not reproduce.",
+		Example: "  xachaos shrink runs/20260101-120000-demo\n  xachaos shrink last-night --kind commit-lost --budget 10m",
+		Args:    arguments(1, 1),
+		RunE:    f.run,
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&f.kind, "kind", "", "shrink the first finding of this `kind` (default: the first finding)")
+	flags.StringVar(&f.xid, "xid", "", "shrink the finding about this `XID`, as text or in hex")
+	flags.StringVar(&f.budget, "budget", shrink.DefaultBudget.String(), "stop after this `time`, with the best so far")
+	flags.StringVar(&f.Server, "server", "", "use this `server` in place of the run's")
+	flags.BoolVar(&f.NoCrashPoints, "no-crash-points", false, "look for a script that needs no debugger, though it may miss now and then")
+	flags.BoolVar(&f.json, "json", false, "print shrink.json, and nothing else, on standard output")
+	return cmd
+}
+
+func (f *shrinkFlags) parse(cmd *cobra.Command) (shrink.Choice, error) {
+	for _, name := range []string{"kind", "xid", "server"} {
+		if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" {
+			return shrink.Choice{}, badinput.Errorf("--%s is empty: give a value, or leave the flag out", name)
+		}
+	}
+	var budget scenario.Duration
+	if err := budget.UnmarshalText([]byte(f.budget)); err != nil {
+		return shrink.Choice{}, badinput.Errorf("--budget: %w", err)
+	}
+	f.Budget = time.Duration(budget)
+	var kind scenario.Kind
+	if f.kind != "" {
+		if err := kind.UnmarshalText([]byte(f.kind)); err != nil {
+			return shrink.Choice{}, badinput.Errorf("--kind: %w", err)
+		}
+	}
+	return shrink.Choice{Kind: xa.Kind(kind), XID: f.xid}, nil
+}
+
+func (f *shrinkFlags) run(cmd *cobra.Command, args []string) error {
+	choice, err := f.parse(cmd)
+	if err != nil {
+		return err
+	}
+	target, err := shrink.Pick(args[0], choice)
+	if err != nil {
+		return err
+	}
+	dir := target.Dir.Path
+	probe, err := os.MkdirTemp(dir, ".shrink-")
+	if err != nil {
+		return badinput.Errorf("shrink writes into the run directory, so use a copy: %w", err)
+	}
+	_ = os.Remove(probe) // an empty directory harms nothing
+
+	progress := terminal.NewProgress(cmd.ErrOrStderr())
+	f.Observer = progress
+	shrunk, err := shrink.Run(cmd.Context(), target, f.Options)
+	if progress.Close(); err != nil {
+		return err
+	}
+	if err := shrunk.Save(dir); err != nil {
+		return fmt.Errorf("save the shrunk scenario: %w", err)
+	}
+	if err := report.WriteTicket(dir, target.Result, shrunk.Kind); err != nil {
+		return fmt.Errorf("the scenario is in %s, but the ticket could not be written: %w", repro.Dir(dir, shrunk.Kind), err)
+	}
+	if !f.json {
+		return writeShrunk(cmd.OutOrStdout(), dir, shrunk)
+	}
+	encoder := json.NewEncoder(cmd.OutOrStdout())
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(shrunk)
+}
+
+func writeShrunk(out io.Writer, runDir string, shrunk *repro.Shrunk) error {
+	text := fmt.Sprintf("\n%s: hit %d of %d times on %s, shrunk in %.0fs\n\n", shrunk.Kind, shrunk.Hits, shrunk.Tries, shrunk.Server.Name, shrunk.Seconds)
+	if steps, err := repro.Steps(shrunk.Scenario, shrunk.Kind); err == nil {
+		text += steps + "\n"
+	}
+	dir := repro.Dir(runDir, shrunk.Kind)
+	reproducer := shell.Quote(filepath.Join(dir, repro.ShellFile))
+	if shrunk.NoShell != "" {
+		reproducer = "none: " + shrunk.NoShell
+	}
+	rows := [][]string{{"from", shrunk.Before.String()}, {"to", shrunk.After.String()}}
+	switch shrunk.Stopped {
+	case "budget":
+		rows = append(rows, []string{"stopped", "at the end of the budget; a larger --budget may do better"})
+	case "interrupt":
+		rows = append(rows, []string{"stopped", "by the interrupt; this is the best so far"})
+	}
+	rows = append(rows,
+		[]string{"replay", shell.Join("xachaos", "run", filepath.Join(dir, repro.ScenarioFile))},
+		[]string{"shell script", reproducer},
+		[]string{"ticket", shell.Quote(filepath.Join(runDir, "ticket.md"))})
+	if _, err := io.WriteString(out, terminal.Safe(text)); err != nil {
+		return err
+	}
+	return terminal.Table(out, rows)
+}

@@ -1,0 +1,109 @@
+# --- The witnesses: XA RECOVER, the binlog, the tables, and what the sessions were told ---
+
+declare -A events_before=()
+stuck=
+
+read_tables() {
+	local table tables
+	ask "$1" "SELECT HEX(CONCAT('\`', REPLACE(table_schema, '\`', '\`\`'), '\`.\`', REPLACE(table_name, '\`', '\`\`'), '\`')) FROM information_schema.tables
+		WHERE table_type = 'BASE TABLE' AND table_schema NOT IN ('mysql', 'sys', 'information_schema', 'performance_schema') ORDER BY 1"
+	mapfile -t tables <"$work/rows"
+	for table in "${tables[@]}"; do
+		ask "$1" "SET @query = CONCAT('SELECT * FROM ', CONVERT(X'$table' USING utf8mb4)); PREPARE query FROM @query; EXECUTE query"
+		sed 's/.*/(&)/' "$work/rows" | sort
+		echo
+	done >"$work/$1/tables"
+}
+
+read_events() {
+	local file query=
+	ask "$1" 'SHOW BINARY LOGS'
+	while read -r file _; do query+="SHOW BINLOG EVENTS IN '$file';"; done <"$work/rows"
+	ask "$1" "$query"
+	tail -n "+$((${events_before[$1]:-0} + 1))" "$work/rows" >"$work/$1/events"
+}
+
+# remember notes how a server stood before the first step.
+remember() {
+	read_tables "$1"
+	mv "$work/$1/tables" "$work/$1/tables.before"
+	read_events "$1"
+	events_before[$1]=$(wc -l <"$work/$1/events")
+}
+
+list() {
+	show "   $1"
+	if grep -aq . "$2"; then grep -a . "$2" | head -n 40 | sed 's/^/      /' | cat -v; else show '      (nothing)'; fi
+}
+
+observe() {
+	ask "$1" 'XA RECOVER'
+	sort "$work/rows" >"$work/$1/prepared"
+	read_events "$1"
+	read_tables "$1"
+	show '' "== $1 $2"
+	list 'XA RECOVER' "$work/$1/prepared"
+	cut -f 1-3,6 "$work/$1/events" | grep -aE $'^[^\t]*\t[0-9]*\t(Query|XA_prepare|Xid|Rotate|[A-Za-z]*_rows(_v1)?)\t' >"$work/telling"
+	list 'SHOW BINLOG EVENTS, without bookkeeping' "$work/telling"
+	list 'rows' "$work/$1/tables"
+}
+
+# testify NODE BRANCH sets logged, listed and applied. Only if no one else writes are a plain commit and changed rows the branch's.
+testify() {
+	local type info xid=${branch_sql[$2]}
+	logged=nothing listed=no applied=unknown
+	while IFS=$'\t' read -r _ _ type _ _ info; do
+		case $type:${info,,} in
+		XA_prepare:"xa prepare ${xid,,}") logged=prepare ;;
+		Query:"xa commit ${xid,,}" | XA_prepare:"xa commit ${xid,,} one phase") logged=commit ;;
+		Query:"xa rollback ${xid,,}") logged=rollback ;;
+		Xid:*) [[ $2 != "$only_writer" ]] || logged=commit ;;
+		esac
+	done <"$work/$1/events"
+	[[ -z $xid ]] || ! grep -aqxF -e "${branch_row[$2]}" "$work/$1/prepared" || listed=yes
+	if [[ $2 == "$only_writer" ]]; then
+		if [[ $(od -An -v -tx1 "$work/$1/tables") == "$(od -An -v -tx1 "$work/$1/tables.before")" ]]; then applied=no; else applied=yes; fi
+	fi
+}
+
+logs_prepares() { is mysql '>=' 5.7.7 || is mariadb '>=' 10.5.2; }
+
+judge() {
+	local branch answers
+	observe "$1" "$2"
+	for branch in "${!branch_sql[@]}"; do
+		[[ $1 == "${branch_node[branch]}" || $1 == "${branch_node[branch]}"-* ]] || continue
+		testify "$1" "$branch"
+		answers=
+		is_replica "$1" || answers=${told[branch]-}
+		seen="${branch_name[branch]} on $1 $2: last in the binlog: $logged; in XA RECOVER: $listed; its rows visible: $applied"
+		seen+=${answers:+"; answers to the client:$answers"}
+		! disagree || reproduced "$seen"
+	done
+}
+
+notice_crash() {
+	local node
+	for node in "${nodes[@]}"; do
+		[[ ${pid[$node]-} ]] && dead "${pid[$node]}" || continue
+		[[ $kind != server-crashed ]] || reproduced "$node died:"$'\n'"$(log_of "$node")"
+		show "could not run: $node died:" "$(log_of "$node")" >&2
+		exit 2
+	done
+}
+
+finish() {
+	local node session part
+	for node in $debugged; do release "$node"; done
+	for session in "${!node_of[@]}"; do within 3 answered "$session" || disconnect "$session"; done
+	notice_crash
+	((${#replicas[@]} == 0)) || wait_replicas
+	for node in "${nodes[@]}"; do judge "$node" 'at the end'; done
+	for node in "${replicas[@]}"; do
+		[[ $kind == replica-diverged && $stuck != *" $node "* ]] || continue
+		for part in tables prepared; do
+			[[ $(cat -v "$work/$node/$part") == "$(cat -v "$work/${node%%-*}/$part")" ]] || reproduced "$node has caught up, and its $part differ from those of ${node%%-*}"
+		done
+	done
+	show '' "expected: $expected" "actual:   ${seen:-as expected}" 'not reproduced'
+}
