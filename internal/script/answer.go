@@ -17,15 +17,20 @@ import (
 
 var (
 	returnsRows = regexp.MustCompile(`(?is)^\s*(/\*.*?\*/\s*)*(\(|SELECT|SHOW|WITH|TABLE|VALUES|CALL|CHECK|DESC|EXPLAIN|XA\s+RECOVER)|\bRETURNING\b`)
+	writes      = regexp.MustCompile(`(?is)^\s*(/\*.*?\*/\s*)*(WITH\b.*\)\s*)?(INSERT|UPDATE|DELETE|REPLACE|LOAD)\b`)
 	ordered     = regexp.MustCompile(`(?i)\bORDER\s+BY\b`)
 	resumes     = regexp.MustCompile(`(?i)\b(RESUME|JOIN)\s*;?\s*$`)
 )
 
-// judge holds a session's last answer against what is wanted. A failure that
-// the script did not speak of is a mistake in the script, and not a finding.
+// judge waits for a session's last answer, and holds it against what is wanted. Silence, or a
+// failure that the script did not speak of, is a mistake in the script and not a finding.
 func (p *Player) judge(step scenario.Step, c *client, want scenario.Answer) error {
-	r := c.pending
-	wants := want.Want
+	r, wants := c.pending, want.Want
+	if slices.Contains(wants, scenario.WantLost) {
+		<-r.done // at the latest when the client times out
+	} else if !c.answersWithin(stepLimit) {
+		return fmt.Errorf("no answer to %s after %s", r.statement, stepLimit)
+	}
 	if len(wants) == 0 {
 		if want.Rows == nil && !p.Scenario.Strict {
 			if r.err != nil {

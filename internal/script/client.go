@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/xachaos/xachaos/cluster"
-	"github.com/xachaos/xachaos/internal/poll"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/session"
 	"github.com/xachaos/xachaos/xa"
@@ -16,8 +15,10 @@ const (
 	// lastReply is how long a case's end waits for a statement that the script left running.
 	lastReply = 3 * time.Second
 	// briefWait is for a statement that may or may not get past a held thread.
-	briefWait = 300 * time.Millisecond
-	stepLimit = 20 * time.Second
+	briefWait = time.Second
+	// goodbyeWait is how long a closed session may stay on its server before it is killed.
+	goodbyeWait = 2 * time.Second
+	stepLimit   = 20 * time.Second
 )
 
 // client is a named session.
@@ -85,8 +86,12 @@ func (p *Player) connect(ctx context.Context, step scenario.Step) (*client, erro
 		return nil, fmt.Errorf("connect to %s: %w", c.node.Name(), err)
 	}
 	p.clients[name] = c
-	return c, c.session.Run(ctx, "USE "+Database)
+	return c, c.session.Run(ctx, "USE "+Database, fmt.Sprintf("DO GET_LOCK(%s, 0)", c.lifeLock()))
 }
+
+// lifeLock names a user lock that the session holds until the server has cleared up after it.
+// KILL cannot tell: MySQL 8 forgets a session's id before it rolls back or detaches its branch.
+func (c *client) lifeLock() string { return fmt.Sprintf("'xachaos-session-%d'", c.session.ID) }
 
 // send starts a statement. Rows are kept only if asked for, since the driver gives either them or a count of changes.
 func (p *Player) send(ctx context.Context, step scenario.Step, statement string, keepRows bool) (*client, error) {
@@ -104,6 +109,7 @@ func (p *Player) send(ctx context.Context, step scenario.Step, statement string,
 		sent, changed := p.Clock(), int64(0)
 		if keepRows && returnsRows.MatchString(r.statement) {
 			r.result, r.err = c.session.Query(ctx, r.statement)
+			changed = int64(len(r.result.Rows)) // of INSERT ... RETURNING
 		} else {
 			changed, r.err = c.session.Exec(ctx, r.statement)
 		}
@@ -118,7 +124,7 @@ func (p *Player) note(c *client, r *reply, sent time.Duration, changed int64) {
 	defer p.mu.Unlock()
 	shard := c.node.Shard()
 	verb, xid, ok := xa.ParseStatement(r.statement)
-	if changed > 0 && !c.branch.IsZero() {
+	if changed > 0 && !c.branch.IsZero() && writes.MatchString(r.statement) {
 		p.wrote[branchKey{shard.Name(), c.branch}] = true
 	}
 	if !ok || c.node != shard.Primary() || (verb == xa.Start && (r.err != nil || resumes.MatchString(r.statement))) {
@@ -149,19 +155,22 @@ func (p *Player) disconnect(ctx context.Context, c *client) error {
 	if c.left = true; c.serverDied() {
 		return nil // its id may now be another's
 	}
-	id := c.session.ID
 	return c.node.Admin(ctx, func(admin *session.Session) error {
-		if busy {
-			return admin.Evict(ctx, id)
+		// A KILL would make this another test, unless the server cannot hear the goodbye.
+		if !busy && c.awaitGone(ctx, admin, goodbyeWait) == nil {
+			return nil
 		}
-		// A plain KILL would make this another test, unless a cut link keeps the goodbye from the server.
-		err := poll.Until(ctx, time.Second, func(ctx context.Context) (bool, error) {
-			_, err := admin.Exec(ctx, fmt.Sprintf("KILL QUERY %d", id))
-			return err != nil, nil
-		})
-		if err != nil {
-			return admin.Evict(ctx, id)
+		if err := admin.Evict(ctx, c.session.ID); err != nil {
+			return err
 		}
-		return nil
+		return c.awaitGone(ctx, admin, stepLimit)
 	})
+}
+
+func (c *client) awaitGone(ctx context.Context, admin *session.Session, limit time.Duration) error {
+	free, err := admin.Int(ctx, fmt.Sprintf("SELECT GET_LOCK(%s, %d)", c.lifeLock(), int(limit.Seconds())))
+	if err == nil && free != 1 {
+		return fmt.Errorf("%s still has the session %s after its end", c.node.Name(), limit)
+	}
+	return err
 }

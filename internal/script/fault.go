@@ -11,7 +11,6 @@ import (
 	"github.com/xachaos/xachaos/internal/crashpoint"
 	"github.com/xachaos/xachaos/internal/rundir"
 	"github.com/xachaos/xachaos/internal/scenario"
-	"github.com/xachaos/xachaos/internal/session"
 	"github.com/xachaos/xachaos/internal/supervisor"
 	"github.com/xachaos/xachaos/nemesis"
 	"github.com/xachaos/xachaos/xa"
@@ -110,6 +109,7 @@ func (p *Player) inject(ctx context.Context, step scenario.Step, node *cluster.N
 		if victim == nil || victim.ended() {
 			return fmt.Errorf("session %s is not open", step.SessionName())
 		}
+		node = victim.node // a connection id means nothing on another server
 		stage.Session = victim.session
 	}
 	h := p.holds[node]
@@ -128,29 +128,29 @@ func (p *Player) inject(ctx context.Context, step scenario.Step, node *cluster.N
 	if h != nil {
 		fault.Detail = strings.TrimSuffix("a thread held at "+h.place+"; "+fault.Detail, "; ")
 	}
-	if err := errors.Join(err, healErr, p.account(fault)); err != nil || stage.Session == nil || h != nil {
+	if err := p.account(fault, errors.Join(err, healErr)); err != nil || stage.Session == nil || h != nil {
 		return err
 	}
 	// The next step must find the session gone.
-	victim.session.Abort()
-	return node.Admin(ctx, func(admin *session.Session) error { return admin.Evict(ctx, victim.session.ID) })
+	return p.disconnect(ctx, victim)
 }
 
 func (p *Player) heal(ctx context.Context) error {
 	var errs []error
 	for _, injection := range p.lasting {
-		fault, err := injection.Heal(ctx)
-		errs = append(errs, err, p.account(fault))
+		// A fault that waits for traffic, such as a replica's, may not have met it yet.
+		injection.Linger(ctx)
+		errs = append(errs, p.account(injection.Heal(ctx)))
 	}
 	p.lasting = nil
-	return errors.Join(errs...)
+	return worst(errs)
 }
 
-// account records a fault. One that did not land ends the case.
-func (p *Player) account(fault xa.Fault) error {
+// account records a fault. One that failed or did not land ends the case.
+func (p *Player) account(fault xa.Fault, err error) error {
 	p.round.Faults = append(p.round.Faults, fault)
-	if fault.Landed {
-		return nil
+	if fault.Landed || err != nil {
+		return err
 	}
 	check := "faults"
 	if fault.Name == "kill" && fault.Mode != "" {

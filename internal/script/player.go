@@ -2,6 +2,7 @@
 package script
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -125,7 +126,6 @@ func (p *Player) run(ctx context.Context, step scenario.Step) error {
 		if err != nil {
 			return err
 		}
-		<-c.pending.done
 		if err := p.judge(step, c, want); err != nil {
 			return err
 		}
@@ -144,7 +144,13 @@ func (p *Player) quiesce(ctx context.Context) error {
 			errs = append(errs, p.disconnect(ctx, c))
 		}
 	}
-	return errors.Join(errs...)
+	return worst(errs)
+}
+
+// worst joins errors, so that errStop hides none that has yet to be reported.
+func worst(errs []error) error {
+	unreported := slices.DeleteFunc(slices.Clone(errs), func(err error) bool { return errors.Is(err, errStop) })
+	return cmp.Or(errors.Join(unreported...), errors.Join(errs...))
 }
 
 // Close ends the sessions.

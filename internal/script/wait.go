@@ -30,8 +30,6 @@ func (p *Player) wait(ctx context.Context, step scenario.Step, node *cluster.Nod
 		return nil
 	case step.Wait == "blocked":
 		return awaitBlocked(ctx, c)
-	case !c.answersWithin(stepLimit):
-		return fmt.Errorf("no answer to %s after %s", c.pending.statement, stepLimit)
 	default:
 		return p.judge(step, c, step.AnswerOn(releaseOf(node)))
 	}

@@ -5,7 +5,7 @@ bug:
   url: https://bugs.mysql.com/bug.php?id=109434
   product: mysql
   signatures:
-    - {kind: commit-logged-still-prepared, with: rotated}
+    - {kind: commit-logged-still-prepared, with: rotated, without: [one-phase, prepares-unlogged]}
     - {kind: rollback-logged-still-prepared, with: rotated}
 server: mysql-9
 expect: commit-logged-still-prepared
@@ -14,6 +14,7 @@ steps:
   - sql: [XA START 'x', INSERT INTO t VALUES (1), XA END 'x', XA PREPARE 'x']
   - send: XA COMMIT 'x'
     hold: commit.after-binlog-sync
-  - session: b
-    sql: FLUSH BINARY LOGS
+  # A server with a fix may make the rotation wait for the held thread.
+  - {session: b, send: FLUSH BINARY LOGS}
+  - {session: b, wait: briefly}
   - fault: kill
