@@ -22,7 +22,7 @@ const (
 	mostBytes       = 1 << 30
 	mostFiles       = 50_000
 	largestManifest = 16 << 20
-	longestPath     = 512
+	longestPath     = 255
 	deepestPath     = 8
 )
 
@@ -66,10 +66,10 @@ func (a *allowance) take(size int64) error {
 // checkPath accepts only a path that stays below its folder on every system.
 func checkPath(path string) error {
 	switch {
+	case !fs.ValidPath(path) || strings.ContainsAny(path, "\\\x00"):
+		return fmt.Errorf("the path %.255q leaves the archive's folder", path)
 	case len(path) > longestPath || strings.Count(path, "/") > deepestPath:
 		return fmt.Errorf("the path %.80q is %w of %d bytes and %d levels", path, errOverLimit, longestPath, deepestPath)
-	case !fs.ValidPath(path) || strings.ContainsAny(path, "\\\x00"):
-		return fmt.Errorf("the path %q leaves the archive's folder", path)
 	default:
 		return nil
 	}

@@ -87,22 +87,33 @@ func (s *stage) takeSetup(manifest rundir.Manifest) error {
 	return err
 }
 
-func (s *stage) takeShrunk(kinds []xa.Kind) (err error) {
-	shrunk := false
+// takeShrunk writes each reproducer anew from its redacted scenario, as redacting a program could break it.
+func (s *stage) takeShrunk(kinds []xa.Kind) error {
+	hasShell := false
 	for _, kind := range kinds {
-		if _, loadErr := repro.Load(s.Dir, kind); loadErr == nil {
-			folder := repro.Dir("", kind)
-			shrunk = shrunk || s.Kind == "" || s.Kind == kind
-			err = errors.Join(err,
-				s.take(filepath.Join(folder, repro.ScenarioFile), asText(s.redactor.Code)),
-				s.take(filepath.Join(folder, repro.ShellFile), asText(s.redactor.Code)),
-				s.take(filepath.Join(folder, repro.RecordFile), whole(s.redactJSON)))
+		if _, err := repro.Load(s.Dir, kind); err != nil {
+			continue
 		}
+		folder := repro.Dir("", kind)
+		if err := errors.Join(
+			s.take(filepath.Join(folder, repro.ScenarioFile), asText(s.redactor.Code)),
+			s.take(filepath.Join(folder, repro.RecordFile), whole(s.redactJSON)),
+		); err != nil {
+			return err
+		}
+		shrunk, err := repro.Load(s.path, kind)
+		if err == nil {
+			err = shrunk.Save(s.path)
+		}
+		if err != nil {
+			return fmt.Errorf("copy the reproducer of %s: %w", kind, err)
+		}
+		hasShell = hasShell || (shrunk.NoShell == "" && (s.Kind == "" || s.Kind == kind))
 	}
-	if !shrunk && len(kinds) > 0 {
-		s.notes = append(s.notes, fmt.Sprintf("it has no reproducer that runs without xachaos: run `%s` first", shell.Join("xachaos", "shrink", s.Dir)))
+	if !hasShell && len(kinds) > 0 {
+		s.notes = append(s.notes, fmt.Sprintf("it has no reproducer that runs without xachaos: `%s` looks for one", shell.Join("xachaos", "shrink", s.Dir)))
 	}
-	return err
+	return nil
 }
 
 func (s *stage) takeRound(folder string) error {

@@ -5,16 +5,19 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 )
 
 var (
+	// passwordArgument is one word of a command line, in which a password may hold anything.
+	passwordArgument = regexp.MustCompile(`(?is)^([\w=-]*passw(?:or)?d=).+`)
 	// exactKeys hold evidence that must match the binlogs byte for byte.
 	exactKeys = []string{"xid", "xids", "prepared", "gtrid", "gtrid_hex", "rows"}
 	// proseKeys hold text from servers and users. Other keys may hold a word of the vocabulary, which must stay.
 	proseKeys = []string{
-		"banner", "command", "description", "detail", "error", "exit", "failure", "got", "log", "missed", "notes",
+		"banner", "description", "detail", "error", "exit", "failure", "got", "log", "missed", "notes",
 		"reason", "says", "statement", "summary", "unfinished", "want",
 	}
 )
@@ -23,6 +26,8 @@ var (
 func (r *Redactor) JSON(document []byte) ([]byte, error) {
 	return RewriteStrings(document, func(key, value string) string {
 		switch {
+		case key == "command":
+			return r.Prose(passwordArgument.ReplaceAllString(value, "${1}"+maskedPassword))
 		case slices.Contains(proseKeys, key):
 			return r.Prose(value)
 		case strings.Contains(value, "/"):

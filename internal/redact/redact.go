@@ -25,8 +25,9 @@ const (
 var (
 	// Each has the text before the password as its first group, and that after it as its second.
 	passwords = []*regexp.Regexp{
-		regexp.MustCompile(`(?i)((?:identified(?: with \S+)? (?:by|as)(?: password)?|passw(?:or)?d\s*[=:(]?)\s*')(?:[^'\\\n]|\\.|'')+(')`),
+		regexp.MustCompile(`(?i)((?:identified(?: with \S+)? (?:by|as)(?: password)?|passw(?:or)?d\s*[=:(])\s*')(?:[^'\\\n]|\\.|'')+(')`),
 		regexp.MustCompile(`(?i)((?:identified(?: with \S+)? by|passw(?:or)?d\s*[=:(])\s*")(?:[^"\\\n]|\\.)+(")`),
+		regexp.MustCompile(`(?i)((?:^|\s)'[\w-]*passw(?:or)?d=)(?:[^'\n]|'\\'')+(')`),
 		regexp.MustCompile(`(?i)((?:passw(?:or)?d|_pwd)=)[^\s'"]+()`),
 		regexp.MustCompile(`(?im)(^\s*[\w-]*passw(?:or)?d: +)[^\s'"].*()`),
 		regexp.MustCompile(`(://[^\s:/@]*:)\S+(@)`),
@@ -35,7 +36,7 @@ var (
 	// anyHome finds the home of whoever made the run, who may not be the one who publishes it.
 	anyHome = regexp.MustCompile(`(^|[^\w./-])(?:/(?:home|Users)/[\w.@-]+|/root\b)`)
 	// commonName identifies nobody, and is a word that servers and xachaos use for other things.
-	commonName = regexp.MustCompile(`(?i)^(.?|root|user|admin|test|localhost|mysql|mysqld|mariadb|debian|ubuntu|linux|xachaos|db\d*)$`)
+	commonName = regexp.MustCompile(`(?i)^(.?|root|user|admin|dev|test|localhost|mysql|mysqld|mariadb|debian|ubuntu|linux|xachaos|db\d*)$`)
 )
 
 // Identity is what to hide besides passwords. The zero value hides nothing more.

@@ -80,7 +80,7 @@ func binlogLines(f *xa.Finding, round *xa.Round, node string) (lines []excerptLi
 			lines = append(lines, excerptLine{Text: ellipsis})
 		}
 		if previous = i; restart != nil && i == indexAt(restart.BinlogEnd) {
-			lines = append(lines, excerptLine{Text: fmt.Sprintf("-- %s: the server has restarted; nothing is resolved yet", restart.BinlogEnd)})
+			lines = append(lines, restartLines(round.Binlogs[node], i, restart.BinlogEnd)...)
 		}
 		if i < len(groups) {
 			lines = append(lines, excerptLine{Text: describeGroup(&groups[i]), Marked: slices.Contains(marked, i)})
@@ -90,6 +90,17 @@ func binlogLines(f *xa.Finding, round *xa.Round, node string) (lines []excerptLi
 		lines = append(lines, excerptLine{Text: ellipsis})
 	}
 	return lines
+}
+
+// restartLines tells of a restart before a group, and of a rotation that left a file empty just before it.
+func restartLines(log xa.Binlog, group int, end xa.Position) (lines []excerptLine) {
+	for _, file := range log.Files {
+		start := xa.Position{File: file.Name}
+		if group > 0 && start.Compare(log.Groups[group-1].At) > 0 && start.Compare(xa.Position{File: end.File}) < 0 && len(lines) < mostAnchors {
+			lines = append(lines, excerptLine{Text: "-- the binlog rotates to " + file.Name + ", which gets no transaction"})
+		}
+	}
+	return append(lines, excerptLine{Text: "-- the server restarts, and goes on at " + end.String()})
 }
 
 // restartAfter returns a node's first restart after the finding's fault, or nil.

@@ -160,7 +160,7 @@ func (t *timeline) marks(findings []xa.Finding) (marks []tick) {
 }
 
 func (t *timeline) times() (ticks []tick) {
-	const mostTicks = 6
+	const mostTicks = 8
 	step := 24 * time.Hour * (1 + t.length()/mostTicks/(24*time.Hour))
 	for _, seconds := range []float64{0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200} {
 		if candidate := time.Duration(seconds * float64(time.Second)); t.length()/candidate < mostTicks {

@@ -19,7 +19,9 @@ const (
 )
 
 var (
-	tellingLine  = regexp.MustCompile(`(?i)\bXA\b|XAER|prepared|crash|recovering|roll(ed|ing) back|truncat|\[ERROR\]|\[FATAL\]|assertion|got signal`)
+	tellingLine = regexp.MustCompile(`(?i)\bXA\b|XAER|prepared|crash|recovering|roll(ed|ing) back|truncat|\[ERROR\]|\[FATAL\]|assertion|got signal`)
+	// InnoDB names each prepared transaction several times, by a number that is no XID.
+	idleLine     = regexp.MustCompile(`InnoDB: Transaction \d+ (in prepared state|was in the XA prepared state)`)
 	alarmingLine = regexp.MustCompile(`(?i)\[ERROR\]|\[FATAL\]|assertion|got signal`)
 )
 
@@ -82,7 +84,7 @@ func (w logWindow) read(path string, width int) (lines []excerptLine) {
 			continue
 		}
 		alarming := alarmingLine.MatchString(line)
-		if alarmed = alarmed || (w.all && alarming); !alarmed && !tellingLine.MatchString(line) {
+		if alarmed = alarmed || (w.all && alarming); !alarmed && (!tellingLine.MatchString(line) || idleLine.MatchString(line)) {
 			continue
 		}
 		if alarmed && len(lines) >= w.most {

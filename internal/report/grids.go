@@ -17,6 +17,7 @@ type gridView struct {
 	Columns []string
 	Rows    []gridRow
 	Legend  []legendEntry
+	Linked  bool
 	// Hidden counts the cells that there was no room for.
 	Hidden int
 }
@@ -33,17 +34,17 @@ type gridCell struct {
 }
 
 type legendEntry struct {
-	Number int
+	Letter string
 	Kind   xa.Kind
 }
 
-// gridViews numbers each kind alike in all grids.
+// gridViews gives each kind a letter, the same in all grids: a number would read as a count.
 func gridViews(result *results.Result, room room) (views []gridView, more int) {
 	grids, kinds, left := grid.Of(result), result.Kinds(), room.cells
 	legend := func(some []xa.Kind) (entries []legendEntry) {
 		for i, kind := range kinds {
 			if slices.Contains(some, kind) {
-				entries = append(entries, legendEntry{i + 1, kind})
+				entries = append(entries, legendEntry{string(rune('A' + i)), kind})
 			}
 		}
 		return entries
@@ -59,7 +60,7 @@ func gridViews(result *results.Result, room room) (views []gridView, more int) {
 			for _, column := range columns {
 				entry, ok := g.Cells[results.Cell{Row: name, Column: column}]
 				if ok {
-					view.Hidden--
+					view.Hidden, view.Linked = view.Hidden-1, entry.Dir != ""
 				}
 				row.Cells = append(row.Cells, gridCell{Label: entry.Label, Link: pageOf(clip(entry.Dir, 255)), Tone: toneOf(entry), Kinds: legend(entry.Kinds)})
 			}

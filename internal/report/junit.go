@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/xachaos/xachaos/checker"
-	"github.com/xachaos/xachaos/internal/shell"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -110,7 +109,7 @@ func junitSuiteOf(run *results.Result, dir string) junitSuite {
 		name += " on " + run.Server.Name
 	}
 	suite := junitSuite{Name: xa.Printable(cmp.Or(dir, name)), Time: seconds(run)}
-	for _, p := range []junitProperty{{"verdict", string(run.Verdict)}, {"server", run.Server.Banner}, {"command", shell.Join(run.Command...)}} {
+	for _, p := range []junitProperty{{"verdict", string(run.Verdict)}, {"server", run.Server.Banner}, {"command", commandOf(run)}} {
 		if p.Value != "" {
 			suite.Properties = append(suite.Properties, junitProperty{p.Name, xa.Printable(p.Value)})
 		}

@@ -125,7 +125,7 @@ func (p *publication) view(room room) *page {
 func headline(r *results.Result) string {
 	switch {
 	case r.Verdict != results.Violation:
-		return r.Summary
+		return clip(r.Summary, 300)
 	case len(r.Runs) > 0:
 		violated := 0
 		for i := range r.Runs {

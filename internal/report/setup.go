@@ -35,7 +35,7 @@ type nodeView struct {
 
 func (p *publication) setup(room room) setup {
 	r, source, secrets := p.result, p.home, redact.New(redact.Identity{})
-	view := setup{Command: clip(secrets.Code(shell.Join(r.Command...)), 4*room.text)}
+	view := setup{Command: clip(commandOf(r), 4*room.text)}
 	add := func(name, value string) {
 		if value != "" && len(view.Facts) < room.rows {
 			view.Facts = append(view.Facts, fact{name, value})
@@ -74,6 +74,11 @@ func (p *publication) setup(room room) setup {
 		file("Scenario", readText(source.run.File(rundir.ScenarioFile)))
 	}
 	return view
+}
+
+// commandOf returns the command that repeats a run, without any password.
+func commandOf(r *results.Result) string {
+	return redact.New(redact.Identity{}).Code(shell.Join(r.Command...))
 }
 
 func tables(statements []string) string {

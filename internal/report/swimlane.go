@@ -244,11 +244,19 @@ func (s *story) layOut() *swimlane {
 			if at := slices.IndexFunc(column, func(e *event) bool { return e.lane == name }); at >= 0 {
 				row.Cells[i].Event = column[at]
 			}
-			row.Cells[i].Faulted = slices.ContainsFunc(s.round.Faults, func(fault xa.Fault) bool {
-				return fault.Landed && fault.Node == name && fault.At <= column[0].at && column[0].at < fault.Healed
-			})
+			row.Cells[i].Faulted = s.faulted(name, column[0].at)
 		}
 		view.Lanes = append(view.Lanes, row)
 	}
 	return view
+}
+
+// faulted reports whether a fault held a node at a moment. A restart ends it.
+func (s *story) faulted(node string, at time.Duration) bool {
+	return slices.ContainsFunc(s.round.Faults, func(fault xa.Fault) bool {
+		restarted := slices.ContainsFunc(s.round.Snapshots, func(snapshot xa.Snapshot) bool {
+			return snapshot.Node == node && snapshot.Stage == xa.Restarted && fault.At <= snapshot.At && snapshot.At <= at
+		})
+		return fault.Landed && fault.Node == node && fault.At <= at && at < fault.Healed && !restarted
+	})
 }

@@ -88,7 +88,7 @@ func (t *ticket) introduce() {
 		t.paragraph("**Before you file this:** the evidence does not rule out that someone changed the servers by hand.")
 	}
 	_, total := findingsOf(t.run, f.Kind, 0)
-	found := "Found by xachaos, as " + code(string(f.Kind)) + ": " + count(max(1, total), "time")
+	found := "xachaos made " + count(max(1, total), "finding") + " of the kind " + code(string(f.Kind))
 	if landed := t.run.Stats.FaultsLanded; landed > 0 {
 		found += " in a run with " + count(landed, "fault")
 	}
@@ -132,8 +132,11 @@ func (t *ticket) configuration() {
 func (t *ticket) actual() {
 	f := t.finding
 	t.heading("Actual result")
-	t.paragraph(sentence(f.Kind.Meaning()) + " This is what the original run saw:")
-	lines := []string{t.quote(what(f.Summary, f.XID)), "", "node:   " + t.quote(place(f))}
+	t.paragraph(sentence(f.Kind.Meaning()) + " As it was first found:")
+	lines := []string{"node:   " + t.quote(place(f))}
+	if summary := what(f.Summary, f.XID); summary != f.Kind.Meaning() {
+		lines = append(lines, "what:   "+t.quote(summary))
+	}
 	if !f.XID.IsZero() {
 		lines = append(lines, "XID:    "+t.quote(f.XID.String())+" ("+f.XID.SQL()+")")
 	}

@@ -13,6 +13,8 @@ type witnessGrid struct {
 	Global  []xa.Testimony
 	Columns []xa.Witness
 	Rows    []witnessRow
+	// Messages holds what appliers and error logs said, which is too long for a cell.
+	Messages []xa.Testimony
 }
 
 type witnessRow struct {
@@ -66,23 +68,22 @@ func gridOf(testimonies []xa.Testimony, room room) *witnessGrid {
 		testimonies = slices.Concat(conflicting, agreeing)[:room.testimonies]
 	}
 	g := &witnessGrid{}
-	for _, witness := range []xa.Witness{xa.ClientWitness, xa.CoordinatorWitness, xa.BinlogWitness, xa.EngineWitness, xa.ApplierWitness, xa.ErrorLogWitness} {
+	for _, witness := range []xa.Witness{xa.ClientWitness, xa.BinlogWitness, xa.EngineWitness} {
 		if slices.ContainsFunc(testimonies, func(t xa.Testimony) bool { return t.Witness == witness && t.Node != "" }) {
 			g.Columns = append(g.Columns, witness)
 		}
 	}
 	for _, t := range testimonies {
-		column := slices.Index(g.Columns, t.Witness)
-		if t.Says = clip(t.Says, room.text); t.Node == "" || column < 0 {
+		t.Says = clip(t.Says, room.text)
+		switch column := slices.Index(g.Columns, t.Witness); {
+		case t.Node == "":
 			g.Global = append(g.Global, t)
-			continue
+		case column < 0:
+			g.Messages = append(g.Messages, t)
+		default:
+			cell := &g.row(t.Node).Cells[column]
+			cell.Lines, cell.Conflict = append(cell.Lines, strings.Split(t.Says, "; ")...), cell.Conflict || t.Conflict
 		}
-		cell := &g.row(t.Node).Cells[column]
-		separator := "; "
-		if t.Witness == xa.ErrorLogWitness || t.Witness == xa.ApplierWitness {
-			separator = "\n"
-		}
-		cell.Lines, cell.Conflict = append(cell.Lines, strings.Split(t.Says, separator)...), cell.Conflict || t.Conflict
 	}
 	return g
 }
