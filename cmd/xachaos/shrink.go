@@ -1,16 +1,19 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/provision"
 	"github.com/xachaos/xachaos/internal/report"
 	"github.com/xachaos/xachaos/internal/repro"
 	"github.com/xachaos/xachaos/internal/scenario"
@@ -100,7 +103,7 @@ func (f *shrinkFlags) run(cmd *cobra.Command, args []string) error {
 		return fmt.Errorf("the scenario is in %s, but the ticket could not be written: %w", repro.Dir(dir, shrunk.Kind), err)
 	}
 	if !f.json {
-		return writeShrunk(cmd.OutOrStdout(), dir, shrunk)
+		return writeShrunk(cmd.OutOrStdout(), dir, shrunk, shellVariables(cmd.Context(), shrunk.Server.Name))
 	}
 	encoder := json.NewEncoder(cmd.OutOrStdout())
 	encoder.SetIndent("", "  ")
@@ -108,13 +111,26 @@ func (f *shrinkFlags) run(cmd *cobra.Command, args []string) error {
 	return encoder.Encode(shrunk)
 }
 
-func writeShrunk(out io.Writer, runDir string, shrunk *repro.Shrunk) error {
+// shellVariables points a shell script at the server that shrink used, which may lie in the cache.
+func shellVariables(ctx context.Context, server string) (variables string) {
+	if install, err := provision.Resolve(context.WithoutCancel(ctx), server, nil); err == nil {
+		variables = "MYSQLD=" + shell.Quote(repro.ServerCommand(install)) + " "
+	}
+	for _, client := range []string{"mysql", "mariadb"} {
+		if _, err := exec.LookPath(client); err == nil {
+			return variables
+		}
+	}
+	return variables + "MYSQL=/path/to/a/client "
+}
+
+func writeShrunk(out io.Writer, runDir string, shrunk *repro.Shrunk, variables string) error {
 	text := fmt.Sprintf("\n%s: hit %d of %d times on %s, shrunk in %.0fs\n\n", shrunk.Kind, shrunk.Hits, shrunk.Tries, shrunk.Server.Name, shrunk.Seconds)
 	if steps, err := repro.Steps(shrunk.Scenario, shrunk.Kind); err == nil {
 		text += steps + "\n"
 	}
 	dir := repro.Dir(runDir, shrunk.Kind)
-	reproducer := shell.Quote(filepath.Join(dir, repro.ShellFile))
+	reproducer := variables + shell.Quote(filepath.Join(dir, repro.ShellFile))
 	if shrunk.NoShell != "" {
 		reproducer = "none: " + shrunk.NoShell
 	}
@@ -128,7 +144,7 @@ func writeShrunk(out io.Writer, runDir string, shrunk *repro.Shrunk) error {
 	rows = append(rows,
 		[]string{"replay", shell.Join("xachaos", "run", filepath.Join(dir, repro.ScenarioFile))},
 		[]string{"shell script", reproducer},
-		[]string{"ticket", shell.Quote(filepath.Join(runDir, "ticket.md"))})
+		[]string{"ticket", shell.Quote(filepath.Join(runDir, report.TicketFile))})
 	if _, err := io.WriteString(out, terminal.Safe(text)); err != nil {
 		return err
 	}

@@ -40,8 +40,8 @@ func sharingCluster(candidates []*scenario.Scenario) []*scenario.Scenario {
 		bare.Schema, bare.Steps = nil, nil
 		return fmt.Sprint(identity(&bare), needs.Disk, needs.Links)
 	}
-	n := 1
-	for n < len(candidates) && candidates[0].IsScript() && clusterOf(candidates[n]) == clusterOf(candidates[0]) {
+	n, shared := 1, clusterOf(candidates[0])
+	for n < len(candidates) && candidates[0].IsScript() && clusterOf(candidates[n]) == shared {
 		n++
 	}
 	return candidates[:n]

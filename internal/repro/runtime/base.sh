@@ -81,8 +81,9 @@ main() {
 	trap clean_up EXIT
 	trap 'exit 2' INT TERM HUP PIPE
 	secret=$(od -An -N12 -tx1 /dev/urandom | tr -d ' \n')
+	initialize "${nodes[0]}"
+	for node in "${nodes[@]:1}"; do cp -R "$work/${nodes[0]}" "$work/$node" || give_up "cannot copy the data directory"; done
 	for node in "${nodes[@]}"; do
-		initialize "$node"
 		start "$node" || give_up "$node did not start:"$'\n'"$(log_of "$node")"
 	done
 	for node in "${nodes[@]}"; do

@@ -42,6 +42,8 @@ identify() {
 	as_command client "${MYSQL:-$(first_command "$product" mysql mariadb)}"
 	((${#client[@]})) || give_up 'no client found: set MYSQL to a mysql or mariadb'
 	banner=$("${client[@]}" --no-defaults --version 2>&1) || give_up "MYSQL is no client that runs here: $banner"
+	client+=(--no-defaults)
+	[[ $banner != *-MariaDB* ]] || client+=(--skip-ssl) # from 11.4 it asks for TLS even on a unix socket
 	if [[ $debugged ]]; then
 		as_command debugger "${GDB:-gdb}"
 		"${debugger[@]}" -nx -batch -ex 'python import json' &>/dev/null || give_up 'a crash point needs gdb with Python: install it, or set GDB'
@@ -61,6 +63,7 @@ identify() {
 	[[ ! -d $share/charsets ]] || options+=(--character-sets-dir="$share/charsets")
 	((EUID != 0)) || options+=(--user=root)
 	options+=(--innodb-buffer-pool-size=32M --innodb-use-native-aio=OFF --performance-schema=OFF)
+	! is mysql '>=' 5.7 || options+=(--loose-auto-generate-certs=OFF)
 	if is mysql '>=' 8; then options+=(--loose-innodb-redo-log-capacity=16M --loose-mysqlx=OFF); else options+=(--innodb-log-file-size=16M); fi
 }
 
@@ -81,7 +84,7 @@ initialize() {
 	local command=("${server[@]}" "${options[@]}" "${shaping[@]}" --datadir="$dir/data" --tmpdir="$dir" --secure-file-priv="$dir")
 	mkdir -p "$dir/data"
 	if is mysql '>=' 5.7; then
-		"${command[@]}" --initialize-insecure </dev/null
+		"${command[@]}" --initialize-insecure --skip-innodb-doublewrite </dev/null
 	else
 		[[ $share ]] || give_up "no share directory with the server's SQL files under $basedir: set BASEDIR"
 		{
@@ -94,11 +97,12 @@ initialize() {
 			echo "DELETE FROM mysql.user WHERE user = '' OR host <> 'localhost';"
 		} | "${command[@]}" --bootstrap
 	fi >>"$dir/error.log" 2>&1 || give_up "cannot make a data directory:"$'\n'"$(log_of "$1")"
+	rm -f "$dir/data/auto.cnf" # each copy needs a UUID of its own
 }
 
 # client_of NODE sets login to the command of a client that prints bare rows.
 client_of() {
-	login=("${client[@]}" --no-defaults --protocol=socket --socket="$work/$1/sock" --user=root --batch --skip-column-names --binary-mode)
+	login=("${client[@]}" --protocol=socket --socket="$work/$1/sock" --user=root --batch --skip-column-names --binary-mode)
 }
 
 try() {
@@ -109,10 +113,16 @@ try() {
 # ask NODE SQL leaves the rows in $work/rows. A failed query is never an empty answer.
 ask() { try "$@" || give_up "$1: ${2//$secret/...}: $(<"$work/error")"; }
 
-up_or_dead() { dead "${pid[$1.launcher]}" || { [[ -S $work/$1/sock && -s $work/$1/pid ]] && try "$1" 'DO 0'; }; }
+up_or_dead() {
+	dead "${pid[$1.launcher]}" && return
+	[[ -S $work/$1/sock && -s $work/$1/pid ]] || return
+	try "$1" 'DO 0' && return
+	[[ $(<"$work/error") == *ERROR\ 20[01][236]* ]] || give_up "the client cannot log in to $1: $(<"$work/error")"
+	return 1
+}
 
 launch() {
-	local dir=$work/$1 number=1 node
+	local dir=$work/$1 number=1 node command_end
 	for node in "${nodes[@]}"; do [[ $node == "$1" ]] && break || ((number++)); done
 	local command=("${server[@]}" "${options[@]}" --sync-binlog=1 --innodb-flush-log-at-trx-commit=1 --binlog-format=ROW)
 	[[ $product == mariadb || $replication == position ]] || command+=(--gtid-mode=ON --enforce-gtid-consistency=ON)
