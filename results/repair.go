@@ -1,6 +1,10 @@
 package results
 
-import "github.com/xachaos/xachaos/xa"
+import (
+	"strings"
+
+	"github.com/xachaos/xachaos/xa"
+)
 
 // Action is what to do with a branch.
 type Action string
@@ -12,6 +16,11 @@ const (
 	CannotTell Action = "cannot-tell"
 	Wait       Action = "wait"
 )
+
+// Words returns the action as a sentence would start with it.
+func (a Action) Words() string {
+	return map[Action]string{Commit: "Commit", RollBack: "Roll back", CannotTell: "Cannot tell", Wait: "Wait"}[a]
+}
 
 // Repair is advice on one prepared branch or finding. xachaos never carries it out.
 type Repair struct {
@@ -43,10 +52,20 @@ type RepairStep struct {
 	Replay *Replay `json:"replay,omitempty"`
 }
 
+// String returns the step on one line, as the mysql client takes it.
+func (s RepairStep) String() string {
+	if s.Replay != nil {
+		return "source " + s.Replay.File + ";"
+	}
+	return strings.Join(s.SQL, "; ") + ";"
+}
+
 // Replay names a script of row images. It is a file of its own, as the result holds no row data.
 type Replay struct {
 	// File is in the audit's output directory.
 	File string `json:"file"`
 	// From is the binlog group that has the rows.
 	From xa.Position `json:"from"`
+	// Review is set if later writes may have changed the same rows, which the script would overwrite.
+	Review bool `json:"review,omitempty"`
 }

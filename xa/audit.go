@@ -3,7 +3,7 @@ package xa
 // Audit marks a round as the evidence of a cluster that xachaos did not drive.
 // Nothing held such a cluster still, so it says how far each node's evidence reaches.
 type Audit struct {
-	Nodes map[string]Coverage `json:"nodes"`
+	Nodes map[string]Coverage `json:"-"`
 }
 
 // Coverage is what one server's binlog and XA RECOVER can prove together.
@@ -19,7 +19,7 @@ type Coverage struct {
 	// SkipsEmpty is set for a server that does not log a branch which wrote nothing.
 	SkipsEmpty bool `json:"skips_empty,omitempty"`
 	// Closed lists the branches that were finished outside the binlog, by a repair.
-	Closed []XID `json:"closed,omitempty"`
+	Closed []XID `json:"-"`
 	// Watch is set if the server was observed live.
 	Watch *Watch `json:"watch,omitempty"`
 }
@@ -29,7 +29,7 @@ type Watch struct {
 	// From is the binlog's end before the first look.
 	From Position `json:"from,omitzero"`
 	// Changed lists the branches that only one of the looks saw.
-	Changed []XID `json:"changed,omitempty"`
+	Changed []XID `json:"xids,omitempty"`
 	// Prompt is set if no XA statement ran for all the time between the looks.
 	Prompt bool `json:"prompt,omitempty"`
 	// Applied is how far a replica had applied its primary's binlog before the first look.

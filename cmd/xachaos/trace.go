@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"encoding/hex"
 	"fmt"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/xachaos/xachaos/checker"
+	"github.com/xachaos/xachaos/internal/audit"
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/rundir"
 	"github.com/xachaos/xachaos/internal/suite"
@@ -22,15 +24,16 @@ func traceCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "trace DIR XID",
 		Short: "Show one transaction as every witness saw it",
-		Long:  "XID is a gtrid as text or in hex, or an XID as SQL has it: X'616263',X'',1.",
-		Args:  arguments(2, 2),
+		Long: "DIR is a run directory, an evidence folder, or the output of an audit.\n" +
+			"XID is a gtrid as text or in hex, or an XID as SQL has it: X'616263',X'',1.",
+		Args: arguments(2, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			traces, err := traceDir(args[0], gtridReadings(args[1]))
+			traces, err := traceDir(cmd.Context(), args[0], gtridReadings(args[1]))
 			if err != nil {
 				return err
 			}
 			if len(traces) == 0 {
-				return badinput.Errorf("no witness in %s mentions the XID %q; the evidence of clean rounds may have been pruned", args[0], args[1])
+				return badinput.Errorf("no witness in %s mentions the XID %q; in a run, the evidence of clean rounds may have been pruned", args[0], args[1])
 			}
 			return terminal.WriteTraces(cmd.OutOrStdout(), traces)
 		},
@@ -49,7 +52,17 @@ func gtridReadings(text string) []string {
 	return slices.Compact(readings)
 }
 
-func traceDir(path string, gtrids []string) (traces []terminal.Trace, err error) {
+func traceDir(ctx context.Context, path string, gtrids []string) (traces []terminal.Trace, err error) {
+	if audit.IsDir(path) {
+		return traceAudit(ctx, path, gtrids)
+	}
+	if !suite.IsSuite(path) && !audit.IsFile(filepath.Join(path, rundir.ManifestFile)) {
+		evidence, err := audit.Read(ctx, path, audit.Options{Trace: gtrids})
+		if err != nil {
+			return nil, fmt.Errorf("%s is not a run directory, as it has no %s; %w", path, rundir.ManifestFile, err)
+		}
+		return traceEvidence(evidence, gtrids), nil
+	}
 	if !suite.IsSuite(path) {
 		dir, err := rundir.Open(path)
 		if err != nil {
@@ -68,6 +81,40 @@ func traceDir(path string, gtrids []string) (traces []terminal.Trace, err error)
 		}
 	}
 	return traces, nil
+}
+
+// traceAudit goes back to the evidence folder for a settled transaction, which the audit did not keep.
+func traceAudit(ctx context.Context, path string, gtrids []string) ([]terminal.Trace, error) {
+	evidence, err := audit.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	if traces := traceEvidence(evidence, gtrids); len(traces) > 0 {
+		return traces, nil
+	}
+	if evidence.Source == "" {
+		return nil, badinput.Errorf("%s keeps only unsettled transactions, and that is not one: audit again with --save to trace any", path)
+	}
+	if evidence, err = audit.Read(ctx, evidence.Source, audit.Options{Trace: gtrids}); err != nil {
+		return nil, fmt.Errorf("%s keeps only unsettled transactions, and that is not one; %w", path, err)
+	}
+	return traceEvidence(evidence, gtrids), nil
+}
+
+func traceEvidence(evidence *audit.Evidence, gtrids []string) (traces []terminal.Trace) {
+	round, result := evidence.Round(), evidence.Judge()
+	for _, gtrid := range gtrids {
+		trace := terminal.Trace{Where: "audit", Branches: checker.Trace(round, gtrid)}
+		if len(trace.Branches) == 0 {
+			continue
+		}
+		trace.Findings = slices.DeleteFunc(slices.Clone(result.Findings), func(f xa.Finding) bool { return f.XID.Gtrid != gtrid })
+		for _, gap := range result.Gaps {
+			trace.Gaps = append(trace.Gaps, gap.String())
+		}
+		traces = append(traces, trace)
+	}
+	return traces
 }
 
 func traceRun(dir *rundir.Dir, prefix string, gtrids []string) (traces []terminal.Trace) {

@@ -6,6 +6,7 @@
 package audit
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
@@ -34,16 +35,84 @@ type Evidence struct {
 	Source string `json:"source,omitempty"`
 	// Nodes has each primary before its replicas.
 	Nodes []*Node `json:"nodes"`
+	// Decisions holds what the coordinator's logs say of the transactions that were kept.
+	Decisions []Decision `json:"decisions,omitempty"`
+	// Logs names the coordinator's logs.
+	Logs []string `json:"logs,omitempty"`
+	// Repaired lists the transactions that the user says were repaired, by gtrid.
+	Repaired []xa.XID `json:"xids,omitempty"`
 	// Gaps and Notes name what could not be read: Gaps if a check needs it.
 	Gaps  []xa.Gap `json:"gaps,omitempty"`
 	Notes []string `json:"notes,omitempty"`
+
+	scripts map[string][]string // the BINLOG statements of each replay, by file
 }
 
 // Node is one server's evidence.
 type Node struct {
 	Name string `json:"name"`
+	// Primary is empty on a primary.
+	Primary string `json:"primary,omitempty"`
+	// Version is that of the server that wrote the last binlog file.
+	Version string `json:"version,omitempty"`
 	// Paths are the binlog files that were read, relative to Source.
 	Paths []string `json:"paths,omitempty"`
+	// Prepared is nil if XA RECOVER is unknown.
+	Prepared []xa.XID `json:"prepared"`
+	// Binlog is nil if unknown.
+	Binlog   *Binlog     `json:"binlog,omitempty"`
+	Coverage xa.Coverage `json:"coverage"`
+	// Applier is set for a replica that a live audit found stopped by an error.
+	Applier *xa.Applier `json:"applier,omitempty"`
+	Replays []Replay    `json:"replays,omitempty"`
+}
+
+// Binlog is a server's binlog without the transactions that are settled.
+type Binlog struct {
+	Files   []string `json:"files"`
+	Partial bool     `json:"partial,omitempty"`
+	// Branches counts all that it prepares or commits in one phase.
+	Branches int64 `json:"branches"`
+	// Written is set if anything but a completion was logged after the last crash.
+	Written bool    `json:"written,omitempty"`
+	Groups  []Group `json:"groups,omitempty"`
+	Flaws   []Flaw  `json:"flaws,omitempty"`
+}
+
+// Group is one half of a branch.
+type Group struct {
+	Verb xa.Verb     `json:"verb"`
+	XID  xa.XID      `json:"xid"`
+	At   xa.Position `json:"at"`
+}
+
+// Flaw is an xa.Flaw.
+type Flaw struct {
+	At      xa.Position `json:"at"`
+	XID     xa.XID      `json:"xid,omitzero"`
+	Problem string      `json:"problem"`
+	Unread  bool        `json:"unread,omitempty"`
+}
+
+// Decision is what a coordinator's log says of a transaction.
+type Decision struct {
+	// XID has only the gtrid.
+	XID    xa.XID `json:"xid"`
+	Commit bool   `json:"commit"`
+	// Intent marks a line that was written before sending, with no promise to see it through.
+	Intent bool `json:"intent,omitempty"`
+	// Presumed marks the rollback that follows from a log's silence.
+	Presumed bool `json:"presumed,omitempty"`
+	// Where is the file and, unless Presumed, the line.
+	Where string `json:"where"`
+}
+
+// Replay says whether the rows of a lost branch could be copied out of the binlog.
+type Replay struct {
+	XID xa.XID `json:"xid"`
+	// File is empty if they could not, and Problem then says why.
+	File    string `json:"file,omitempty"`
+	Problem string `json:"problem,omitempty"`
 }
 
 // IsDir reports whether path is the output of an audit.
@@ -60,7 +129,20 @@ func Open(path string) (*Evidence, error) {
 	} else if err != nil {
 		return nil, badinput.Mark(err)
 	}
-	return e, rundir.CheckFormat(file, e.Format, format)
+	if err := rundir.CheckFormat(file, e.Format, format); err != nil {
+		return nil, err
+	}
+	primary, names := "", map[string]bool{}
+	for i, n := range e.Nodes {
+		if n == nil || n.Name == "" || names[n.Name] || (n.Primary != "" && n.Primary != primary) {
+			return nil, badinput.Errorf("%s: node %d has no name of its own, or does not follow its primary", file, i+1)
+		}
+		names[n.Name], primary = true, cmp.Or(n.Primary, n.Name)
+	}
+	if len(e.Nodes) == 0 {
+		return nil, badinput.Errorf("%s has no nodes", file)
+	}
+	return e, nil
 }
 
 // Judge judges an audit's output again, from its EvidenceFile alone.
@@ -69,9 +151,7 @@ func Judge(path string) (*results.Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	result := &results.Result{Scenario: "audit", Gaps: e.Gaps}
-	result.Conclude(nil)
-	return result, nil
+	return e.Judge(), nil
 }
 
 // LoadRound returns the round in an audit's output. Its binlogs hold only the unsettled transactions.
@@ -80,7 +160,7 @@ func LoadRound(path string) (*xa.Round, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &xa.Round{Gaps: e.Gaps}, nil
+	return e.Round(), nil
 }
 
 // BinlogPaths returns, by node, the files that an audit read. They may be text

@@ -61,9 +61,14 @@ func readFile(log *xa.Binlog, path string, opts Options) error {
 // A flaw is marked Unread whenever damage cost a group, even if later groups
 // of the file could be read.
 func Scan(r io.Reader, name string, opts Options, group func(xa.Group), flaw func(xa.Flaw)) (xa.BinlogFile, error) {
+	outline, err := scan(r, name, opts, group, flaw)
+	return outline.BinlogFile, err
+}
+
+func scan(r io.Reader, name string, opts Options, group func(xa.Group), flaw func(xa.Flaw)) (Outline, error) {
 	s := scanner{
 		frames: framer{window: window{source: r}},
-		file:   xa.BinlogFile{Name: name},
+		file:   Outline{BinlogFile: xa.BinlogFile{Name: name}},
 		groups: grammar{at: xa.Position{File: name}, keepSQL: opts.Rows != nil, onGroup: group, onFlaw: flaw},
 	}
 	if opts.Rows != nil {
@@ -71,7 +76,8 @@ func Scan(r io.Reader, name string, opts Options, group func(xa.Group), flaw fun
 	}
 	defer s.payloads.close()
 	if err := s.run(); err != nil {
-		return xa.BinlogFile{}, fmt.Errorf("%s: %w", s.groups.at, err)
+		return Outline{}, fmt.Errorf("%s: %w", s.groups.at, err)
 	}
+	s.file.InUse, s.file.End = s.frames.inUse, s.groups.at.Offset
 	return s.file, nil
 }

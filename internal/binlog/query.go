@@ -17,23 +17,28 @@ func (s *scanner) query(e event) error {
 	if err != nil {
 		return err
 	}
+	return s.groups.sql(sql)
+}
+
+// sql takes any statement.
+func (g *grammar) sql(sql []byte) error {
 	if rest, ok := cutPrefix(sql, "XA "); ok {
-		return s.xaStatement(rest)
+		return g.xaStatement(rest)
 	}
 	switch string(sql) {
 	case "BEGIN":
-		s.groups.begin(xa.XID{})
+		g.begin(xa.XID{})
 	case "COMMIT":
-		s.groups.commit()
+		g.commit()
 	case "ROLLBACK":
-		s.groups.rollback()
+		g.rollback()
 	default:
 		if name, ok := cutPrefix(sql, "SAVEPOINT "); ok {
-			s.groups.savepoint(name)
+			g.savepoint(name)
 		} else if name, ok := cutPrefix(sql, "ROLLBACK TO "); ok {
-			s.groups.rollbackTo(name)
+			g.rollbackTo(name)
 		} else {
-			s.groups.statement(sql)
+			g.statement(sql)
 		}
 	}
 	return nil
@@ -62,8 +67,8 @@ func (s *scanner) queryText(e event) ([]byte, error) {
 }
 
 // xaStatement reads what follows "XA ".
-func (s *scanner) xaStatement(text []byte) error {
-	if xid, ok := cutPrefix(text, "END "); ok && s.groups.startedAs(xid) {
+func (g *grammar) xaStatement(text []byte) error {
+	if xid, ok := cutPrefix(text, "END "); ok && g.startedAs(xid) {
 		return nil
 	}
 	word, text, _ := bytes.Cut(text, []byte(" "))
@@ -75,19 +80,19 @@ func (s *scanner) xaStatement(text []byte) error {
 	}
 	switch string(word) {
 	case "START":
-		s.groups.start(xid.value(), text)
+		g.start(xid.value(), text)
 	case "END":
-		s.groups.expect("XA END", xid)
+		g.expect("XA END", xid)
 	case "PREPARE":
-		s.groups.endBranch(xa.Prepare, xid)
+		g.endBranch(xa.Prepare, xid)
 	case "COMMIT":
 		if onePhase {
-			s.groups.endBranch(xa.OnePhase, xid)
+			g.endBranch(xa.OnePhase, xid)
 		} else {
-			s.groups.complete(xa.Commit, xid)
+			g.complete(xa.Commit, xid)
 		}
 	case "ROLLBACK":
-		s.groups.complete(xa.Rollback, xid)
+		g.complete(xa.Rollback, xid)
 	default:
 		return errors.New("an XA statement has an unknown verb")
 	}

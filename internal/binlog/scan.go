@@ -20,7 +20,7 @@ type scanner struct {
 	payloads payloadReader
 	inflater inflater
 	rows     *rowDecoder // nil if no table is wanted
-	file     xa.BinlogFile
+	file     Outline
 }
 
 func (s *scanner) run() error {
@@ -52,7 +52,8 @@ func (s *scanner) step() (more bool, err error) {
 		return s.survive(err, s.frames.inUse || errors.Is(err, errOverrun)), nil
 	}
 	kind := e.kind()
-	if kind == replication.MARIADB_START_ENCRYPTION_EVENT && s.groups.state == between {
+	// A server marks the event as ignorable when it sends the file in plain.
+	if kind == replication.MARIADB_START_ENCRYPTION_EVENT && s.groups.state == between && !e.has(replication.LOG_EVENT_IGNORABLE_F) {
 		return false, errEncrypted
 	}
 	if err := s.decode(e); err != nil {
@@ -114,16 +115,19 @@ func (s *scanner) decode(e event) error {
 		s.groups.incident()
 	case replication.ROTATE_EVENT, replication.STOP_EVENT:
 		s.groups.interrupt("the server closed the file")
+		s.file.close(e)
 	case replication.FORMAT_DESCRIPTION_EVENT:
+		s.file.describe(e)
 		if s.rows != nil {
 			return s.rows.describe(e)
 		}
 	case replication.PREVIOUS_GTIDS_EVENT:
 		previous, err := decodePrevious(e.body())
-		s.file.Previous, s.groups.headed = previous, true
+		s.file.setPrevious(previous)
+		s.groups.headed = true
 		return err
 	case replication.MARIADB_GTID_LIST_EVENT:
-		s.groups.headed = true
+		s.file.Earlier, s.groups.headed = decodeGTIDList(e.body()), true
 	case replication.ROWS_QUERY_EVENT, replication.MARIADB_ANNOTATE_ROWS_EVENT, replication.MARIADB_BINLOG_CHECKPOINT_EVENT,
 		replication.BEGIN_LOAD_QUERY_EVENT, replication.APPEND_BLOCK_EVENT, replication.DELETE_FILE_EVENT,
 		replication.TRANSACTION_CONTEXT_EVENT, replication.VIEW_CHANGE_EVENT, replication.IGNORABLE_EVENT,

@@ -28,7 +28,7 @@ type Login struct {
 	DSN string `yaml:"dsn"`
 	// User is for a DSN that names none.
 	User string `yaml:"user"`
-	// PasswordEnv names the environment variable that holds the password.
+	// PasswordEnv names the environment variable that holds the password. MYSQL_PWD is the last resort.
 	PasswordEnv string `yaml:"password-env"`
 	// OptionFile is a my.cnf, of which [client] and [xachaos] are read.
 	OptionFile string `yaml:"option-file"`
@@ -104,7 +104,7 @@ func (l Login) config() (*mysql.Config, error) {
 
 func (l Login) password(file options) (string, error) {
 	if l.PasswordEnv == "" {
-		return file["password"], nil
+		return cmp.Or(file["password"], os.Getenv("MYSQL_PWD")), nil
 	}
 	password, set := os.LookupEnv(l.PasswordEnv)
 	if !set {

@@ -1,0 +1,170 @@
+package audit
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/xachaos/xachaos/internal/release"
+	"github.com/xachaos/xachaos/xa"
+)
+
+const mariadb = "mariadb"
+
+func (n *Node) release() release.Release {
+	switch {
+	case n.Version == "":
+		return release.Release{}
+	case strings.Contains(n.Version, "MariaDB"):
+		return release.Release{Product: mariadb, Version: n.Version}
+	default:
+		return release.Release{Product: "mysql", Version: n.Version}
+	}
+}
+
+// logsPrepares is true too where the version is unknown.
+func (n *Node) logsPrepares() bool {
+	r := n.release()
+	return !release.Selector("mysql<5.7.7").Matches(r) && !release.Selector("mariadb<10.5.2").Matches(r)
+}
+
+// server is a Node, indexed.
+type server struct {
+	*Node
+	primary  *server // itself, on a primary
+	replicas []*server
+	listed   map[xa.XID]bool
+	stories  map[xa.XID][]Group
+	closed   []xa.XID
+}
+
+// last returns a branch's last group. Its Verb is empty if there is none.
+func (s *server) last(xid xa.XID) Group {
+	if story := s.stories[xid]; len(story) > 0 {
+		return story[len(story)-1]
+	}
+	return Group{}
+}
+
+// lacks reports whether the engine is known not to list a branch.
+func (s *server) lacks(xid xa.XID) bool { return s.Prepared != nil && !s.listed[xid] }
+
+// moving reports whether a live audit saw a branch change.
+func (s *server) moving(xid xa.XID) bool {
+	watch, last := s.Coverage.Watch, s.last(xid)
+	return watch != nil && (slices.Contains(watch.Changed, xid) || (last.Verb != "" && last.At.Compare(watch.From) >= 0))
+}
+
+func (s *server) members() []*server { return append([]*server{s}, s.replicas...) }
+
+// half is a group on a primary.
+type half struct {
+	Group
+	node string
+}
+
+// transaction is what all primaries and the coordinator say of one gtrid.
+type transaction struct {
+	// commit and rollback are the first of each that a primary logged, by format.
+	commit, rollback map[int64]half
+	// reused is set if the gtrid named more than one transaction, so that its branches say nothing of each other.
+	reused    bool
+	decisions []Decision
+}
+
+// decision returns the record that counts, if no equal contradicts it. A decision outranks an intent.
+func (t *transaction) decision() (Decision, bool) {
+	firm := slices.DeleteFunc(slices.Clone(t.decisions), func(d Decision) bool { return d.Intent })
+	if len(firm) == 0 {
+		firm = t.decisions
+	}
+	if len(firm) != 1 || t.reused {
+		return Decision{}, false
+	}
+	return firm[0], true
+}
+
+// index is Evidence, arranged for questions.
+type index struct {
+	*Evidence
+	servers      []*server
+	primaries    []*server
+	transactions map[string]*transaction
+}
+
+func (e *Evidence) index() *index {
+	x := &index{Evidence: e, transactions: map[string]*transaction{}}
+	for _, n := range e.Nodes {
+		s := &server{Node: n, listed: map[xa.XID]bool{}, stories: map[xa.XID][]Group{}}
+		if s.primary = s; n.Primary == "" {
+			x.primaries = append(x.primaries, s)
+		} else {
+			s.primary = x.primaries[len(x.primaries)-1]
+			s.primary.replicas = append(s.primary.replicas, s)
+		}
+		x.servers = append(x.servers, s)
+		for _, xid := range n.Prepared {
+			s.listed[xid] = true
+		}
+		if n.Binlog != nil {
+			for _, g := range n.Binlog.Groups {
+				x.add(s, g)
+			}
+		}
+	}
+	for _, d := range e.Decisions {
+		t := x.transaction(d.XID.Gtrid)
+		t.decisions = append(t.decisions, d)
+	}
+	for _, primary := range x.primaries {
+		x.findClosed(primary)
+	}
+	return x
+}
+
+func (x *index) transaction(gtrid string) *transaction {
+	if x.transactions[gtrid] == nil {
+		x.transactions[gtrid] = &transaction{commit: map[int64]half{}, rollback: map[int64]half{}}
+	}
+	return x.transactions[gtrid]
+}
+
+func (x *index) add(s *server, g Group) {
+	again := len(s.stories[g.XID]) > 0 && starts(g.Verb)
+	if s.stories[g.XID] = append(s.stories[g.XID], g); s != s.primary {
+		return
+	}
+	t, format := x.transaction(g.XID.Gtrid), g.XID.FormatID
+	if t.reused = t.reused || again; g.Verb.Commits() {
+		t.commit[format] = cmp.Or(t.commit[format], half{g, s.Name})
+	} else if g.Verb == xa.Rollback {
+		t.rollback[format] = cmp.Or(t.rollback[format], half{g, s.Name})
+	}
+}
+
+// findClosed finds the lost branches that have been repaired. A repair stays out of
+// the binlog, which so keeps the prepare for ever. But a replica does not let go of
+// a branch by itself: once every replica has had it and none holds it, someone finished it.
+func (x *index) findClosed(primary *server) {
+	if primary.Binlog == nil {
+		return
+	}
+	for _, g := range primary.Binlog.Groups {
+		xid := g.XID
+		if g != primary.last(xid) || g.Verb != xa.Prepare || !primary.lacks(xid) || primary.moving(xid) {
+			continue
+		}
+		atRest := primary.Coverage.Watch != nil || g.At.Compare(primary.Coverage.Crash) < 0
+		held, proven := false, atRest && len(primary.replicas) > 0
+		for _, r := range primary.replicas {
+			received := r.last(xid).Verb == xa.Prepare || (r.Coverage.Watch != nil && g.At.Compare(r.Coverage.Watch.Applied) < 0)
+			released := received && r.lacks(xid) && !r.moving(xid)
+			if held, proven = held || r.listed[xid], proven && released; released {
+				r.closed = append(r.closed, xid)
+			}
+		}
+		if proven || (!held && slices.Contains(x.Repaired, xa.NewXID(xid.Gtrid))) {
+			primary.closed = append(primary.closed, xid)
+		}
+	}
+}
