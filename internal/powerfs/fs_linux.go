@@ -139,8 +139,8 @@ func (f *FS) PowerLoss(loss Loss) (Dropped, error) {
 	f.handles = map[*handle]struct{}{}
 	f.mu.Unlock()
 
-	// The kernel caches no names or attributes, and every name now leads to a new inode with no cached pages. That
-	// leaves the pages of open files. Dropping them can wait on a request, so the lock is not held.
+	// The kernel caches no names, attributes or reads. That leaves the pages of files that are open and privately
+	// mapped. Dropping them can wait on a request, so the lock is not held.
 	for h := range stale {
 		_ = h.node.NotifyContent(0, 0)
 	}

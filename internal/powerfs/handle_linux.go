@@ -36,6 +36,9 @@ var _ interface {
 	fs.FileReleaser
 } = (*handle)(nil)
 
+// uncached keeps files out of the kernel's page cache, where a read that races with an append can leave zeros.
+const uncached = fuse.FOPEN_DIRECT_IO
+
 func (n *node) Open(context.Context, uint32) (h fs.FileHandle, flags uint32, errno syscall.Errno) {
 	errno = n.do(func(d *disk) error {
 		f, err := d.acquire(n.entry)
@@ -44,7 +47,7 @@ func (n *node) Open(context.Context, uint32) (h fs.FileHandle, flags uint32, err
 		}
 		return err
 	})
-	return h, 0, errno
+	return h, uncached, errno
 }
 
 // newHandle takes over a reference to f.

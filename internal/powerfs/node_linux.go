@@ -196,7 +196,7 @@ func (n *node) Create(ctx context.Context, name string, _, mode uint32, out *fus
 		h = created.newHandle(d.track(created.entry, fd, 0))
 		return nil
 	})
-	return child, h, 0, errno
+	return child, h, uncached, errno
 }
 
 func (n *node) Mkdir(ctx context.Context, name string, mode uint32, out *fuse.EntryOut) (child *fs.Inode, errno syscall.Errno) {
