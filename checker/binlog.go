@@ -16,8 +16,12 @@ func (j *judge) checkBinlog(n *node) {
 	}
 	j.ran(checkBinlog)
 	for _, flaw := range n.binlog.Flaws {
+		trait := "broken-group"
+		if !flaw.XID.IsZero() && slices.ContainsFunc(n.binlog.Groups, func(g xa.Group) bool { return g.At == flaw.At && g.Verb == xa.LocalCommit }) {
+			trait = "plain-commit"
+		}
 		if flaw.XID.IsZero() || j.ours(flaw.XID) {
-			j.malformed(n, flaw.XID, flaw.At, "broken-group", flaw.Problem)
+			j.malformed(n, flaw.XID, flaw.At, trait, flaw.Problem)
 		}
 	}
 	for _, xid := range slices.SortedFunc(maps.Keys(n.timelines), xa.XID.Compare) {

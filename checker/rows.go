@@ -183,7 +183,8 @@ func (s *story) adopt(n *node, v *view, r *replay) {
 	var nameless []xa.XID
 	for xid, steps := range s.steps[n.shard.Name] {
 		t := toldBy(steps, v.At)
-		if !n.isPrimary() || !t.commitSent || t.empty || len(n.timelines[xid]) > 0 {
+		named := len(n.timelines[xid]) > 0 && n.timelines[xid][0].At.Compare(v.BinlogEnd) < 0
+		if !n.isPrimary() || !t.commitSent || t.empty || named {
 			continue
 		}
 		nameless = append(nameless, xid)

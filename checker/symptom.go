@@ -146,12 +146,18 @@ func (j *judge) traits(s *symptom, fault *xa.Fault) []string {
 	add("one-phase", b.onePhase || b.logged(xa.OnePhase))
 	add("prepare-acknowledged", b.prepared)
 	add("commit-acknowledged", b.committed)
-	add("rotated", s.view != nil && s.view.Stage == xa.Restarted && b.group != nil && filesBetween(s.node, b.group.At, s.view.BinlogEnd) > 0)
+	add("rotated", s.view != nil && s.view.Stage == xa.Restarted && b.group != nil && rotatedAfter(s.node, b.group.At, s.view.BinlogEnd))
 	add("no-fault", fault == nil)
 	if fault != nil {
 		add("fault:"+fault.Name, true)
 	}
 	return traits
+}
+
+// rotatedAfter reports whether the server left a group's file by itself, before the restart that opened the file of end.
+func rotatedAfter(n *node, group, end xa.Position) bool {
+	closed := slices.ContainsFunc(n.binlog.Files, func(file xa.BinlogFile) bool { return file.Name == group.File && file.Rotated })
+	return closed || filesBetween(n, group, end) > 0
 }
 
 // filesBetween counts the binlog files that lie wholly between two positions.

@@ -136,7 +136,7 @@ func (c *Cluster) addShard(ctx context.Context, index int) error {
 		}
 		node := &Node{
 			name: name, shard: shard, server: server, serverID: 100*(index+1) + i,
-			settings: c.settingsFor(server.dialect), dir: filepath.Join(c.config.DataDir, name),
+			settings: c.settingsFor(server.dialect, i == 0), dir: filepath.Join(c.config.DataDir, name),
 		}
 		shard.nodes = append(shard.nodes, node)
 		if err := node.allocate(ctx); err != nil {
@@ -192,7 +192,7 @@ func (c *Cluster) noteGap(check, node string, reason error) {
 func (c *Cluster) Close() error {
 	err := each(c.nodes(), (*Node).release)
 	err = errors.Join(err, c.config.Server.backend.cleanUp(c.id), c.config.ReplicaServer.backend.cleanUp(c.id))
-	if !c.config.KeepData && !c.External() {
+	if !c.config.KeepData {
 		err = errors.Join(err, os.RemoveAll(c.config.DataDir))
 	}
 	return err

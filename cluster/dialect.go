@@ -22,7 +22,7 @@ type dialect struct {
 	connectOptions    string   // for CHANGE MASTER; no TLS, so that a network fault can read the stream
 	accounts          []string // create the run's user from {user} and {password}, and shut out all others
 	appliers          func(workers string) settings
-	semisync          settings
+	semisync          settings // but for semisyncSwitch, which only a primary may have on
 }
 
 type gtidDialect struct {
@@ -66,15 +66,17 @@ var (
 		"loose_mysqlx": "OFF",
 	}
 	mariadbSettings = settings{"innodb_log_file_size": "16M", "relay_log_recovery": "ON"}
+	// With TLS, it would make an RSA key at every start.
+	mariadb11Settings = settings{"innodb_log_file_size": "16M", "relay_log_recovery": "ON", "ssl": "OFF"}
 
 	// A timeout would turn semisynchronous replication into asynchronous, unseen.
 	mysqlSemisync = settings{
 		"plugin_load_add":              "semisync_master.so;semisync_slave.so",
-		"rpl_semi_sync_master_enabled": "ON", "rpl_semi_sync_slave_enabled": "ON",
+		"rpl_semi_sync_slave_enabled":  "ON",
 		"rpl_semi_sync_master_timeout": "3600000",
 	}
 	mariadbSemisync = settings{
-		"rpl_semi_sync_master_enabled": "ON", "rpl_semi_sync_slave_enabled": "ON",
+		"rpl_semi_sync_slave_enabled":  "ON",
 		"rpl_semi_sync_master_timeout": "3600000", "rpl_semi_sync_master_wait_point": "AFTER_SYNC",
 	}
 )
@@ -86,6 +88,8 @@ func mysqlAppliers(workers string) settings {
 }
 
 func mariadbAppliers(workers string) settings { return settings{"slave_parallel_threads": workers} }
+
+const semisyncSwitch = "rpl_semi_sync_master_enabled"
 
 // dialects is searched in order.
 var dialects = []dialect{
@@ -116,7 +120,7 @@ var dialects = []dialect{
 	},
 	{
 		servers: "mariadb>=11.4", logsPrepares: true, binlogStatus: "SHOW MASTER STATUS",
-		settings: mariadbSettings, gtid: mariadbGTID, connectOptions: ", MASTER_SSL = 0",
+		settings: mariadb11Settings, gtid: mariadbGTID, connectOptions: ", MASTER_SSL = 0",
 		accounts: createUser, appliers: mariadbAppliers, semisync: mariadbSemisync,
 	},
 	{

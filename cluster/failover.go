@@ -33,8 +33,8 @@ func (s *Shard) Promote(ctx context.Context) (*Node, error) {
 		return nil, errors.New("there is no replica to promote")
 	}
 	statements := []string{"RESET SLAVE ALL"}
-	if s.cluster.config.Semisync && len(replicas) == 1 {
-		statements = append(statements, "SET GLOBAL rpl_semi_sync_master_enabled = OFF")
+	if s.cluster.config.Semisync && len(replicas) > 1 {
+		statements = append(statements, "SET GLOBAL "+semisyncSwitch+" = ON")
 	}
 	if err := heir.run(ctx, statements...); err != nil {
 		return nil, fmt.Errorf("%s: %w", heir.name, err)

@@ -87,13 +87,16 @@ func (s settings) fileShaping() settings {
 }
 
 // settingsFor returns what a server of this cluster is started with, but for the owned settings.
-func (c *Cluster) settingsFor(d dialect) settings {
+func (c *Cluster) settingsFor(d dialect, primary bool) settings {
 	layers := []settings{commonSettings, d.settings}
 	if !c.config.FilePositions {
 		layers = append(layers, d.gtid.settings)
 	}
 	if c.config.Semisync {
 		layers = append(layers, d.semisync)
+	}
+	if c.config.Semisync && primary {
+		layers = append(layers, settings{semisyncSwitch: "ON"})
 	}
 	if c.config.Appliers > 0 {
 		layers = append(layers, d.appliers(strconv.Itoa(c.config.Appliers)))

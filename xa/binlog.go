@@ -36,6 +36,8 @@ type BinlogFile struct {
 	Previous []GTIDRange
 	// Torn is set when the file ends inside an event or a group, as a crash may leave it.
 	Torn bool
+	// Rotated is set when the file ends in a Rotate event.
+	Rotated bool
 }
 
 // Group is one transaction of a binlog, or one half of an XA branch.

@@ -10,7 +10,7 @@ import (
 )
 
 // ParseXID reads `gtrid [, bqual [, formatID]]` from the start of s, with the
-// parts as quoted strings or hex literals. It also returns the text after it.
+// parts as quoted strings, or hex or bit literals. It also returns the text after it.
 func ParseXID(s string) (xid XID, rest string, err error) {
 	xid.FormatID = 1
 	if xid.Gtrid, rest, err = parsePart(s); err != nil {
@@ -48,6 +48,14 @@ func parsePart(s string) (part, rest string, err error) {
 		if part, rest, err = parseQuoted(s[1:]); err == nil {
 			part, err = decodeHex(part)
 		}
+	case strings.HasPrefix(s, "0b"):
+		digits, after := cutWord(s[2:])
+		part, err = decodeBits(digits)
+		rest = after
+	case strings.HasPrefix(s, "b'"), strings.HasPrefix(s, "B'"):
+		if part, rest, err = parseQuoted(s[1:]); err == nil {
+			part, err = decodeBits(part)
+		}
 	case strings.HasPrefix(s, "'"), strings.HasPrefix(s, `"`):
 		part, rest, err = parseQuoted(s)
 	default:
@@ -62,6 +70,18 @@ func parsePart(s string) (part, rest string, err error) {
 func decodeHex(digits string) (string, error) {
 	raw, err := hex.DecodeString(digits)
 	return string(raw), err
+}
+
+func decodeBits(digits string) (string, error) {
+	var raw []byte
+	for digits = strings.Repeat("0", (8-len(digits)%8)%8) + digits; digits != ""; digits = digits[8:] {
+		b, err := strconv.ParseUint(digits[:8], 2, 8)
+		if err != nil {
+			return "", err
+		}
+		raw = append(raw, byte(b))
+	}
+	return string(raw), nil
 }
 
 // escapes are the backslash sequences of a MySQL string; any other stands for its second byte.

@@ -40,6 +40,7 @@ func TestParseStatement(t *testing.T) {
 		`XA END "it's" SUSPEND`:                      {xa.End, xa.NewXID("it's")},
 		`/* c */ XA PREPARE 'a''b\r', 'q', 7`:        {xa.Prepare, xa.XID{Gtrid: "a'b\r", Bqual: "q", FormatID: 7}},
 		"XA COMMIT 0x0D31 one phase":                 {xa.OnePhase, xa.NewXID("\r1")},
+		"XA ROLLBACK b'1100001', 0b1":                {xa.Rollback, xa.XID{Gtrid: "a", Bqual: "\x01", FormatID: 1}},
 		"XA RECOVER":                                 {},
 		"XA COMMIT 'open":                            {},
 		"SELECT 'XA COMMIT ''x'''":                   {},

@@ -42,7 +42,7 @@ type runFlags struct {
 	expect, budget             string
 	out, resume, part          string
 	jobs, evidenceMiB          int
-	keepData                   bool
+	keepData, allowHarm        bool
 	flags                      *pflag.FlagSet
 }
 
@@ -69,6 +69,7 @@ func runCommand() *cobra.Command {
 	f.flags.StringVar(&f.out, "out", "", "the run `directory` (default runs/<time>-<scenario>)")
 	f.register(cmd)
 	f.flags.BoolVar(&f.keepData, "keep-data", false, "keep the servers' data directories")
+	f.flags.BoolVar(&f.allowHarm, "allow-harm", false, "permit faults on external servers, which may lose data")
 	f.flags.IntVar(&f.evidenceMiB, "keep-evidence", 1024, "`MiB` of clean rounds to keep, or 0 for all; rounds with findings always stay")
 	f.flags.StringVar(&f.budget, "budget", "", "the `time` for a whole suite")
 	f.flags.IntVar(&f.jobs, "jobs", 1, "run `N` cells of a suite side by side")
@@ -104,7 +105,7 @@ func (f *runFlags) check(args []string) (err error) {
 		return badinput.Errorf("--resume takes its scenarios from the suite: leave out %s", args[0])
 	}
 	f.flags.Visit(func(flag *pflag.Flag) {
-		if !slices.Contains([]string{"resume", "jobs", "json", "baseline", "keep-data", "keep-evidence"}, flag.Name) {
+		if !slices.Contains([]string{"resume", "jobs", "json", "baseline", "keep-data", "keep-evidence", "allow-harm"}, flag.Name) {
 			err = badinput.Errorf("--resume goes on as the suite began: leave out --%s", flag.Name)
 		}
 	})
@@ -112,7 +113,7 @@ func (f *runFlags) check(args []string) (err error) {
 }
 
 func (f *runFlags) start(cmd *cobra.Command, args []string, observer runner.Observer) (*results.Result, error) {
-	options := suite.Options{Jobs: f.jobs, KeepData: f.keepData, EvidenceBudget: int64(f.evidenceMiB) << 20, Observer: observer}
+	options := suite.Options{Jobs: f.jobs, KeepData: f.keepData, AllowHarm: f.allowHarm, EvidenceBudget: int64(f.evidenceMiB) << 20, Observer: observer}
 	if f.resume != "" {
 		f.out, options.Dir = f.resume, f.resume
 		return suite.Resume(cmd.Context(), options)
@@ -136,7 +137,7 @@ func (f *runFlags) start(cmd *cobra.Command, args []string, observer runner.Obse
 	}
 	return runner.Run(cmd.Context(), runner.Options{
 		Scenario: members[0].Scenario, Server: strings.Join(f.servers, ""), Command: f.commandLine(args, "server", "seed"),
-		Dir: f.out, KeepData: f.keepData, EvidenceBudget: options.EvidenceBudget, Observer: observer,
+		Dir: f.out, KeepData: f.keepData, AllowHarm: f.allowHarm, EvidenceBudget: options.EvidenceBudget, Observer: observer,
 	})
 }
 
@@ -212,7 +213,7 @@ func (f *runFlags) apply(s *scenario.Scenario) (err error) {
 // commandLine returns the command with the flags that shape the run, but for some.
 func (f *runFlags) commandLine(args []string, without ...string) []string {
 	line := append([]string{"xachaos", "run"}, args...)
-	without = append(without, "out", "json", "baseline", "keep-data", "keep-evidence")
+	without = append(without, "out", "json", "baseline", "keep-data", "keep-evidence", "allow-harm")
 	f.flags.Visit(func(flag *pflag.Flag) {
 		values := []string{flag.Value.String()}
 		if list, ok := flag.Value.(pflag.SliceValue); ok {

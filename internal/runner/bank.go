@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/xachaos/xachaos/cluster"
+	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/coordinator"
 	"github.com/xachaos/xachaos/internal/crashpoint"
 	"github.com/xachaos/xachaos/internal/poll"
@@ -31,6 +32,8 @@ const (
 	recoverySlices = 10
 	// mostMisses in a row end a run that waits for landings.
 	mostMisses = 20
+
+	codeDatabaseExists = 1007
 )
 
 // bankDriver runs the bank under the nemesis.
@@ -39,6 +42,9 @@ type bankDriver struct {
 	bank  *workload.Bank
 	specs []nemesis.Spec
 	plan  *nemesis.Plan // nil without faults
+	proxy *proxy        // nil without one, and before the first round
+	// created is set for each shard whose database is this run's.
+	created []bool
 
 	began    time.Time
 	last     bool
@@ -50,7 +56,7 @@ type bankDriver struct {
 
 func newBankDriver(r *run) *bankDriver {
 	s := r.scenario
-	d := &bankDriver{run: r, specs: s.BankFaults(), landed: map[string]bool{}, bank: workload.NewBank(workload.Config{
+	d := &bankDriver{run: r, specs: s.BankFaults(), landed: map[string]bool{}, created: make([]bool, s.Shards), bank: workload.NewBank(workload.Config{
 		Shards: s.Shards, Accounts: s.Accounts, Clients: s.Clients, Seed: *s.Seed, Schema: s.Tables,
 		Isolation: strings.ToUpper(strings.ReplaceAll(s.Isolation, "-", " ")), Detach: s.Detach, Deadlocks: s.Deadlocks, Local: s.Local,
 		Clock: r.clock, Mistakes: r.Mistakes,
@@ -59,7 +65,7 @@ func newBankDriver(r *run) *bankDriver {
 	if len(d.specs) == 0 {
 		return d
 	}
-	config := nemesis.PlanConfig{Seed: *s.Seed, Faults: d.specs, Shards: s.Shards, Replicas: s.Replicas, Overlap: s.Overlap}
+	config := nemesis.PlanConfig{Seed: *s.Seed, Faults: d.specs, Shards: s.Shards, Replicas: s.Replicas, Overlap: s.Overlap, Unaimed: s.Proxy != nil}
 	if slices.ContainsFunc(d.specs, func(spec nemesis.Spec) bool { return spec.Name == "crash-point" }) {
 		for _, place := range crashpoint.Places() {
 			if place.Statement != "recovery" && (place.Statement != "local" || s.Local > 0) && r.server.HasPlace(place.Name) == nil {
@@ -94,10 +100,36 @@ func (d *bankDriver) inspect(ctx context.Context, s *session.Session, snapshot *
 }
 
 func (d *bankDriver) setUp(ctx context.Context, index int, s *session.Session) error {
-	return d.bank.Setup(ctx, s, index)
+	err := d.bank.Setup(ctx, s, index)
+	if session.Code(err) == codeDatabaseExists {
+		return badinput.Errorf("it already has a database named %s. If an earlier run left that, drop it", workload.Database)
+	}
+	d.created[index] = true
+	if session.Code(err) != 0 && d.cluster.External() {
+		return badinput.Mark(err) // too few privileges, most likely
+	}
+	return err
 }
 
 func (d *bankDriver) keepsState() bool { return true }
+
+// close takes the bank off external servers, unless it is evidence.
+func (d *bankDriver) close(ctx context.Context) (err error) {
+	if d.proxy != nil {
+		err = d.proxy.kill()
+	}
+	if sum := d.tally.Sum(); !d.cluster.External() || d.KeepData || len(sum.Findings)+len(sum.Gaps) > 0 {
+		return err
+	}
+	for i, shard := range d.cluster.Shards() {
+		if d.created[i] && !d.broken[shard] {
+			err = errors.Join(err, shard.Primary().Admin(ctx, func(s *session.Session) error {
+				return s.Run(ctx, "SET SESSION lock_wait_timeout = 10", "DROP DATABASE IF EXISTS "+workload.Database)
+			}))
+		}
+	}
+	return err
+}
 
 func (d *bankDriver) next() bool {
 	d.bank.BeginRound()
@@ -106,25 +138,16 @@ func (d *bankDriver) next() bool {
 }
 
 func (d *bankDriver) play(ctx context.Context, round *xa.Round, w *rundir.RoundWriter) (func(), error) {
-	if d.began.IsZero() {
-		d.began = time.Now()
-	}
+	round.Bank, round.Shared = d.bank.Evidence(), d.cluster.External()
 	var shards []coordinator.Shard
 	for _, shard := range d.cluster.Shards() {
 		shards = append(shards, shard)
 	}
-	load, err := d.bank.Start(round.Number, shards, w, w.LogPath())
-	if err != nil {
-		return nil, err
+	play := d.playDirect
+	if d.scenario.Proxy != nil {
+		play = d.playProxied
 	}
-	round.Bank = d.bank.Evidence()
-	if d.Meddle != nil {
-		d.Meddle(ctx, d.cluster, load.Tracker(), round.Number)
-	}
-	planErr := d.disturb(ctx, round, load)
-	load.Drain()
-	d.recoverBranches(context.WithoutCancel(ctx), round, load)
-	if err := errors.Join(planErr, load.Close()); err != nil {
+	if err := play(ctx, round, w, shards); err != nil {
 		return nil, err
 	}
 	if d.last = ctx.Err() != nil || d.finished(round); d.last {
@@ -133,8 +156,41 @@ func (d *bankDriver) play(ctx context.Context, round *xa.Round, w *rundir.RoundW
 	return func() {}, nil
 }
 
+func (d *bankDriver) playDirect(ctx context.Context, round *xa.Round, w *rundir.RoundWriter, shards []coordinator.Shard) error {
+	load, err := d.bank.Start(round.Number, shards, w, w.LogPath())
+	if err != nil {
+		return err
+	}
+	err = d.disturb(ctx, round, load)
+	load.Drain()
+	d.recoverBranches(context.WithoutCancel(ctx), round, load)
+	return errors.Join(err, load.Close())
+}
+
+func (d *bankDriver) playProxied(ctx context.Context, round *xa.Round, w *rundir.RoundWriter, shards []coordinator.Shard) (err error) {
+	if d.proxy == nil {
+		if d.proxy, err = newProxy(ctx, d); err != nil {
+			return err
+		}
+	}
+	if err := d.proxy.await(ctx); err != nil {
+		return err
+	}
+	load := &proxied{Proxied: d.bank.StartProxied(shards, w, d.proxy.dial), proxy: d.proxy}
+	err = errors.Join(d.disturb(ctx, round, load), load.Close())
+	d.proxy.recoverBranches(context.WithoutCancel(ctx), round)
+	d.proxy.testify(round, w.BinlogDir(proxyName))
+	return err
+}
+
 // disturb plays the round's faults, and returns once all are healed.
-func (d *bankDriver) disturb(ctx context.Context, round *xa.Round, load *workload.Load) error {
+func (d *bankDriver) disturb(ctx context.Context, round *xa.Round, load nemesis.Traffic) error {
+	if d.began.IsZero() {
+		d.began = time.Now()
+	}
+	if d.Meddle != nil {
+		d.Meddle(ctx, d.cluster, load.Tracker(), round.Number)
+	}
 	if d.plan == nil {
 		length := calmRound
 		if limit := d.scenario.TimeLimit(); limit > 0 {
@@ -192,17 +248,8 @@ func (d *bankDriver) writePlan(round int, lanes []nemesis.Lane) error {
 func (d *bankDriver) recoverBranches(ctx context.Context, round *xa.Round, load *workload.Load) {
 	var err error
 	for range recoverySlices {
-		var (
-			lost bool
-			mu   sync.Mutex
-		)
-		d.eachShard(func(shard *cluster.Shard) {
-			if shard.Revive(ctx) != nil && !shard.Primary().Alive() {
-				mu.Lock()
-				defer mu.Unlock()
-				lost = true
-			}
-		})
+		d.revive(ctx)
+		lost := slices.ContainsFunc(d.cluster.Shards(), func(shard *cluster.Shard) bool { return !shard.Primary().Alive() })
 		limited, cancel := context.WithTimeout(ctx, recoverySlice)
 		err = load.Recover(limited)
 		cancel()

@@ -21,8 +21,7 @@ func (r *run) round(ctx context.Context) error {
 	if err := r.open(ctx); err != nil {
 		return err
 	}
-	r.ending.Rounds++
-	round := &xa.Round{Number: r.ending.Rounds, Start: r.clock()}
+	round := &xa.Round{Number: r.ending.Rounds + 1, Start: r.clock()}
 	for _, shard := range r.cluster.Shards() {
 		for _, node := range shard.Members() {
 			round.Snapshots = append(round.Snapshots, r.openings[node.Name()])
@@ -41,11 +40,8 @@ func (r *run) round(ctx context.Context) error {
 
 	// From here on an interrupt changes nothing: the round is to be judged.
 	ctx = context.WithoutCancel(ctx)
-	r.eachShard(func(shard *cluster.Shard) {
-		// A server that stays dead is in the journal, and so is the snapshot that it costs.
-		_ = shard.Revive(ctx)
-		shard.Settle(ctx, xa.Final)
-	})
+	r.revive(ctx)
+	r.eachShard(func(shard *cluster.Shard) { shard.Settle(ctx, xa.Final) })
 	r.collect(round)
 	if err := errors.Join(r.saveBinlogs(ctx, round, w), w.Finish(round)); err != nil {
 		end()
@@ -53,11 +49,17 @@ func (r *run) round(ctx context.Context) error {
 	}
 	end()
 
+	r.ending.Rounds++
 	judgement := r.dir.JudgeRound(round.Number)
 	r.tally.Add(judgement)
 	r.announce(judgement)
 	r.markBroken(judgement)
 	return r.pruner.keep(r.dir, judgement, r.EvidenceBudget)
+}
+
+// revive restarts the servers that have died. One that stays dead is in the journal, as is the snapshot that it costs.
+func (r *run) revive(ctx context.Context) {
+	r.eachShard(func(shard *cluster.Shard) { _ = shard.Revive(ctx) })
 }
 
 func (r *run) eachShard(do func(*cluster.Shard)) {
@@ -71,7 +73,7 @@ func (r *run) eachShard(do func(*cluster.Shard)) {
 // open rebuilds the broken shards, and sets up each one that has no opening state.
 func (r *run) open(ctx context.Context) error {
 	began, rebuilding := time.Now(), false
-	group, ctx := errgroup.WithContext(ctx)
+	var group errgroup.Group
 	var fresh []*cluster.Shard
 	for index, shard := range r.cluster.Shards() {
 		_, carried := r.openings[shard.Name()]

@@ -32,6 +32,8 @@ type Options struct {
 	// Dir must be missing or empty.
 	Dir      string
 	KeepData bool
+	// AllowHarm permits faults on external servers.
+	AllowHarm bool
 	// EvidenceBudget is the bytes of clean rounds to keep; 0 keeps all.
 	EvidenceBudget int64
 	// Landed counts earlier runs' landings, for a scenario that aims at the least landed phase.
@@ -73,6 +75,8 @@ type driver interface {
 	play(ctx context.Context, round *xa.Round, w *rundir.RoundWriter) (end func(), err error)
 	// keepsState reports whether a round starts from the data that the last one left.
 	keepsState() bool
+	// close ends the run, while the servers are still up.
+	close(context.Context) error
 }
 
 type run struct {
@@ -146,14 +150,16 @@ func (r *run) execute(ctx context.Context) (err error) {
 	}
 	defer r.reportProgress()()
 	building := time.Now()
-	r.Observer.Note(fmt.Sprintf("starting %d servers: %s", config.Shards*(1+config.Replicas), r.server.Banner))
-	if r.cluster, err = cluster.Start(ctx, config); err != nil {
+	if r.cluster, err = r.bringUp(ctx, config); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, r.cluster.Close()) }()
+	defer func() { err = errors.Join(err, r.driver.close(context.WithoutCancel(ctx)), r.cluster.Close()) }()
 	r.ending.SetupSeconds = time.Since(building).Seconds()
 	for ctx.Err() == nil && !r.satisfied() && r.driver.next() {
 		if err := r.round(ctx); err != nil {
+			return err
+		}
+		if stop, err := r.stranded(); stop {
 			return err
 		}
 	}

@@ -47,6 +47,9 @@ type Scenario struct {
 	Deadlocks bool        `yaml:"deadlocks,omitempty" doc:"Take locks in any order."`
 	Local     int         `yaml:"local" doc:"Percent of single-shard transfers that use no XA. Default: 20." min:"0" max:"100"`
 
+	External []RemoteShard `yaml:"external,omitempty" doc:"Your own running servers, one entry for each shard, in place of servers that xachaos starts."`
+	Proxy    *Proxy        `yaml:"proxy,omitempty" doc:"Send the transfers through an XA proxy."`
+
 	Schema   List[string]      `yaml:"schema,omitempty" doc:"SQL that each primary runs, in an empty database, before each case."`
 	Sessions map[string]string `yaml:"sessions,omitempty" doc:"The node of each session. Without this key, all are on db1."`
 	Strict   bool              `yaml:"strict,omitempty" doc:"A statement with no want must succeed, or it is nonconforming."`

@@ -31,9 +31,15 @@ func (s *Scenario) Complete() error {
 			return badinput.Mark(d.errorAt(Position{}, errors.New("faults is for the bank: a script names its faults in its steps")))
 		}
 	} else {
-		s.Shards, s.Clients, s.Accounts, s.Tables = cmp.Or(s.Shards, 2), cmp.Or(s.Clients, 8), cmp.Or(s.Accounts, 50), cmp.Or(s.Tables, "plain")
+		for i, shard := range s.External {
+			// Faults go to the replicas that every shard has.
+			if i == 0 || len(shard.Replicas) < s.Replicas {
+				s.Replicas = len(shard.Replicas)
+			}
+		}
+		s.Shards, s.Clients, s.Accounts, s.Tables = cmp.Or(s.Shards, len(s.External), 2), cmp.Or(s.Clients, 8), cmp.Or(s.Accounts, 50), cmp.Or(s.Tables, "plain")
 	}
-	if err := cmp.Or(check(), s.checkCluster()); err != nil {
+	if err := cmp.Or(check(), s.checkCluster(), s.checkExternal(), s.checkProxy()); err != nil {
 		return badinput.Mark(d.errorAt(Position{}, err))
 	}
 	var names []string

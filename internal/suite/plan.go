@@ -46,6 +46,8 @@ type Cell struct {
 	// Timed is set if the cell runs for as long as the budget allows.
 	Timed    bool   `json:"timed,omitempty"`
 	Scenario string `json:"scenario"` // as YAML
+	// Source is where the scenario came from, and so what its paths are relative to.
+	Source string `json:"source"`
 }
 
 // Part is a slice of a suite: every Of-th cell, from the Index-th.
@@ -98,7 +100,7 @@ func (m *Manifest) AddCells(members []Member, servers []string) error {
 				return err
 			}
 			cell := Cell{
-				Name: s.Name, Server: server, Grid: results.Cell{Row: cmp.Or(s.Row, s.Name), Column: cmp.Or(s.Column, server)},
+				Name: s.Name, Source: s.Source, Server: server, Grid: results.Cell{Row: cmp.Or(s.Row, s.Name), Column: cmp.Or(s.Column, server)},
 				Binding: member.Named && len(s.Expect) > 0, Timed: !s.IsScript() && s.Rounds+s.Landings == 0, Scenario: string(text),
 			}
 			if s.Column != "" && len(servers) > 1 {

@@ -1,6 +1,7 @@
 package suite
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,9 +29,10 @@ const shortestCell = time.Second
 
 // Options says how to run a suite.
 type Options struct {
-	Dir      string
-	Jobs     int
-	KeepData bool
+	Dir       string
+	Jobs      int
+	KeepData  bool
+	AllowHarm bool
 	// EvidenceBudget is shared among the cells.
 	EvidenceBudget int64
 	Observer       runner.Observer
@@ -159,14 +161,14 @@ func (e *execution) takeStock() (todo []Cell, err error) {
 func (e *execution) runCell(ctx context.Context, cell Cell) {
 	dir, observer := filepath.Join(e.Dir, cell.Dir), cellObserver{e, cell.Dir}
 	share := e.takeShare()
-	s, err := scenario.Parse(cell.Name, []byte(cell.Scenario))
+	s, err := scenario.Parse(cmp.Or(cell.Source, cell.Name), []byte(cell.Scenario))
 	var result *results.Result
 	if err == nil {
 		if cell.Timed && e.manifest.Budget > 0 {
 			s.Duration = scenario.Duration(share)
 		}
 		result, err = runner.Run(ctx, runner.Options{
-			Scenario: s, Server: cell.Server, Dir: dir, KeepData: e.KeepData, Observer: observer, Landed: e.landedOn(cell.Server),
+			Scenario: s, Server: cell.Server, Dir: dir, KeepData: e.KeepData, AllowHarm: e.AllowHarm, Observer: observer, Landed: e.landedOn(cell.Server),
 			EvidenceBudget: (e.EvidenceBudget + int64(e.mine) - 1) / int64(e.mine),
 		})
 	}

@@ -1,0 +1,133 @@
+package scenario
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/go-sql-driver/mysql"
+
+	"github.com/xachaos/xachaos/internal/dsn"
+	"github.com/xachaos/xachaos/nemesis"
+)
+
+// Login says how to reach a server or a proxy.
+type Login struct {
+	DSN         string `yaml:"dsn,omitempty" doc:"user@host:port, without a password."`
+	User        string `yaml:"user,omitempty" doc:"For a DSN that names none."`
+	PasswordEnv string `yaml:"password-env,omitempty" doc:"The environment variable that holds the password."`
+	OptionFile  string `yaml:"option-file,omitempty" doc:"A my.cnf with a [client] section, relative to this file."`
+	TLS         string `yaml:"tls,omitempty" doc:"Default: preferred." enum:"disabled,preferred,required,verify-ca,verify-identity"`
+	TLSCA       string `yaml:"tls-ca,omitempty" doc:"The certificate authority's file."`
+	TLSCert     string `yaml:"tls-cert,omitempty" doc:"The client certificate's file."`
+	TLSKey      string `yaml:"tls-key,omitempty" doc:"The client key's file."`
+}
+
+// Remote is a server of the user's own.
+type Remote struct {
+	Login `yaml:",inline"`
+	Kill  string `yaml:"kill,omitempty" doc:"A shell command that kills the server."`
+	Stop  string `yaml:"stop,omitempty" doc:"A shell command that shuts it down cleanly."`
+	Start string `yaml:"start,omitempty" doc:"A shell command that starts it. Leave it out if something else restarts it."`
+}
+
+// RemoteShard is a primary of the user's own, and its replicas.
+type RemoteShard struct {
+	Remote   `yaml:",inline"`
+	Replicas []Remote `yaml:"replicas,omitempty" doc:"Servers that already replicate from it."`
+}
+
+// Members returns the primary, then the replicas.
+func (r RemoteShard) Members() []Remote { return append([]Remote{r.Remote}, r.Replicas...) }
+
+// Proxy is an XA proxy that the transfers go through.
+type Proxy struct {
+	Login         `yaml:",inline"`
+	Command       string   `yaml:"command,omitempty" doc:"A shell command that runs the proxy in the foreground. In place of dsn."`
+	Log           string   `yaml:"log,omitempty" doc:"Its decision logs, as a pattern. With command, relative to $XACHAOS_PROXY_DIR."`
+	Recovery      Duration `yaml:"recovery,omitempty" doc:"How long it gets to finish branches in doubt. Default: 10s."`
+	LeavesInDoubt bool     `yaml:"leaves-in-doubt,omitempty" doc:"It never finishes branches in doubt, so those are no finding."`
+}
+
+// Connect returns the driver's configuration for a login of this scenario.
+func (s *Scenario) Connect(login Login) (*mysql.Config, error) {
+	return dsn.Login(login).In(filepath.Dir(s.Source)).Config()
+}
+
+var withPassword = regexp.MustCompile(`^[^@]*:.*@`)
+
+func (l Login) check() error {
+	text := l.DSN
+	if _, rest, isURL := strings.Cut(text, "://"); isURL {
+		text = rest
+	}
+	if withPassword.MatchString(text) {
+		return errors.New("a dsn holds a password, and the scenario is saved with each run: use password-env or option-file")
+	}
+	return nil
+}
+
+func (s *Scenario) checkExternal() error {
+	switch {
+	case len(s.External) == 0:
+		return nil
+	case s.IsScript():
+		return errors.New("a script drops databases, so it cannot run on external servers")
+	case len(s.Server)+len(s.Set) > 0, s.ReplicaServer+s.Replication+s.BinlogFormat != "", s.Semisync, s.Appliers > 0:
+		return errors.New("external servers stay as they are: leave out server, set, replication, semisync, appliers and binlog-format")
+	case s.Shards != len(s.External):
+		return fmt.Errorf("external lists %d shards, not %d", len(s.External), s.Shards)
+	}
+	for i, shard := range s.External {
+		for j, remote := range shard.Members() {
+			err := remote.check()
+			for _, spec := range s.BankFaults() {
+				if err == nil {
+					err = remote.canTake(spec, j > 0)
+				}
+			}
+			if err != nil {
+				return fmt.Errorf("external, shard %d: %w", i+1, err)
+			}
+		}
+	}
+	return nil
+}
+
+func (r Remote) canTake(spec nemesis.Spec, replica bool) error {
+	switch needs := spec.Needs(); {
+	case needs.Disk, needs.Links, needs.Trace, needs.Signals, needs.GTID:
+		return fmt.Errorf("the fault %s needs servers that xachaos has started", spec)
+	case !needs.Kills, needs.OnReplica != replica:
+		return nil
+	case spec.Name == "restart" && r.Stop == "":
+		return errors.New("the fault restart needs a stop command")
+	case spec.Name != "restart" && r.Kill == "":
+		return fmt.Errorf("the fault %s needs a kill command", spec)
+	default:
+		return nil
+	}
+}
+
+func (s *Scenario) checkProxy() error {
+	p := s.Proxy
+	switch {
+	case p == nil:
+		return nil
+	case s.IsScript(), s.Detach, s.Isolation != "":
+		return errors.New("a proxy runs its own sessions: it goes with none of steps, detach and isolation")
+	case (p.Command == "") == (p.Login == Login{}):
+		return errors.New("proxy needs either a command or a dsn")
+	case p.Command == "" && len(s.External) == 0:
+		return errors.New("a proxy that is already running needs its backends listed under external")
+	}
+	for _, spec := range s.BankFaults() {
+		if spec.Aim != "" || slices.Contains([]string{"kill-session", "failover"}, spec.Name) || (spec.Name == "kill-coordinator" && p.Command == "") {
+			return fmt.Errorf("the fault %s needs to see or steer the coordinator, which this proxy does not allow", spec)
+		}
+	}
+	return p.check()
+}
