@@ -20,12 +20,11 @@ import (
 const deathPoll = 5 * time.Millisecond
 
 // A handle answers the kernel's requests about an open file.
-//
-// Open flags need no handling. The kernel follows each O_SYNC or O_DSYNC write with a sync request of its own, and
-// O_DIRECT promises nothing about durability.
 type handle struct {
 	node *node
 	file *file
+	// syncs is set by O_SYNC and O_DSYNC. O_DIRECT promises nothing about durability.
+	syncs bool
 }
 
 var _ interface {
@@ -39,11 +38,11 @@ var _ interface {
 // uncached keeps files out of the kernel's page cache, where a read that races with an append can leave zeros.
 const uncached = fuse.FOPEN_DIRECT_IO
 
-func (n *node) Open(context.Context, uint32) (h fs.FileHandle, flags uint32, errno syscall.Errno) {
+func (n *node) Open(_ context.Context, asked uint32) (h fs.FileHandle, flags uint32, errno syscall.Errno) {
 	errno = n.do(func(d *disk) error {
 		f, err := d.acquire(n.entry)
 		if err == nil {
-			h = n.newHandle(f)
+			h = n.newHandle(f, asked)
 		}
 		return err
 	})
@@ -51,8 +50,8 @@ func (n *node) Open(context.Context, uint32) (h fs.FileHandle, flags uint32, err
 }
 
 // newHandle takes over a reference to f.
-func (n *node) newHandle(f *file) *handle {
-	h := &handle{node: n, file: f}
+func (n *node) newHandle(f *file, flags uint32) *handle {
+	h := &handle{node: n, file: f, syncs: flags&syscall.O_DSYNC != 0}
 	n.fsys.handles[h] = struct{}{}
 	return h
 }
@@ -79,7 +78,7 @@ func (h *handle) Read(_ context.Context, dest []byte, offset int64) (fuse.ReadRe
 	return fuse.ReadResultData(dest[:n]), errno
 }
 
-func (h *handle) Write(_ context.Context, data []byte, offset int64) (uint32, syscall.Errno) {
+func (h *handle) Write(ctx context.Context, data []byte, offset int64) (uint32, syscall.Errno) {
 	var n int
 	errno := h.node.do(func(*disk) (err error) {
 		if h.node.bite(NoSpace) != nil {
@@ -88,6 +87,9 @@ func (h *handle) Write(_ context.Context, data []byte, offset int64) (uint32, sy
 		n, err = h.file.write(data, offset)
 		return err
 	})
+	if errno == 0 && h.syncs {
+		errno = h.node.Fsync(ctx, h, 0)
+	}
 	return uint32(n), errno
 }
 

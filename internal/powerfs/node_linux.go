@@ -181,7 +181,7 @@ func (n *node) add(ctx context.Context, d *disk, name string, mode uint32, out *
 	return n.lookup(ctx, d, name, out)
 }
 
-func (n *node) Create(ctx context.Context, name string, _, mode uint32, out *fuse.EntryOut) (child *fs.Inode, h fs.FileHandle, flags uint32, errno syscall.Errno) {
+func (n *node) Create(ctx context.Context, name string, asked, mode uint32, out *fuse.EntryOut) (child *fs.Inode, h fs.FileHandle, flags uint32, errno syscall.Errno) {
 	errno = n.do(func(d *disk) (err error) {
 		var fd *os.File
 		child, err = n.add(ctx, d, name, mode, out, func(path string) (err error) {
@@ -193,7 +193,7 @@ func (n *node) Create(ctx context.Context, name string, _, mode uint32, out *fus
 			return err
 		}
 		created, _ := child.Operations().(*node)
-		h = created.newHandle(d.track(created.entry, fd, 0))
+		h = created.newHandle(d.track(created.entry, fd, 0), asked)
 		return nil
 	})
 	return child, h, uncached, errno
