@@ -114,13 +114,21 @@ func (c *Cluster) settingsFor(d dialect, primary bool) settings {
 // args returns the node's command line. The owned settings come last, and so win over any abbreviation.
 func (n *Node) args() []string {
 	owned := settings{
-		"datadir": n.dataDir(), "tmpdir": n.dir, "secure_file_priv": n.dir, "pid_file": filepath.Join(n.dir, "pid"),
+		"datadir": n.dataDir(), "tmpdir": n.tmpDir(), "secure_file_priv": n.dir, "pid_file": filepath.Join(n.dir, "pid"),
 		"port": strconv.Itoa(n.port.number), "socket": "", "skip_name_resolve": "ON",
 		"server_id": strconv.Itoa(n.serverID), "log_bin": binlogBase, "relay_log": "relay",
 		// A restarted replica is observed before its applier may run.
 		n.server.dialect.say("skip_slave_start"): "ON",
 	}
 	return append(n.settings.args(), owned.args()...)
+}
+
+// tmpDir is the node's directory. Servers split that option at colons, so such a path is given from the data directory.
+func (n *Node) tmpDir() string {
+	if strings.Contains(n.dir, ":") {
+		return "."
+	}
+	return n.dir
 }
 
 // optionFile renders the settings that matter to someone who repeats the run.

@@ -77,10 +77,10 @@ func (c Config) plan(id uint64, shardName func(int) string) planned {
 	switch dice := rng.IntN(100); {
 	case dice < earlyRollbacks:
 		op.ending = rollBackEarly
-	case dice < earlyRollbacks+preparedRollbacks:
-		op.ending = rollBackPrepared
 	case len(shards) == 1 && rng.IntN(100) < c.Local:
 		op.ending = commitLocally
+	case dice < earlyRollbacks+preparedRollbacks:
+		op.ending = rollBackPrepared
 	}
 	return op
 }

@@ -1,0 +1,31 @@
+format: 1
+description: Every fault and every option, sharing a time budget, each aimed at the XA phase that it has met least.
+budget: 1h
+aim: least-landed
+runs:
+  - {name: kill, faults: kill}
+  - {name: kill-session, faults: kill-session}
+  - {name: restart, faults: restart}
+  - {name: kill-replica, faults: kill-replica}
+  - {name: kill-coordinator, faults: kill-coordinator}
+  - {name: pause, faults: pause}
+  - {name: rotate, faults: [rotate, kill]}
+  - {name: crash-point, faults: crash-point}
+  - {name: power-loss, faults: power-loss}
+  - {name: disk-error, faults: disk-error}
+  - {name: partition, faults: partition}
+  - {name: drop-reply, faults: drop-reply}
+  - {name: failover, faults: failover}
+  - {name: failover-semisync, faults: failover, semisync: true}
+  - {name: overlap, faults: [kill, kill-session, rotate, partition], overlap: true}
+  - {name: file-positions, faults: [kill, kill-session], replication: position}
+  - {name: statement-format, faults: kill-session, binlog-format: statement}
+  - {name: mixed-format, faults: kill-session, binlog-format: mixed}
+  - {name: parallel-appliers, faults: [kill-session, partition:mid-group-reset], appliers: 4}
+  - {name: read-committed, faults: [kill, kill-session], isolation: read-committed}
+  - {name: serializable, faults: kill-session, isolation: serializable}
+  - {name: unique-key, faults: kill-session, tables: unique-key}
+  - {name: no-primary-key, faults: kill-session, tables: no-primary-key}
+  - {name: foreign-key, faults: kill-session, tables: foreign-key}
+  - {name: detached, faults: [kill, kill-session], detach: true}
+  - {name: deadlocks, faults: kill-session, deadlocks: true}

@@ -1,0 +1,46 @@
+package results_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/xachaos/xachaos/results"
+	"github.com/xachaos/xachaos/xa"
+)
+
+func TestVerdictsAndExitCodes(t *testing.T) {
+	found, gaps := []xa.Finding{{Kind: xa.CommitLost}}, []xa.Gap{{Check: "faults"}}
+	for name, test := range map[string]struct {
+		result  results.Result
+		expect  []xa.Kind
+		verdict results.Verdict
+		exit    int
+	}{
+		"clean":                    {results.Result{}, nil, results.Consistent, 0},
+		"a gap":                    {results.Result{Gaps: gaps}, nil, results.Inconclusive, 3},
+		"a finding outranks a gap": {results.Result{Findings: found, Gaps: gaps}, nil, results.Violation, 1},
+		"expected":                 {results.Result{Findings: found, Gaps: gaps}, []xa.Kind{xa.CommitLost}, results.Violation, 0},
+		"half as expected":         {results.Result{Findings: found}, []xa.Kind{xa.CommitLost, xa.PreparedLost}, results.Violation, 1},
+		"expected in vain":         {results.Result{}, []xa.Kind{xa.CommitLost}, results.Consistent, 1},
+	} {
+		if test.result.Conclude(test.expect); test.result.Verdict != test.verdict || test.result.ExitCode() != test.exit {
+			t.Errorf("%s: %s with exit code %d", name, test.result.Verdict, test.result.ExitCode())
+		}
+	}
+}
+
+func TestDocumentKeepsTheContract(t *testing.T) {
+	var (
+		result   results.Result
+		document strings.Builder
+	)
+	result.Conclude(nil)
+	if err := result.WriteJSON(&document); err != nil {
+		t.Fatal(err)
+	}
+	for _, field := range []string{`"format": 1`, `"verdict": "consistent"`, `"committed": 0`, `"faults_landed": 0`, `"findings": []`} {
+		if !strings.Contains(document.String(), field) {
+			t.Errorf("no %s in %s", field, document.String())
+		}
+	}
+}
