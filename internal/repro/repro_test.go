@@ -25,7 +25,8 @@ steps:
   - sql: [XA START 'x', "INSERT INTO t\nVALUES (1) -- one", XA END 'x']
   - {send: XA PREPARE 'x', hold: prepare.after-binlog-sync}
   - {session: b, sql: "KILL ${a}", want: [ok, 1094]}
-  - fault: power-loss`)
+  - fault: power-loss
+  - sql: XA ROLLBACK 'x'`)
 	got, err := repro.Steps(s, xa.PrepareLoggedNotInEngine)
 	want := `1. Start a server with the binlog on, and create the database that all connections use:
      CREATE DATABASE test;
@@ -46,6 +47,12 @@ steps:
      -- expected: ok or error 1094
 5. Cut the power of the server, so that it loses writes that it has not synced, and start it again.
 6. Compare the prepared branches, the tables' rows and each binlog file:
+     XA RECOVER;
+     SHOW BINARY LOGS;
+     SHOW BINLOG EVENTS IN '<file>';
+7. Connection a:
+     XA ROLLBACK 'x';
+8. Compare the prepared branches, the tables' rows and each binlog file:
      XA RECOVER;
      SHOW BINARY LOGS;
      SHOW BINLOG EVENTS IN '<file>';

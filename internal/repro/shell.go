@@ -112,6 +112,9 @@ func (r *recipe) page() (*page, error) {
 		p.Schema = append(p.Schema, word(statement))
 	}
 	for i, b := range c.branches {
+		if rule == never {
+			break
+		}
 		xid := b.xid.SQL()
 		if b.xid.IsZero() {
 			xid = ""

@@ -22,9 +22,13 @@ func Steps(s *scenario.Scenario, kind xa.Kind) (string, error) {
 	}
 	items := []string{r.setUp()}
 	lastHeading := ""
-	for _, step := range r.steps {
+	for i, step := range r.steps {
 		if len(step.SQL) == 0 {
 			items, lastHeading = append(items, r.prose(step)), ""
+			// A later statement may finish the branch, and so destroy the evidence.
+			if step.Fault != "" && step.Fault.Spec().Needs().Kills && i+1 < len(r.steps) && r.look() != "" {
+				items = append(items, r.look())
+			}
 			continue
 		}
 		if heading := r.connection(step) + only(step) + ":"; heading != lastHeading {

@@ -20,14 +20,22 @@ type outcome struct {
 	rate
 	// firstHit names the case that hit first.
 	firstHit string
+	// noCluster is set if the servers did not start, which no other case would change.
+	noCluster bool
 }
 
+// relay passes on a trial's status and drops its notes, which would read as findings of the user's run.
+type relay func(status string)
+
+func (relay) Note(string)          {}
+func (r relay) Status(line string) { r(line) }
+
 // onServers returns the oracle that looks for a kind on real servers, with its runs under scratch.
-func onServers(kind xa.Kind, scratch string) oracle {
+func onServers(kind xa.Kind, scratch string, status relay) oracle {
 	return func(ctx context.Context, s *scenario.Scenario) (outcome, error) {
 		dir := filepath.Join(scratch, "trial")
 		defer func() { _ = os.RemoveAll(dir) }()
-		result, err := runner.Run(ctx, runner.Options{Scenario: s, Dir: dir})
+		result, err := runner.Run(ctx, runner.Options{Scenario: s, Dir: dir, Observer: status})
 		if err != nil {
 			return outcome{}, err
 		}

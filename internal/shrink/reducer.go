@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/repro"
 	"github.com/xachaos/xachaos/internal/scenario"
 )
@@ -64,7 +65,7 @@ func (r *reducer) run(ctx context.Context, s *scenario.Scenario) outcome {
 	o, err := r.oracle(ctx, s)
 	if r.over(ctx); err != nil {
 		r.failure = err
-		return outcome{}
+		return outcome{noCluster: !badinput.Is(err)}
 	}
 	if r.worked = true; o.hits > 0 {
 		r.perTry = time.Since(began) / time.Duration(o.tries)
@@ -77,17 +78,16 @@ func (r *reducer) first(ctx context.Context, candidates []*scenario.Scenario, pa
 	rest = slices.DeleteFunc(slices.Clone(candidates), func(s *scenario.Scenario) bool { return r.misses[identity(s)] >= patience })
 	for len(rest) > 0 && !r.over(ctx) {
 		group := sharingCluster(rest)
-		index := r.screen(ctx, group, patience)
-		if index >= 0 {
-			return lead{group[index], rate{1, 1 + r.misses[identity(group[index])]}}, rest[index+1:]
+		last, found := r.screen(ctx, group, patience)
+		if rest = rest[last+1:]; found {
+			return lead{group[last], rate{1, 1 + r.misses[identity(group[last])]}}, rest
 		}
-		rest = rest[len(group):]
 	}
 	return lead{}, rest
 }
 
-// screen returns the index of the first of a group to hit, or -1.
-func (r *reducer) screen(ctx context.Context, group []*scenario.Scenario, patience int) int {
+// screen returns how far it came in a group: to the first that hit, to one that ended the run, or to the last.
+func (r *reducer) screen(ctx context.Context, group []*scenario.Scenario, patience int) (last int, found bool) {
 	runs, s := patience, untilFound(group[0])
 	if s.IsScript() {
 		runs, s = 1, asCases(group, patience)
@@ -101,10 +101,13 @@ func (r *reducer) screen(ctx context.Context, group []*scenario.Scenario, patien
 			}
 		}
 		if o.hits > 0 {
-			return max(0, slices.IndexFunc(s.Cases, func(c scenario.Case) bool { return c.Name == o.firstHit }))
+			return max(0, slices.IndexFunc(s.Cases, func(c scenario.Case) bool { return c.Name == o.firstHit })), true
+		}
+		if last = min(o.tries, len(group)-1); o.noCluster {
+			return len(group) - 1, false
 		}
 	}
-	return -1
+	return last, false
 }
 
 // measure counts afresh, and on a cluster of the lead's own: the try that picked it says little about the next.

@@ -145,6 +145,22 @@ func TestBudgetLeavesTheBestSoFar(t *testing.T) {
 	})
 }
 
+func TestCaseThatEndsTheRunCostsNoOtherItsTry(t *testing.T) {
+	var scripts []*scenario.Scenario
+	for _, statement := range []string{"misses", "ends the run", "hits"} {
+		scripts = append(scripts, testbed.Scenario(t, "steps: [{sql: "+statement+"}]"))
+	}
+	r := newReducer(func(_ context.Context, s *scenario.Scenario) (outcome, error) {
+		if s.Cases[0].Steps[0].SQL[0] == "hits" {
+			return outcome{rate: rate{1, 1}, firstHit: s.Cases[0].Name}, nil
+		}
+		return outcome{rate: rate{0, 1}}, nil
+	}, nil, nil)
+	if hit, _ := r.first(t.Context(), scripts, 1); hit.Scenario != scripts[2] {
+		t.Errorf("got %+v", hit)
+	}
+}
+
 func shrinkDemo(t *testing.T, r *reducer) lead {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/xachaos/xachaos/cluster"
@@ -61,12 +62,10 @@ func Run(ctx context.Context, t *Target, options Options) (*repro.Shrunk, error)
 	if t.Finding.Fault != nil {
 		m.culprit = scenario.Fault(t.Finding.Fault.Asked)
 	}
-	var r *reducer
-	play := onServers(kind, scratch)
-	r = newReducer(func(ctx context.Context, s *scenario.Scenario) (outcome, error) {
-		options.Observer.Status(fmt.Sprintf("%s of %s | %d scenarios tried", time.Since(began).Truncate(time.Second), options.Budget, len(r.played)))
-		return play(ctx, s)
-	}, m.moves, options.Observer.Note)
+	r := newReducer(onServers(kind, scratch, func(trial string) {
+		_, trial, _ = strings.Cut(trial, " | ") // without its own clock
+		options.Observer.Status(fmt.Sprintf("%s of %s | %s", time.Since(began).Truncate(time.Second), options.Budget, trial))
+	}), m.moves, options.Observer.Note)
 
 	original := t.original(server, options.Budget)
 	options.Observer.Note(fmt.Sprintf("shrinking %s on %s, from %s", kind, server.Name, repro.SizeOf(original)))

@@ -1,7 +1,7 @@
 # --- The witnesses: XA RECOVER, the binlog, the tables, and what the sessions were told ---
 
 declare -A events_before=()
-stuck=
+stuck= at_the_end=
 
 read_tables() {
 	local table tables
@@ -69,7 +69,7 @@ testify() {
 logs_prepares() { is mysql '>=' 5.7.7 || is mariadb '>=' 10.5.2; }
 
 judge() {
-	local branch answers
+	local branch answers seen
 	observe "$1" "$2"
 	for branch in "${!branch_sql[@]}"; do
 		[[ $1 == "${branch_node[branch]}" || $1 == "${branch_node[branch]}"-* ]] || continue
@@ -79,6 +79,7 @@ judge() {
 		seen="${branch_name[branch]} on $1 $2: last in the binlog: $logged; in XA RECOVER: $listed; its rows visible: $applied"
 		seen+=${answers:+"; answers to the client:$answers"}
 		! disagree || reproduced "$seen"
+		[[ $2 != 'at the end' ]] || at_the_end+=${at_the_end:+$'\n          '}$seen
 	done
 }
 
@@ -100,10 +101,11 @@ finish() {
 	((${#replicas[@]} == 0)) || wait_replicas
 	for node in "${nodes[@]}"; do judge "$node" 'at the end'; done
 	for node in "${replicas[@]}"; do
-		[[ $kind == replica-diverged && $stuck != *" $node "* ]] || continue
+		[[ $kind == replica-diverged ]] || continue
+		[[ $stuck != *" $node "* ]] || give_up "$node is stuck, so it cannot be compared"
 		for part in tables prepared; do
 			[[ $(cat -v "$work/$node/$part") == "$(cat -v "$work/${node%%-*}/$part")" ]] || reproduced "$node has caught up, and its $part differ from those of ${node%%-*}"
 		done
 	done
-	show '' "expected: $expected" "actual:   ${seen:-as expected}" 'not reproduced'
+	show '' "expected: $expected" "actual:   ${at_the_end:-as expected}" 'not reproduced'
 }

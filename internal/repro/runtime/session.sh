@@ -1,6 +1,6 @@
 # --- Sessions: a client process each, fed through a pipe ---
 
-declare -A id=() pending=() answer=() detail=()
+declare -A id=() pending=() answer=() detail=() broken=()
 told=()
 
 feed() {
@@ -16,12 +16,13 @@ answered() {
 	[[ ${pending[$1]-} ]] || return 0
 	local branch=${pending[$1]%:*} verb=${pending[$1]#*:} complete=
 	! grep -aqxF "$secret" "$work/$1.out" || complete=yes
+	! grep -aq '^ERROR 20[0-9][0-9] ' "$work/$1.err" || complete=yes broken[$1]=yes
 	detail[$1]=$(grep -am1 '^ERROR' "$work/$1.err" | sed 's/ at line [0-9]*:/:/')
 	if [[ ${detail[$1]} =~ ^ERROR\ (20[0-9][0-9])\  ]]; then
 		answer[$1]=lost
 	elif [[ -z $complete ]]; then
 		dead "${pid[$1.session]}" || return 1
-		answer[$1]=lost detail[$1]="the client ended: $(<"$work/$1.err")"
+		broken[$1]=yes answer[$1]=lost detail[$1]="the client ended: $(<"$work/$1.err")"
 	elif [[ ${detail[$1]} =~ ^ERROR\ ([0-9]+) ]]; then
 		answer[$1]=${BASH_REMATCH[1]}
 	elif [[ ${detail[$1]} ]]; then
@@ -42,12 +43,12 @@ hang_up() {
 	end "$1.session"
 	close_pipe "$1.session"
 	[[ -z ${pending[$1]-} ]] || { told[${pending[$1]%:*}]+=" ${pending[$1]#*:}:unknown" && answer[$1]=lost; }
-	pending[$1]= id[$1]=
+	pending[$1]= id[$1]= broken[$1]=
 }
 
 connect() {
 	within "$patience" answered "$1" || give_up "session $1 still waits for an answer"
-	[[ ${answer[$1]-} != lost ]] || hang_up "$1"
+	[[ -z ${broken[$1]-} ]] || hang_up "$1"
 	[[ -z ${id[$1]-} ]] || return 0
 	open_pipe "$1.session"
 	client_of "${node_of[$1]}"
