@@ -76,7 +76,8 @@ func Play(ctx context.Context, config Config, c scenario.Case, round *xa.Round) 
 }
 
 func (p *Player) gap(check string, reason error) {
-	p.round.Gaps = append(p.round.Gaps, xa.Gap{Check: check, Reason: xa.Printable(reason.Error())})
+	oneLine := strings.Join(strings.Fields(reason.Error()), " ")
+	p.round.Gaps = append(p.round.Gaps, xa.Gap{Check: check, Reason: xa.Printable(oneLine)})
 }
 
 func releaseOf(node *cluster.Node) release.Release {

@@ -10,7 +10,8 @@ schema: CREATE TABLE t (id INT PRIMARY KEY)
 #   [manual]  https://dev.mysql.com/doc/refman/9.5/en/xa-statements.html
 #   [mysql]   MySQL's source, sql/xa/
 #   [mariadb] MariaDB's source, sql/xa.cc and the change for MDEV-742
-# 1397 is XAER_NOTA, 1398 XAER_INVAL, 1399 XAER_RMFAIL, 1400 XAER_OUTSIDE, 1440 XAER_DUPID, 1064 a syntax error.
+# 1397 is XAER_NOTA, 1398 XAER_INVAL, 1399 XAER_RMFAIL, 1400 XAER_OUTSIDE, 1440 XAER_DUPID, 1062 a duplicate key,
+# 1064 a syntax error.
 cases:
   - name: two-phase commit # [states]
     steps:
@@ -18,6 +19,9 @@ cases:
       - {session: b, sql: SELECT id FROM t, rows: []}
       - sql: XA COMMIT 'x'
       - {session: b, sql: SELECT id FROM t, rows: [[1]]}
+  - name: a finished XID is unknown # [states]
+    steps:
+      - sql: [XA START 'x', INSERT INTO t VALUES (1), XA END 'x', XA PREPARE 'x', XA COMMIT 'x']
       - {sql: XA COMMIT 'x', want: 1397}
   - name: ONE PHASE # [states]
     steps:

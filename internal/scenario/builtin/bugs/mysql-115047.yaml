@@ -8,7 +8,7 @@ server: mysql-9
 expect: restart-failed
 schema: CREATE TABLE t (id INT PRIMARY KEY)
 # The reported error is for an XID that one binlog file prepares twice with no completion between.
-# So one XID is finished in each possible way, and prepared again.
+# So one XID is finished in each valid way, and prepared again. For an invalid way, see mysql-one-phase-after-prepare.
 steps:
   - sql: [XA START 'x', INSERT INTO t VALUES (1), XA END 'x', XA PREPARE 'x', XA COMMIT 'x']
   - sql: [XA START 'x', INSERT INTO t VALUES (2), XA END 'x', XA PREPARE 'x', XA ROLLBACK 'x']
