@@ -29,7 +29,7 @@ func mustResolve(t *testing.T, spec string) *Install {
 // and stops it cleanly when the test ends.
 func start(t *testing.T, install *Install) *sql.DB {
 	t.Helper()
-	dir, err := os.MkdirTemp("", "provision") // Short enough for a socket.
+	dir, err := os.MkdirTemp("", "provision") //nolint:usetesting // t.TempDir is too long for a socket's path.
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -131,7 +131,7 @@ func TestEscapingTarballsAreRefused(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			path := writeFile(t, filepath.Join(t.TempDir(), "evil.tar"), archive(t, ".tar", members), 0o644)
-			dir, err := os.MkdirTemp(outside, "root")
+			dir, err := os.MkdirTemp(outside, "root") //nolint:usetesting // It must lie beside the victim.
 			if err != nil {
 				t.Fatal(err)
 			}

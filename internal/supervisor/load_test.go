@@ -1,5 +1,6 @@
 //go:build linux && amd64
 
+//nolint:thelper // These are subtests, and a failure should name their own lines.
 package supervisor_test
 
 import (

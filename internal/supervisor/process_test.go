@@ -126,7 +126,7 @@ func TestServerDiesWithTheHarness(t *testing.T) {
 }
 
 func TestStartOnASocket(t *testing.T) {
-	dir, err := os.MkdirTemp("", "control")
+	dir, err := os.MkdirTemp("", "control") //nolint:usetesting // t.TempDir is too long for a socket's path.
 	must(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	socket := filepath.Join(dir, "sock")

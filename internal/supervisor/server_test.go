@@ -38,7 +38,7 @@ func startServer(t *testing.T, name string) *server {
 	t.Helper()
 	install, err := provision.Resolve(t.Context(), name, nil)
 	must(t, err)
-	dir, err := os.MkdirTemp("", "hold") // t.TempDir is too long for a socket's path.
+	dir, err := os.MkdirTemp("", "hold") //nolint:usetesting // t.TempDir is too long for a socket's path.
 	must(t, err)
 	s := &server{name: name, install: install, dir: dir, port: freePort(t)}
 	t.Cleanup(func() {

@@ -48,7 +48,7 @@ func supervise(in io.Reader, out io.Writer) error {
 	p.pid, p.tracer, err = launch(*first.Spec)
 	p.emit(event{ReplyTo: first.ID, PID: p.pid, Error: toRemote(err)})
 	if err != nil {
-		return nil
+		return nil //nolint:nilerr // The reply has reported it.
 	}
 	for {
 		select {

@@ -26,6 +26,7 @@ func parse(t *testing.T, place string) crashpoint.Trap {
 }
 
 func deadline(t *testing.T) context.Context {
+	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	t.Cleanup(cancel)
 	return ctx
