@@ -95,12 +95,12 @@ const semisyncSwitch = "rpl_semi_sync_master_enabled"
 var dialects = []dialect{
 	{
 		servers: "mysql>=8.2", logsPrepares: true, renamed: true, binlogStatus: "SHOW BINARY LOG STATUS",
-		settings: mysql8Settings, gtid: mysqlGTID, crashSafePosition: true, connectOptions: ", MASTER_SSL = 0, GET_MASTER_PUBLIC_KEY = 1",
+		settings: mysql8Settings, gtid: mysqlGTID, crashSafePosition: true, connectOptions: ", MASTER_SSL = 0, GET_MASTER_PUBLIC_KEY = 1, MASTER_RETRY_COUNT = 86400",
 		accounts: createUser, appliers: mysqlAppliers, semisync: mysqlSemisync,
 	},
 	{
 		servers: "mysql>=8", logsPrepares: true, binlogStatus: "SHOW MASTER STATUS",
-		settings: mysql8Settings, gtid: mysqlGTID, crashSafePosition: true, connectOptions: ", MASTER_SSL = 0, GET_MASTER_PUBLIC_KEY = 1",
+		settings: mysql8Settings, gtid: mysqlGTID, crashSafePosition: true, connectOptions: ", MASTER_SSL = 0, GET_MASTER_PUBLIC_KEY = 1, MASTER_RETRY_COUNT = 86400",
 		accounts: createUser, appliers: mysqlAppliers, semisync: mysqlSemisync,
 	},
 	{

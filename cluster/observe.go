@@ -16,6 +16,7 @@ import (
 
 const (
 	observeAttempts = 5
+	idleLimit       = 20 * time.Second
 	// stillness is how long a server must not change, where we cannot know that nothing is at work on it.
 	stillness = 300 * time.Millisecond
 )
@@ -23,6 +24,11 @@ const (
 // observe takes a snapshot, and proves that nothing of ours changed meanwhile.
 func (n *Node) observe(ctx context.Context, stage xa.Stage, applier *xa.Applier) (snapshot xa.Snapshot, err error) {
 	err = n.Admin(ctx, func(s *session.Session) error {
+		if applier == nil && stage == xa.Final {
+			if err := n.awaitIdle(ctx, s); err != nil {
+				return err
+			}
+		}
 		for range observeAttempts {
 			if snapshot, err = n.look(ctx, s, stage, applier); err != nil || !readable(applier, stage) {
 				return err
@@ -34,6 +40,22 @@ func (n *Node) observe(ctx context.Context, stage xa.Stage, applier *xa.Applier)
 		return errors.New("something keeps writing to it")
 	})
 	return snapshot, err
+}
+
+// awaitIdle waits for the statements that clients gave up on. One that is between binlog and engine would look like a bug.
+func (n *Node) awaitIdle(ctx context.Context, s *session.Session) error {
+	query := "SELECT COUNT(*) FROM information_schema.processlist WHERE info REGEXP '^(XA (PREPARE|COMMIT|ROLLBACK)|COMMIT)'"
+	if n.remote != nil {
+		query += " AND db = '" + user + "'"
+	}
+	err := poll.Until(ctx, idleLimit, func(ctx context.Context) (bool, error) {
+		running, err := s.Int(ctx, query)
+		return running == 0, err
+	})
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("a prepare, commit or rollback is still running after %s", idleLimit)
+	}
+	return err
 }
 
 func (n *Node) look(ctx context.Context, s *session.Session, stage xa.Stage, applier *xa.Applier) (snapshot xa.Snapshot, err error) {

@@ -21,9 +21,13 @@ type replicaStatus struct {
 	applierState      string
 	received, applied xa.Position
 	receivedGTIDs     string
+	gaveUp            bool // the receiver has run out of attempts to connect, as it is meant to
 	code              int
 	message           string
 }
+
+// connectionErrors are the client library's numbers for a server that cannot be reached.
+var connectionErrors = []int{2002, 2003, 2006, 2013}
 
 func (n *Node) replicaStatus(ctx context.Context, s *session.Session) (replicaStatus, error) {
 	say := n.server.dialect.say
@@ -54,6 +58,8 @@ func (n *Node) replicaStatus(ctx context.Context, s *session.Session) (replicaSt
 	switch {
 	case status.applier == "No" && number("Last_SQL_Errno") != 0:
 		status.code, status.message = number("Last_SQL_Errno"), text("Last_SQL_Error")
+	case status.receiver == "No" && slices.Contains(connectionErrors, number("Last_IO_Errno")):
+		status.gaveUp = true
 	case status.receiver == "No" && number("Last_IO_Errno") != 0:
 		status.code, status.message = number("Last_IO_Errno"), text("Last_IO_Error")
 	}
@@ -97,7 +103,7 @@ func (n *Node) reconnect(ctx context.Context) error {
 	}
 	return n.Admin(ctx, func(s *session.Session) error {
 		status, err := n.replicaStatus(ctx, s)
-		if err != nil || status.receiver != "Connecting" || status.applier != "Yes" {
+		if err != nil || (status.receiver != "Connecting" && !status.gaveUp) || status.applier != "Yes" {
 			return err
 		}
 		say := n.server.dialect.say

@@ -15,7 +15,7 @@ type Step struct {
 	// Asked is the Spec that the user wrote.
 	Asked string `json:"asked"`
 	Node  string `json:"node"`
-	// After is the wait since the lane's previous step was healed, or the round began.
+	// After is the wait since the lane's previous step was healed, or the round's load got going.
 	After time.Duration `json:"after"`
 	Lasts time.Duration `json:"lasts,omitempty"`
 	Seed  uint64        `json:"seed"`
@@ -117,7 +117,7 @@ func (p *Plan) lane(asked Spec, shard int) Lane {
 	for i := range lane {
 		step := Step{
 			Spec:  Spec{Name: asked.Name, Mode: p.modes[asked].draw(p.rng), Aim: p.aim(asked)},
-			Asked: asked.String(), Node: nodes[0], After: p.between(100, 400), Seed: p.rng.Uint64(),
+			Asked: asked.String(), Node: nodes[0], After: p.between(30, 250), Seed: p.rng.Uint64(),
 		}
 		if step.Needs().OnReplica {
 			step.Node = nodes[1+p.rng.IntN(p.config.Replicas)]

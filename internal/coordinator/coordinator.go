@@ -103,7 +103,8 @@ func (c *Coordinator) Borrow(ctx context.Context, shard string) (s *session.Sess
 }
 
 // Recover returns nil once no shard lists a branch of this log. Otherwise, when
-// ctx ends, it says what it could not finish. No transaction may be running.
+// ctx ends, it says what it could not finish; with ErrUnfinished only if every
+// shard answered. No transaction may be running.
 func (c *Coordinator) Recover(ctx context.Context) error {
 	errs := make([]error, len(c.config.Shards))
 	var shards sync.WaitGroup
@@ -115,6 +116,11 @@ func (c *Coordinator) Recover(ctx context.Context) error {
 		})
 	}
 	shards.Wait()
+	for _, err := range errs {
+		if err != nil && !errors.Is(err, ErrUnfinished) {
+			return err
+		}
+	}
 	return errors.Join(errs...)
 }
 

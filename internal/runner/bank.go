@@ -27,6 +27,7 @@ const (
 	// calmRound is the length of a round without faults, and shortestRound that of the last one.
 	calmRound     = 2 * time.Second
 	shortestRound = 200 * time.Millisecond
+	warmUpLimit   = 2 * time.Second
 	// Recovery works in slices, and a server that has died meanwhile is restarted between them.
 	recoverySlice  = 2 * time.Second
 	recoverySlices = 10
@@ -199,6 +200,9 @@ func (d *bankDriver) disturb(ctx context.Context, round *xa.Round, load nemesis.
 		_ = poll.Sleep(ctx, length) // an interrupt only shortens the round
 		return nil
 	}
+	// On a slow host, the plan's first wait could be over before the clients have got going.
+	warm := d.bank.Committed() + int64(d.scenario.Clients)
+	_ = poll.Until(ctx, warmUpLimit, func(context.Context) (bool, error) { return d.bank.Committed() >= warm, nil })
 	lanes := d.plan.Next()
 	if err := d.writePlan(round.Number, lanes); err != nil {
 		return err

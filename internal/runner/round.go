@@ -41,7 +41,10 @@ func (r *run) round(ctx context.Context) error {
 	// From here on an interrupt changes nothing: the round is to be judged.
 	ctx = context.WithoutCancel(ctx)
 	r.revive(ctx)
-	r.eachShard(func(shard *cluster.Shard) { shard.Settle(ctx, xa.Final) })
+	// If recovery broke off, a server may still be at work for a session that nobody could end.
+	if round.Unfinished == "" || round.Recovered {
+		r.eachShard(func(shard *cluster.Shard) { shard.Settle(ctx, xa.Final) })
+	}
 	r.collect(round)
 	if err := errors.Join(r.saveBinlogs(ctx, round, w), w.Finish(round)); err != nil {
 		end()

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -15,6 +17,7 @@ import (
 
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/coordinator"
+	"github.com/xachaos/xachaos/internal/provision"
 	"github.com/xachaos/xachaos/internal/rundir"
 	"github.com/xachaos/xachaos/internal/runner"
 	"github.com/xachaos/xachaos/internal/session"
@@ -34,15 +37,15 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-func bank(t *testing.T, server string, overrides ...string) runner.Options {
-	t.Helper()
-	return runner.Options{Server: server, Scenario: testbed.Scenario(t, "bank", overrides...)}
+func bank(tb testing.TB, server string, overrides ...string) runner.Options {
+	tb.Helper()
+	return runner.Options{Server: server, Scenario: testbed.Scenario(tb, "bank", overrides...)}
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
+func must(tb testing.TB, err error) {
+	tb.Helper()
 	if err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
 }
 
@@ -97,10 +100,40 @@ func TestFindsRealBugsAndCheckAgrees(t *testing.T) {
 			}
 			dir, err := rundir.Open(path)
 			must(t, err)
+			if test.server == "mysql-5.7" {
+				confirm(t, dir, result, xa.CommitLoggedStillPrepared, "XA COMMIT")
+				confirm(t, dir, result, xa.PrepareLoggedNotInEngine, "XA PREPARE")
+			}
 			if diff := cmp.Diff(result, dir.Judge(), cmpopts.EquateEmpty()); diff != "" {
 				t.Errorf("check differs from the run:\n%s", diff)
 			}
 		})
+	}
+}
+
+// confirm has the vendor's mysqlbinlog read the place that a finding names.
+func confirm(t *testing.T, dir *rundir.Dir, result *results.Result, kind xa.Kind, statement string) {
+	t.Helper()
+	f := result.Findings[slices.IndexFunc(result.Findings, func(f xa.Finding) bool { return f.Kind == kind })]
+	at := f.Witnesses[slices.IndexFunc(f.Witnesses, func(w xa.Testimony) bool { return w.Conflict && w.Witness == xa.BinlogWitness })].Position
+	tool, err := provision.ResolveTool(t.Context(), "mysqlbinlog", nil)
+	must(t, err)
+	args := append(tool.Argv[1:], "--no-defaults", fmt.Sprint("--start-position=", at.Offset), filepath.Join(dir.RoundDir(f.Round), f.Node, at.File))
+	cmd := exec.CommandContext(t.Context(), tool.Argv[0], args...)
+	cmd.Env = tool.Env
+	text, err := cmd.Output()
+	must(t, err)
+	// All that follows the position in the file before the crash.
+	lines := regexp.MustCompile(`(?m)^XA \w+ X'`+f.GtridHex+`'`).FindAllString(string(text), -1)
+	if len(lines) == 0 || !strings.HasPrefix(lines[len(lines)-1], statement) {
+		t.Errorf("%s at %s: mysqlbinlog shows %q", kind, at, lines)
+	}
+}
+
+func TestOverlappingFaults(t *testing.T) {
+	result, _ := testbed.Run(t, bank(t, "mariadb-11", "faults=restart,kill-session,rotate,kill-coordinator", "overlap=true", "duration=1ms", "replicas=0"))
+	if wantVerdict(t, result, results.Consistent); result.Stats.Rounds >= len(result.Faults) {
+		t.Errorf("%d faults took %d rounds", len(result.Faults), result.Stats.Rounds)
 	}
 }
 
