@@ -75,6 +75,9 @@ func bundleCommand() *cobra.Command {
 // checkBundleDir accepts a run or an audit. For a suite, it names the cells to choose from.
 func checkBundleDir(dir string, kind xa.Kind) error {
 	const shown = 10
+	if isFile(dir) {
+		return badinput.Errorf("%s is a file: give the directory of a run or an audit", dir)
+	}
 	if audit.IsDir(dir) {
 		return nil
 	}

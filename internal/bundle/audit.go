@@ -24,7 +24,12 @@ const binlogsDir = "binlogs"
 
 var (
 	// roleName is a node's name that says nothing about its host.
-	roleName = regexp.MustCompile(`(?i)^((db|node|shard|primary|replica|source|master|slave)[-_/]?\d{0,3}[-_/]?)+$`)
+	roleName = regexp.MustCompile(`(?i)^(..?|((db|node|shard|primary|replica|source|master|slave|mysql|mariadb)[-_/]?\d{0,3}[-_/]?)+)$`)
+	// plainBinlog is a binlog's base name that is not the default, which is made of the host's.
+	plainBinlog = regexp.MustCompile(`(?i)^((bin|log|mysqld?|mariadbd?|master|primary)[-_]?)+$`)
+	// The errors of a live audit name accounts and addresses.
+	account = regexp.MustCompile(`'[^'\s]*'@'[^'\s]*'|'[^'\s@]+@[^'\s]+'`)
+	address = regexp.MustCompile(`(\b(?:tcp|udp|lookup|server on) '?)[\w.:\[\]>-]*[\w\]]|\b\d{1,3}(?:\.\d{1,3}){3}\b`)
 	// An applier's error may quote a row, or the statement that wrote it.
 	quotedEntry     = regexp.MustCompile(`(?s)(Duplicate entry ').*(' for key)`)
 	quotedStatement = regexp.MustCompile(`(?s)(Query: ')(?:[^X]|X[^A]).*()`)
@@ -32,12 +37,12 @@ var (
 
 // fillFromAudit copies an audit's reduced evidence, which is all that a check needs.
 func (s *stage) fillFromAudit() (*results.Result, error) {
-	original, err := audit.Judge(s.Dir)
+	evidence, err := audit.Open(s.Dir)
 	if err != nil {
 		return nil, err
 	}
-	evidence, err := audit.Open(s.Dir)
-	if err := cmp.Or(err, s.checkKind(original)); err != nil {
+	original := evidence.Judge()
+	if err := s.checkKind(original); err != nil {
 		return nil, err
 	}
 	aliases := s.aliases(evidence)
@@ -51,46 +56,73 @@ func (s *stage) fillFromAudit() (*results.Result, error) {
 	if err := rundir.WriteFile(filepath.Join(s.path, audit.EvidenceFile), s.redactJSON(text)); err != nil {
 		return nil, err
 	}
-	result, err := audit.Judge(s.path)
+	staged, err := audit.Open(s.path)
 	if err != nil {
+		return nil, err
+	}
+	result := staged.Judge()
+	if err := cmp.Or(sameFindings(original, result), staged.Write(s.path, result.Repairs)); err != nil {
 		return nil, err
 	}
 	if !s.Rows {
 		s.notes = append(s.notes, "it has no binlogs, as they hold your rows: --rows adds them")
-		return result, sameFindings(original, result)
+		return result, nil
 	}
 	s.notes = append(s.notes, "it holds your rows, in binlogs that are copied as they are")
-	return result, errors.Join(sameFindings(original, result), s.takeBinlogs(aliases), s.takeReplays(original.Repairs, aliases))
+	return result, errors.Join(s.takeBinlogs(aliases), s.takeReplays(original.Repairs, aliases))
 }
 
-// aliases gives a neutral name to each node whose own may be that of a host.
+// aliases gives a neutral name to each node and binlog whose own may be that of a host.
 func (s *stage) aliases(evidence *audit.Evidence) map[string]string {
-	aliases, number := map[string]string{}, 0
+	aliases := map[string]string{}
+	if s.Hide.IsZero() {
+		return aliases
+	}
+	taken := map[string]bool{}
 	for _, node := range evidence.Nodes {
-		if s.Hide == (redact.Identity{}) || roleName.MatchString(node.Name) {
+		taken[node.Name] = true
+	}
+	assign := func(name, stem string) {
+		for number := 1; aliases[name] == ""; number++ {
+			if alias := fmt.Sprint(stem, number); !taken[alias] {
+				aliases[name], taken[alias] = alias, true
+				s.notes = append(s.notes, fmt.Sprintf("%s is called %s in it", name, alias))
+			}
+		}
+	}
+	for _, node := range evidence.Nodes {
+		if !roleName.MatchString(node.Name) {
+			assign(node.Name, "node")
+		}
+		if node.Binlog == nil {
 			continue
 		}
-		for taken := true; taken; {
-			number++
-			aliases[node.Name] = fmt.Sprint("node", number)
-			taken = slices.ContainsFunc(evidence.Nodes, func(other *audit.Node) bool { return other.Name == aliases[node.Name] })
+		for _, file := range node.Binlog.Files {
+			if base := strings.TrimSuffix(file, filepath.Ext(file)); len(base) > 2 && !plainBinlog.MatchString(base) {
+				assign(base, "binlog")
+			}
 		}
-		s.notes = append(s.notes, fmt.Sprintf("%s is called %s in it", node.Name, aliases[node.Name]))
 	}
 	return aliases
 }
 
 func (s *stage) auditText(key, value string, evidence *audit.Evidence, aliases map[string]string) string {
-	if key == "source" && value == evidence.Source {
+	switch key {
+	case "source":
 		return "" // a path on this machine
-	}
-	if evidence.Source != "" && s.Hide != (redact.Identity{}) {
-		value = strings.ReplaceAll(value, evidence.Source, "EVIDENCE")
+	case "verb", "state", "check", "tool", "version":
+		return value
 	}
 	if !s.Rows {
 		value = quotedEntry.ReplaceAllString(quotedStatement.ReplaceAllString(value, "${1}...'"), "${1}...${2}")
 	}
-	return redact.Rename(value, aliases)
+	if s.Hide.IsZero() {
+		return value
+	}
+	if evidence.Source != "" {
+		value = strings.ReplaceAll(value, evidence.Source, "EVIDENCE")
+	}
+	return address.ReplaceAllString(account.ReplaceAllString(redact.Rename(value, aliases), "'USER'@'HOST'"), "${1}HOST")
 }
 
 func (s *stage) takeBinlogs(aliases map[string]string) error {

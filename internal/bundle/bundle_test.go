@@ -173,10 +173,26 @@ func TestSecretsStayBehind(t *testing.T) {
 	write(t, run.File("notes.txt"), "hunter2")
 	must(t, os.Symlink(run.File("notes.txt"), run.File("rounds", "0001", "db1", "binlog.000009")))
 
-	lacks(t, contents(t, roundTrip(t, Options{Dir: dir, Hide: redact.Identity{Host: "build-7", User: "alice", Home: "/srv/alice"}})), "hunter2", "alice", "build-7")
+	lacks(t, contents(t, roundTrip(t, Options{Dir: dir, Hide: redact.Identity{Hosts: []string{"build-7"}, Users: []string{"alice"}, Home: "/srv/alice"}})), "hunter2", "alice", "build-7")
 	kept := contents(t, roundTrip(t, Options{Dir: dir}))
 	if lacks(t, kept, "hunter2"); !strings.Contains(kept["nodes/db1/error.log"], "alice@build-7 ran /srv/alice/") {
 		t.Errorf("the names were not kept: %s", kept["nodes/db1/error.log"])
+	}
+}
+
+func TestExternalServersStayBehind(t *testing.T) {
+	dir := unpacked(t, fixture)
+	addRound(t, dir, 2, "dial tcp pay-7.corp:3306: access denied for dba")
+	write(t, filepath.Join(dir, rundir.ScenarioFile), `format: 1
+external:
+  - dsn: dba@pay-7.corp:3306
+    stop: ssh jump.corp mysqladmin -phunter2 shutdown
+    replicas: [{dsn: "mysql://watcher@10.1.2.3:3306", kill: ssh jump.corp halt}, {dsn: "tcp(pay-9.corp:3306)/", user: third}]
+`)
+	files := contents(t, roundTrip(t, Options{Dir: dir, Hide: redact.Local(dir)}))
+	lacks(t, files, ".corp", "dba@", "for dba", "watcher", "third", "10.1.2.3", "hunter2")
+	if !strings.Contains(files[rundir.ScenarioFile], "USER@HOST:3306") {
+		t.Error(files[rundir.ScenarioFile])
 	}
 }
 

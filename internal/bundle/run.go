@@ -8,8 +8,10 @@ import (
 	"slices"
 
 	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/redact"
 	"github.com/xachaos/xachaos/internal/repro"
 	"github.com/xachaos/xachaos/internal/rundir"
+	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/shell"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
@@ -23,7 +25,7 @@ func (s *stage) fillFromRun() (*results.Result, error) {
 		return nil, err
 	}
 	if s.Rows {
-		return nil, badinput.Errorf("--rows is for audits: the bundle of a run always has its binlogs, whose rows are made up")
+		return nil, badinput.Errorf("--rows is for audits: the bundle of a run always has its binlogs")
 	}
 	result := run.Judge()
 	if err := s.checkKind(result); err != nil {
@@ -76,7 +78,7 @@ func (s *stage) takeSetup(manifest rundir.Manifest) error {
 	text, err := json.MarshalIndent(manifest, "", "  ")
 	err = errors.Join(err,
 		rundir.WriteFile(filepath.Join(s.path, rundir.ManifestFile), s.redactJSON(text)),
-		s.take(rundir.ScenarioFile, asText(s.redactor.Code)))
+		s.take(rundir.ScenarioFile, whole(s.redactScenario)))
 	for _, node := range s.entries(rundir.NodesDir, true) {
 		if err == nil {
 			err = errors.Join(
@@ -85,6 +87,36 @@ func (s *stage) takeSetup(manifest rundir.Manifest) error {
 		}
 	}
 	return err
+}
+
+// redactScenario also drops the commands that steer external servers and proxies, which may hold anything.
+func (s *stage) redactScenario(text []byte) []byte {
+	parsed, err := scenario.Parse(rundir.ScenarioFile, text)
+	if err != nil || (len(parsed.External) == 0 && parsed.Proxy == nil) {
+		return []byte(s.redactor.Code(string(text)))
+	}
+	mask := func(commands ...*string) {
+		for _, command := range commands {
+			if *command != "" {
+				*command = redact.Mask
+			}
+		}
+	}
+	for i := range parsed.External {
+		shard := &parsed.External[i]
+		mask(&shard.Kill, &shard.Stop, &shard.Start)
+		for j := range shard.Replicas {
+			mask(&shard.Replicas[j].Kill, &shard.Replicas[j].Stop, &shard.Replicas[j].Start)
+		}
+	}
+	if parsed.Proxy != nil {
+		mask(&parsed.Proxy.Command)
+	}
+	if len(parsed.External) > 0 {
+		s.notes = append(s.notes, "it has binlogs of your own servers, with whatever else they logged during those rounds")
+	}
+	text, _ = parsed.YAML() // what was parsed can be written
+	return []byte(s.redactor.Code(string(text)))
 }
 
 // takeShrunk writes each reproducer anew from its redacted scenario, as redacting a program could break it.
@@ -96,7 +128,7 @@ func (s *stage) takeShrunk(kinds []xa.Kind) error {
 		}
 		folder := repro.Dir("", kind)
 		if err := errors.Join(
-			s.take(filepath.Join(folder, repro.ScenarioFile), asText(s.redactor.Code)),
+			s.take(filepath.Join(folder, repro.ScenarioFile), whole(s.redactScenario)),
 			s.take(filepath.Join(folder, repro.RecordFile), whole(s.redactJSON)),
 		); err != nil {
 			return err

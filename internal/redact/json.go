@@ -27,7 +27,7 @@ func (r *Redactor) JSON(document []byte) ([]byte, error) {
 	return RewriteStrings(document, func(key, value string) string {
 		switch {
 		case key == "command":
-			return r.Prose(passwordArgument.ReplaceAllString(value, "${1}"+maskedPassword))
+			return r.Prose(passwordArgument.ReplaceAllString(value, "${1}"+Mask))
 		case slices.Contains(proseKeys, key):
 			return r.Prose(value)
 		case strings.Contains(value, "/"):

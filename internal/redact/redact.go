@@ -5,9 +5,7 @@ package redact
 import (
 	"cmp"
 	"maps"
-	"os"
-	"os/user"
-	"path/filepath"
+	"net"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,11 +13,12 @@ import (
 
 // What stands in for what was taken out.
 const (
-	maskedPassword = "REDACTED"
-	maskedHost     = "HOST"
-	maskedUser     = "USER"
-	maskedHome     = "HOME"
-	maskedDir      = "RUN_DIR"
+	// Mask stands in for a password, or for text that may hold one.
+	Mask       = "REDACTED"
+	maskedHost = "HOST"
+	maskedUser = "USER"
+	maskedHome = "HOME"
+	maskedDir  = "RUN_DIR"
 )
 
 var (
@@ -36,27 +35,8 @@ var (
 	// anyHome finds the home of whoever made the run, who may not be the one who publishes it.
 	anyHome = regexp.MustCompile(`(^|[^\w./-])(?:/(?:home|Users)/[\w.@-]+|/root\b)`)
 	// commonName identifies nobody, and is a word that servers and xachaos use for other things.
-	commonName = regexp.MustCompile(`(?i)^(.?|root|user|admin|dev|test|localhost|mysql|mysqld|mariadb|debian|ubuntu|linux|xachaos|db\d*)$`)
+	commonName = regexp.MustCompile(`(?i)^(.?|root|user|admin|dev|test|localhost|127\.0\.0\.1|mysql|mysqld|mariadb|debian|ubuntu|linux|xachaos|db\d*)$`)
 )
-
-// Identity is what to hide besides passwords. The zero value hides nothing more.
-type Identity struct {
-	Host, User, Home string
-	// Dir is the absolute path of the run's directory.
-	Dir string
-}
-
-// Local returns the identity of this machine and user, with a run's directory. What the system does not tell stays empty.
-func Local(dir string) Identity {
-	var id Identity
-	id.Host, _ = os.Hostname()
-	id.Home, _ = os.UserHomeDir()
-	id.Dir, _ = filepath.Abs(dir)
-	if current, err := user.Current(); err == nil {
-		id.User = current.Username
-	}
-	return id
-}
 
 // Redactor rewrites text.
 type Redactor struct {
@@ -68,12 +48,21 @@ type swap struct{ secret, mask string }
 
 // New returns a Redactor that hides passwords and an identity.
 func New(id Identity) *Redactor {
-	shortHost, _, _ := strings.Cut(id.Host, ".")
+	var names []swap
+	for _, host := range id.Hosts {
+		names = append(names, swap{host, maskedHost})
+		if short, _, _ := strings.Cut(host, "."); net.ParseIP(host) == nil {
+			names = append(names, swap{short, maskedHost})
+		}
+	}
+	for _, user := range id.Users {
+		names = append(names, swap{user, maskedUser})
+	}
+	slices.SortStableFunc(names, func(a, b swap) int { return len(b.secret) - len(a.secret) })
 	return &Redactor{
-		anonymous: id != Identity{},
+		anonymous: !id.IsZero(),
 		paths:     slices.DeleteFunc([]swap{{id.Dir, maskedDir}, {id.Home, maskedHome}}, func(s swap) bool { return len(s.secret) < 2 }),
-		names: slices.DeleteFunc([]swap{{id.Host, maskedHost}, {shortHost, maskedHost}, {id.User, maskedUser}},
-			func(s swap) bool { return commonName.MatchString(s.secret) }),
+		names:     slices.DeleteFunc(names, func(s swap) bool { return commonName.MatchString(s.secret) }),
 	}
 }
 
@@ -86,7 +75,7 @@ func (r *Redactor) Prose(text string) string {
 // so that a user called "port" breaks nothing.
 func (r *Redactor) Code(text string) string {
 	return r.hideNames(r.hidePaths(text), func(before string) bool {
-		return strings.HasSuffix(before, ": ") || (before != "" && strings.ContainsAny(before[len(before)-1:], `=@/'"`))
+		return strings.HasSuffix(before, ": ") || (before != "" && strings.ContainsAny(before[len(before)-1:], `=@/'"([`))
 	})
 }
 
@@ -94,7 +83,7 @@ func (r *Redactor) hidePaths(text string) string {
 	if lower := strings.ToLower(text); strings.Contains(lower, "passw") || strings.Contains(lower, "_pwd") ||
 		strings.Contains(lower, "identified") || strings.Contains(text, "@") {
 		for _, pattern := range passwords {
-			text = pattern.ReplaceAllString(text, "${1}"+maskedPassword+"${2}")
+			text = pattern.ReplaceAllString(text, "${1}"+Mask+"${2}")
 		}
 	}
 	if !r.anonymous || !strings.Contains(text, "/") {

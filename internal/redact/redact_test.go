@@ -2,7 +2,7 @@ package redact
 
 import "testing"
 
-var alice = Identity{Host: "build-7.corp.example", User: "alice", Home: "/srv/people/alice", Dir: "/srv/people/alice/runs/1"}
+var alice = Identity{Hosts: []string{"build-7.corp.example"}, Users: []string{"alice"}, Home: "/srv/people/alice", Dir: "/srv/people/alice/runs/1"}
 
 func TestProse(t *testing.T) {
 	for text, want := range map[string]string{
@@ -36,13 +36,13 @@ func TestZeroIdentityHidesOnlyPasswords(t *testing.T) {
 
 func TestCommonNamesStay(t *testing.T) {
 	const text = "the root cause on db1"
-	if got := New(Identity{Host: "db1", User: "root"}).Prose(text); got != text {
+	if got := New(Identity{Hosts: []string{"db1"}, Users: []string{"root"}}).Prose(text); got != text {
 		t.Error(got)
 	}
 }
 
 func TestCodeKeepsItsKeywords(t *testing.T) {
-	got := New(Identity{User: "port"}).Code("port=1\nreport-user=port\nmysqld --port=$port\n")
+	got := New(Identity{Users: []string{"port"}}).Code("port=1\nreport-user=port\nmysqld --port=$port\n")
 	if want := "port=1\nreport-user=USER\nmysqld --port=$port\n"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
@@ -53,7 +53,7 @@ func TestJSONKeepsEvidenceAndVocabulary(t *testing.T) {
 		"log": ["commit \"did\" it", "no"], "server": {"name": "/home/bob/mysqld"}, "prepared": ["'commit'"]}`
 	const want = `{"xid": "'commit/home/bob'", "verb":"commit", "commit": 18446744073709551615,
 		"log": ["USER \"did\" it", "no"], "server": {"name": "HOME/mysqld"}, "prepared": ["'commit'"]}`
-	got, err := New(Identity{User: "commit"}).JSON([]byte(document))
+	got, err := New(Identity{Users: []string{"commit"}}).JSON([]byte(document))
 	if err != nil || string(got) != want {
 		t.Errorf("got %s, %v", got, err)
 	}

@@ -62,6 +62,15 @@ func binlogLines(f *xa.Finding, round *xa.Round, node string) (lines []excerptLi
 			marked = append(marked, indexAt(t.Position))
 		}
 	}
+	// An audit keeps only the unsettled transactions, so those next to each other were no neighbours.
+	if round.Audit != nil {
+		for _, i := range marked {
+			if i < len(groups) && groups[i].XID == f.XID {
+				lines = append(lines, excerptLine{Text: describeGroup(&groups[i]), Marked: true})
+			}
+		}
+		return lines
+	}
 	var shown []int
 	for _, i := range marked {
 		shown = append(shown, i-1, i, i+1)

@@ -106,7 +106,7 @@ func endOf(dir *rundir.Dir, rounds []int) time.Duration {
 func newTimeline(start, end time.Duration) *timeline {
 	start = max(0, start).Truncate(rundir.SampleWidth)
 	length := max(0, end-start)
-	width := (1 + length/mostBuckets/rundir.SampleWidth) * rundir.SampleWidth
+	width := (length / mostBuckets).Truncate(rundir.SampleWidth) + rundir.SampleWidth
 	return &timeline{start: start, width: width, buckets: make([]bucket, 1+length/width)}
 }
 
@@ -160,8 +160,8 @@ func (t *timeline) marks(findings []xa.Finding) (marks []tick) {
 }
 
 func (t *timeline) times() (ticks []tick) {
-	const mostTicks = 8
-	step := 24 * time.Hour * (1 + t.length()/mostTicks/(24*time.Hour))
+	const mostTicks, day = 8, 24 * time.Hour
+	step := (t.length() / mostTicks).Truncate(day) + day
 	for _, seconds := range []float64{0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200} {
 		if candidate := time.Duration(seconds * float64(time.Second)); t.length()/candidate < mostTicks {
 			step = candidate

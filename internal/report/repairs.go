@@ -1,7 +1,6 @@
 package report
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/xachaos/xachaos/results"
@@ -11,7 +10,6 @@ import (
 // repairView is an audit's advice on one branch.
 type repairView struct {
 	*results.Repair
-	Verb     string
 	Tone     tone
 	Held     string
 	Warnings []string
@@ -22,14 +20,12 @@ func repairViews(repairs []results.Repair, room room) (views []repairView, more 
 	repairs, more = head(repairs, room.rows)
 	for i := range repairs {
 		repair := &repairs[i]
-		view := repairView{Repair: repair, Verb: "cannot tell", Tone: doubt, Held: strings.Join(repair.Holders, ", ")}
+		view := repairView{Repair: repair, Tone: doubt, Held: strings.Join(repair.Holders, ", ")}
 		switch repair.Action {
-		case results.Commit:
-			view.Verb, view.Tone = "commit", good
-		case results.RollBack:
-			view.Verb, view.Tone = "roll back", good
+		case results.Commit, results.RollBack:
+			view.Tone = good
 		case results.Wait:
-			view.Verb, view.Tone = "wait", neutral
+			view.Tone = neutral
 		}
 		view.Warnings, _ = head(repair.Cautions, room.testimonies)
 		for _, script := range []fact{
@@ -53,11 +49,10 @@ func repairScript(steps []results.RepairStep) string {
 	var lines []string
 	for _, step := range steps {
 		lines = append(lines, "-- on "+xa.Printable(step.Node)+", in one session")
-		for _, statement := range step.SQL {
-			lines = append(lines, strings.TrimSuffix(statement, ";")+";")
-		}
-		if replay := step.Replay; replay != nil {
-			lines = append(lines, xa.Printable(fmt.Sprintf("-- run %s, which applies the rows logged at %s", replay.File, replay.From)))
+		if step.Replay != nil && step.Replay.Review {
+			lines = append(lines, "-- "+xa.Printable(step.String()))
+		} else {
+			lines = append(lines, xa.Printable(step.String()))
 		}
 	}
 	return strings.Join(lines, "\n")

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -99,8 +98,11 @@ func (t *ticket) introduce() {
 func (t *ticket) version() {
 	t.heading("Version")
 	items := []string{"Not known from the evidence: add the output of `SELECT VERSION()`."}
-	if server := t.run.Server; server.Version != "" || server.Banner != "" {
-		items = []string{"Affected: " + words(t.quote(serverTitle(server))) + ", " + code(t.quote(cmp.Or(server.Banner, server.Name)))}
+	if t.run.Server.Version != "" {
+		items[0] = "Affected: " + words(t.quote(serverTitle(t.run.Server)))
+	}
+	if banner := t.run.Server.Banner; banner != "" {
+		items = append(items, "Build: "+code(t.quote(banner)))
 	}
 	if run := t.source.run; run != nil && run.Manifest.ReplicaServer.Banner != "" {
 		items = append(items, "Replicas: "+code(t.quote(run.Manifest.ReplicaServer.Banner)))
