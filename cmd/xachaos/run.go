@@ -21,7 +21,10 @@ import (
 	"github.com/xachaos/xachaos/results"
 )
 
-const mostJobs = 64
+const (
+	mostJobs = 64
+	runsDir  = "runs"
+)
 
 // scenarioFlags each override the scenario key of their name.
 var scenarioFlags = []struct{ name, usage string }{
@@ -82,9 +85,13 @@ func (f *runFlags) run(cmd *cobra.Command, args []string) error {
 	if err := cmp.Or(f.check(args), f.prepare()); err != nil {
 		return err
 	}
-	progress := terminal.NewProgress(cmd.ErrOrStderr())
+	progress, chosen := terminal.NewProgress(cmd.ErrOrStderr()), f.out == "" && f.resume == ""
 	result, err := f.start(cmd, args, progress)
 	progress.Close()
+	if err != nil && chosen {
+		// Each goes only if it is empty.
+		_, _ = os.Remove(f.out), os.Remove(runsDir)
+	}
 	if err != nil {
 		return err
 	}
@@ -229,10 +236,10 @@ func (f *runFlags) commandLine(args []string, without ...string) []string {
 }
 
 func newDirName(name string) string {
-	base := filepath.Join("runs", time.Now().Format("20060102-150405")+"-"+suite.SafeName(name))
+	base := filepath.Join(runsDir, time.Now().Format("20060102-150405")+"-"+suite.SafeName(name))
 	for dir, n := base, 2; ; dir, n = fmt.Sprintf("%s-%d", base, n), n+1 {
 		// Creating it here keeps two runs that start in one second apart. Any other failure shows when the run claims it.
-		if _ = os.MkdirAll("runs", 0o755); !os.IsExist(os.Mkdir(dir, 0o755)) {
+		if _ = os.MkdirAll(runsDir, 0o755); !os.IsExist(os.Mkdir(dir, 0o755)) {
 			return dir
 		}
 	}

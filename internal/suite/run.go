@@ -118,7 +118,7 @@ func execute(ctx context.Context, manifest *Manifest, options Options) (*results
 		})
 	}
 	_ = jobs.Wait() // a cell's failure is its result
-	if len(e.refusals) == e.mine {
+	if len(e.refusals) == len(manifest.Cells) {
 		return nil, e.refusals[0]
 	}
 	result := sum([]part{{dir: options.Dir, manifest: manifest}}, false, func(dir string) (*results.Result, error) {

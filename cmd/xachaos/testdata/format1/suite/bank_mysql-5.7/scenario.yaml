@@ -1,0 +1,13 @@
+format: 1
+name: bank
+server: mysql-5.7
+shards: 1
+replicas: 1
+seed: 583974084
+rounds: 1
+expect: prepare-logged-not-in-engine
+faults: kill@preparing
+clients: 6
+accounts: 20
+tables: plain
+local: 20
