@@ -129,7 +129,7 @@ func (r *reducer) shrinkBank(ctx context.Context, original *scenario.Scenario, s
 	if r.over(ctx) {
 		return lead{}
 	}
-	r.note("no script of one transaction gives it; reducing the random run")
+	r.note(fmt.Sprintf("reducing the random run, after %d scripts without a hit", len(r.played)))
 	r.cut = false
 	best := r.measure(ctx, r.descend(ctx, lead{original, rate{1, 1}}).unproven(original))
 	if best.found() && best.measured() && !best.neverMissed() {
