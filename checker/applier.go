@@ -56,6 +56,10 @@ func (j *judge) explainBlock(s *symptom, at xa.Position) {
 	}
 	groups := primary.binlog.Groups
 	next := slices.IndexFunc(groups, func(g xa.Group) bool {
+		if s.node.final.listed[g.XID] {
+			return false // already applied: the position of parallel appliers lags
+		}
+
 		return g.At.Compare(at) >= 0 && (g.Verb == xa.Prepare || g.Verb == xa.OnePhase || g.Verb == xa.LocalCommit)
 	})
 	if next < 0 {

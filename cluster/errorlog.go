@@ -16,7 +16,7 @@ const (
 )
 
 var (
-	tellingLine = regexp.MustCompile(`(?i)\[ERROR\]|\[FATAL\]|assertion|got signal|unknown (suffix|variable|option)|^\S*(mysqld|mariadbd): `)
+	tellingLine = regexp.MustCompile(`(?i)\[ERROR\]|\[FATAL\]|assertion|got signal|^Signal SIG|^Query \(|^Status: |unknown (suffix|variable|option)|^\S*(mysqld|mariadbd): `)
 	// A server starts in spite of these, with another value than the one asked for.
 	adjustedSetting = regexp.MustCompile(`option '[^']+': .*(adjusted to|was not recognized|wasn't recognized)`)
 	// These say that the host failed, and not the server.

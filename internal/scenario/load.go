@@ -68,21 +68,34 @@ func (d *decoder) parse(text []byte) (*yaml.Node, error) {
 	if err := parser.Decode(&document); errors.Is(err, io.EOF) {
 		return nil, d.errorAt(Position{}, errors.New("the file is empty"))
 	} else if err != nil {
-		return nil, d.syntaxError(err)
+		return nil, d.syntaxError(text, err)
 	}
 	if err := parser.Decode(&extra); err == nil && extra.Content[0].Tag != "!!null" {
 		return nil, d.errorAt(positionOf(&extra), errors.New("a second document: a file holds one scenario"))
 	} else if err != nil && !errors.Is(err, io.EOF) {
-		return nil, d.syntaxError(err)
+		return nil, d.syntaxError(text, err)
 	}
 	return document.Content[0], nil
 }
 
-func (d *decoder) syntaxError(err error) error {
+// pastingMarks are what copying from a page leaves in a file, and the parser's message does not name.
+var pastingMarks = [][2]string{
+	{"```", "remove the Markdown fence"},
+	{"\u00a0", "the file has no-break spaces: type plain ones"},
+	{"\n\t", "indent with spaces, not tabs"},
+}
+
+func (d *decoder) syntaxError(text []byte, err error) error {
+	at, message := Position{}, err.Error()
 	if located, ok := errors.AsType[*yaml.LoadError](err); ok {
-		return d.errorAt(Position{located.Mark.Line, located.Mark.Column}, errors.New("not valid YAML: "+located.Message))
+		at, message = Position{located.Mark.Line, located.Mark.Column}, located.Message
 	}
-	return d.errorAt(Position{}, fmt.Errorf("not valid YAML: %w", err))
+	for _, mark := range pastingMarks {
+		if bytes.Contains(text, []byte(mark[0])) {
+			message += "; " + mark[1]
+		}
+	}
+	return d.errorAt(at, errors.New("not valid YAML: "+message))
 }
 
 // Override changes one key, as a flag does. For a map such as "set", value is "name=value".

@@ -98,6 +98,7 @@ func TestMistakesAreNamedAndPlaced(t *testing.T) {
 		"expect: commit-lots":                    `did you mean "commit-lost"?`,
 		"format: 2":                              "use a newer release",
 		"steps: [a\nb: c":                        "f:2:2: not valid YAML",
+		"steps:\n\t- sql: x":                     "indent with spaces",
 		"name: caf\xe9":                          "f:1:10: this is neither UTF-8 nor UTF-16",
 		"":                                       "f: the file is empty",
 		"- a":                                    "f:1:1: the scenario: expected keys and values",
