@@ -142,6 +142,8 @@ func (a *adviser) repairLost(r *results.Repair, primary *server) {
 		}
 		return steps
 	})
+	r.Cautions = append(r.Cautions, fmt.Sprintf("A commit that missed the binlog leaves the same evidence. "+
+		"If %s has the branch's rows, commit it wherever it is held, and apply no rows.", primary.Name))
 	for _, replica := range primary.replicas {
 		if !replica.listed[xid] && !slices.Contains(replica.closed, xid) {
 			r.Cautions = append(r.Cautions, fmt.Sprintf("%s is not known to hold the branch. If it has yet to receive the prepare, "+

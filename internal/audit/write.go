@@ -21,7 +21,7 @@ func (e *Evidence) Write(dir string, repairs []results.Repair) error {
 		for _, replay := range n.Replays {
 			if statements := e.scripts[replay.File]; statements != nil {
 				// It holds row data.
-				if err := os.WriteFile(filepath.Join(dir, replay.File), replayScript(n.Name, replay.XID, statements), 0o600); err != nil {
+				if err := os.WriteFile(filepath.Join(dir, replay.File), replayScript(n, replay.XID, statements), 0o600); err != nil {
 					return err
 				}
 			}
@@ -63,11 +63,16 @@ func (s *script) about(r results.Repair) {
 	s.comment(r.Cautions...)
 }
 
-func replayScript(node string, xid xa.XID, statements []string) []byte {
+func replayScript(n *Node, xid xa.XID, statements []string) []byte {
 	var s script
-	s.comment(fmt.Sprintf("The rows of %s, which %s lost. Run this there, once, and only if %s says to.", xid, node, RepairFile),
+	s.comment(fmt.Sprintf("The rows of %s, which %s lost. Run this there, once, and only if %s says to.", xid, n.Name, RepairFile),
+		"Use a client that stops at an error, as mysql < FILE does: nothing is then committed.",
 		"To see the rows: mysqlbinlog -v, from the position that "+rundir.ResultFile+" gives.")
-	s.statements(binlogOff, statements[0], "BEGIN")
+	s.statements(binlogOff, statements[0])
+	if n.release().Product != mariadb { // after a format description, MySQL waits for a GTID
+		s.statements("SET gtid_next = 'AUTOMATIC'")
+	}
+	s.statements("BEGIN")
 	s.statements(statements[1:]...)
 	s.statements("COMMIT", "SET sql_log_bin = 1")
 	return []byte(s.String())

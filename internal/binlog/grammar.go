@@ -137,7 +137,7 @@ func (g *grammar) commit() {
 		return
 	}
 	if !g.group.XID.IsZero() {
-		g.report(g.group.At, "the group opens with XA START and ends in a plain COMMIT (MySQL bug 99045)")
+		g.report(g.group.At, "the group opens with XA START and ends in a plain COMMIT")
 	}
 	g.finish(xa.LocalCommit, xa.XID{})
 }

@@ -90,7 +90,7 @@ func TestGrammar(t *testing.T) {
 @0 gtid=:0 local-commit`},
 		{"XA START ends in COMMIT", []event{anonymous, startA, query("COMMIT")}, `
 @0 gtid=:0 local-commit
-flaw @0 xid=a unread=false: the group opens with XA START and ends in a plain COMMIT (MySQL bug 99045)`},
+flaw @0 xid=a unread=false: the group opens with XA START and ends in a plain COMMIT`},
 		{"interrupted by a GTID", []event{anonymous, startA, anonymous, begin, xid}, `
 @2 gtid=:0 local-commit
 flaw @0 xid=a unread=false: the group has not ended when another group starts at offset 245`},

@@ -45,6 +45,7 @@ func (o *Outline) close(e event) {
 	c := cursor{rest: e.body()}
 	c.take(8) // the offset in the next file
 	o.Next, o.Stopped = string(c.rest), e.kind() == replication.STOP_EVENT
+	o.Rotated = !o.Stopped && !e.has(replication.LOG_EVENT_ARTIFICIAL_F)
 }
 
 func (o *Outline) setPrevious(previous []xa.GTIDRange) {

@@ -170,7 +170,7 @@ func (s *textScanner) event(h heading) error {
 	case "Rotate":
 		_, rest := cutField(h.detail)
 		next, _ := cutField(rest)
-		s.file.Next = string(next)
+		s.file.Next, s.file.Rotated = string(next), true
 		s.groups.interrupt("the server closed the file")
 	case "Stop":
 		s.file.Stopped = true

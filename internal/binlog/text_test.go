@@ -61,6 +61,9 @@ func TestTextSaysWhatTheBinaryDoes(t *testing.T) {
 			paths = append(paths, "testdata/"+server+"/"+name)
 			must(t, want.add(load(t, paths[len(paths)-1]), name))
 		}
+		if !want.Files[0].Rotated || want.Files[2].Rotated {
+			t.Errorf("%s: the first file ends in a rotation, and the third in a kill: %+v", server, want.Files)
+		}
 		for _, flags := range [][]string{nil, {"-vvv"}, {"-v", "--base64-output=decode-rows"}} {
 			got := surveyOf(t, printed(t, tool, append(flags, paths...)...), "bin.000001")
 			if diff := cmp.Diff(want, got, cmpopts.SortSlices(func(a, b xa.GTID) bool { return a.Source < b.Source })); diff != "" {

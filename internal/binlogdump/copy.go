@@ -36,7 +36,7 @@ var le = binary.LittleEndian
 
 // Copy writes one file into dir, under its own name and readable only by the user.
 // The copy has the server's bytes, except that an encrypted file arrives in plain
-// and a torn tail is left out. After an error there is no file.
+// and that one which a crash ended has no torn tail and no in-use flag. After an error there is no file.
 func Copy(ctx context.Context, config *mysql.Config, file File, dir string) error {
 	path := filepath.Join(dir, file.Name)
 	out, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)

@@ -29,7 +29,7 @@ func (c cell) read(text string) (data string, blurred bool, rest string, ok bool
 			}
 		}
 	}
-	if len(text) >= c.size {
+	if len(strings.TrimSuffix(text, "\n")) >= c.size {
 		data = text[:c.size]
 		tail, rest, _ := strings.Cut(text[c.size:], "\n")
 		if tail = strings.TrimSpace(tail); (c.boxed && tail == "|") || (!c.boxed && tail == "") {
