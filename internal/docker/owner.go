@@ -76,7 +76,7 @@ func (e *Engine) becomeOwner() (dir string, err error) {
 		return "", err
 	}
 	janitor := &exec.Cmd{
-		Path: program, Args: []string{"xachaos-janitor"},
+		Path: program, Args: []string{"xachaos-docker-janitor"},
 		Env:         append(os.Environ(), fmt.Sprintf("%s=%s %s", janitorEnv, self, e.Endpoint)),
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}

@@ -33,7 +33,7 @@ func beVictim(image string) {
 
 func TestNothingOutlivesAKilledRun(t *testing.T) {
 	client, image := needImage(t)
-	inBothModes(t, func(t *testing.T) {
+	inBothModes(t, func(t *testing.T) { //nolint:thelper // It is a subtest.
 		self, err := os.Executable()
 		check(t, err)
 		victim := exec.CommandContext(t.Context(), self)

@@ -70,7 +70,7 @@ func startCluster(ctx context.Context, server *cluster.Server, dir string, repli
 
 func TestPrimaryKeepsItsLoopbackPortAndItsReplica(t *testing.T) {
 	client, image := needImage(t)
-	inBothModes(t, func(t *testing.T) {
+	inBothModes(t, func(t *testing.T) { //nolint:thelper // It is a subtest.
 		ctx, server := t.Context(), resolve(t, "docker:"+image)
 		proxied := server.Refuse(cluster.Demands{FaultyLinks: true}) == nil
 		c, err := startCluster(ctx, server, t.TempDir(), 1, proxied)

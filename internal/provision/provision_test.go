@@ -181,6 +181,7 @@ func TestDefaultServer(t *testing.T) {
 }
 
 func replace[T any](t *testing.T, variable *T, value T) {
+	t.Helper()
 	old := *variable
 	*variable = value
 	t.Cleanup(func() { *variable = old })
