@@ -125,11 +125,18 @@ func (j *judge) faultBefore(s *symptom) *xa.Fault {
 	var best *xa.Fault
 	for i := range j.Faults {
 		fault := &j.Faults[i]
-		if fault.Landed && fault.At <= at && (best == nil || cmp.Or(closeness(fault)-closeness(best), cmp.Compare(fault.At, best.At)) >= 0) {
+		if j.struck(fault) && fault.At <= at && (best == nil || cmp.Or(closeness(fault)-closeness(best), cmp.Compare(fault.At, best.At)) >= 0) {
 			best = fault
 		}
 	}
 	return best
+}
+
+// struck reports whether a fault had an effect. A kill that missed its second aim, in recovery, did not land but struck.
+func (s *story) struck(fault *xa.Fault) bool {
+	return fault.Landed || slices.ContainsFunc(s.Snapshots, func(v xa.Snapshot) bool {
+		return v.Stage == xa.Restarted && v.Node == fault.Node && fault.Name == "kill" && fault.At <= v.At && v.At <= fault.Healed
+	})
 }
 
 // traits lists the circumstances by which known bugs are recognised. docs/scenarios.md explains each.
@@ -147,6 +154,7 @@ func (j *judge) traits(s *symptom, fault *xa.Fault) []string {
 	add("prepare-acknowledged", b.prepared)
 	add("commit-acknowledged", b.committed)
 	add("rotated", s.view != nil && s.view.Stage == xa.Restarted && b.group != nil && rotatedAfter(s.node, b.group.At, s.view.BinlogEnd))
+	add("after-restart", s.view != nil && s.view.Stage == xa.Restarted)
 	add("no-fault", fault == nil)
 	if fault != nil {
 		add("fault:"+fault.Name, true)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -45,16 +46,27 @@ func (l *life) over() bool {
 	}
 }
 
+// failedByItself is false for a server that is only slow, and for one that an outsider or the kernel has ended.
+func (l *life) failedByItself() bool {
+	exit := l.Exit()
+	outside := []syscall.Signal{syscall.SIGKILL, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP}
+	return l.over() && exit.Code != 0 && !exit.Unsupervised && !slices.Contains(outside, exit.Signal)
+}
+
 func (n *Node) current() *life {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return n.life
 }
 
-// Alive reports whether the server's process exists.
+// Alive reports whether the server's process exists. If it died unasked, that is in the journal by then.
 func (n *Node) Alive() bool {
 	l := n.current()
-	return l != nil && !l.over()
+	if l != nil && l.over() {
+		<-l.ended
+		return false
+	}
+	return l != nil
 }
 
 // Died is closed when the server's current process has exited.
@@ -93,8 +105,8 @@ func (n *Node) noteDeath(l *life, kind xa.Kind, exit string) {
 		c.noteGap("servers", n.name, fmt.Errorf("it went away unasked, or did not come back (%s): read its error log", kind))
 		return
 	}
-	if trouble := matching(lines, hostTrouble); len(trouble) > 0 || l.Exit().Unsupervised || n.diskIsFull() {
-		c.noteGap("servers", n.name, fmt.Errorf("the host failed it (%s):%s", exit, quote(telling(append(trouble, lines...)))))
+	if trouble := matching(lines, hostTrouble); len(trouble) > 0 || !l.failedByItself() || n.diskIsFull() {
+		c.noteGap("servers", n.name, fmt.Errorf("the host, and not the server, seems to be the cause (%s):%s", exit, quote(telling(append(trouble, lines...)))))
 		return
 	}
 	incident := xa.Incident{Kind: kind, Node: n.name, At: c.config.Clock(), Exit: exit, Log: telling(lines)}
@@ -190,6 +202,9 @@ func (n *Node) Restart(ctx context.Context) error {
 	if previous.failed.Load() {
 		return errors.New("it did not come back")
 	}
+	if n.remote != nil && !previous.excused.Load() {
+		return errors.New("xachaos did not stop it, and will not start it")
+	}
 	n.shard.barFor(n)
 	if l, err := n.boot(ctx); err != nil {
 		if l != nil && ctx.Err() == nil {
@@ -199,6 +214,10 @@ func (n *Node) Restart(ctx context.Context) error {
 			}
 			l.failed.Store(true)
 			n.noteDeath(l, xa.RestartFailed, exit)
+		}
+		if n.remote != nil {
+			previous.failed.Store(true) // its start command is not run twice
+			return err
 		}
 		return errors.Join(err, n.Kill())
 	}

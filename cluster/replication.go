@@ -158,7 +158,7 @@ func (n *Node) CatchUp(ctx context.Context, primary *Node) (applier xa.Applier, 
 			if err != nil || time.Since(probed) < lockProbeEvery {
 				return false, err
 			}
-			blocked, err := onlyWaitsForLocks(ctx, s)
+			blocked, err := n.blockedForGood(ctx, s)
 			if probed, blockedProbes = time.Now(), blockedProbes+1; !blocked {
 				blockedProbes = 0
 			}
@@ -203,9 +203,9 @@ func (n *Node) hasApplied(ctx context.Context, s *session.Session, gtids string)
 	return done == 1, err
 }
 
-// onlyWaitsForLocks reports whether some applier thread waits for a row lock
-// while every other is idle. Nothing can then release that lock.
-func onlyWaitsForLocks(ctx context.Context, s *session.Session) (bool, error) {
+// blockedForGood reports whether some applier thread waits for a row lock while
+// every other is idle. If a prepared branch holds that lock, nothing can release it.
+func (n *Node) blockedForGood(ctx context.Context, s *session.Session) (bool, error) {
 	rows, err := s.Ints(ctx, `
 		SELECT COALESCE(SUM(t.trx_id IS NOT NULL), 0),
 		       COALESCE(SUM(t.trx_id IS NULL AND LOWER(p.state) NOT LIKE '%waiting for%' AND LOWER(p.state) NOT LIKE '%has read all%'), 0)
@@ -216,5 +216,16 @@ func onlyWaitsForLocks(ctx context.Context, s *session.Session) (bool, error) {
 		return false, err
 	}
 	waiting, busy := rows[0][0], rows[0][1]
-	return waiting > 0 && busy == 0, nil
+	if waiting == 0 || busy > 0 {
+		return false, nil
+	}
+	// Any other session may hold the lock just as well, and let go of it.
+	others, err := s.Int(ctx, `
+		SELECT COUNT(*) FROM information_schema.innodb_trx t JOIN information_schema.processlist p ON t.trx_mysql_thread_id = p.id
+		WHERE p.user <> 'system user' AND t.trx_lock_structs > 0`)
+	if err != nil || others > 0 {
+		return false, err
+	}
+	prepared, err := n.prepared(ctx, s)
+	return len(prepared) > 0, err
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/xachaos/xachaos/internal/session"
 	"github.com/xachaos/xachaos/internal/wire"
@@ -60,6 +61,9 @@ func (s *Shard) Intact() bool {
 	return slices.Equal(s.Members(), s.nodes) && !slices.ContainsFunc(s.nodes, func(n *Node) bool { return !n.Alive() })
 }
 
+// crashTime is how long a crashing server may take to print its stack and exit.
+const crashTime = 3 * time.Second
+
 var errShut = errors.New("the server is down")
 
 // Dial opens a client's session with the primary, or fails at once if the gate is shut.
@@ -105,6 +109,12 @@ func (s *Shard) Await(ctx context.Context) (uint64, error) {
 			return 0, errShut
 		}
 	}
+}
+
+// Serves reports whether a session from Dial is with the primary's current life, where its id is still its own.
+func (s *Shard) Serves(client *session.Session) bool {
+	open, boot, _ := s.gate()
+	return open && client.Boot == boot && !client.Broken()
 }
 
 func (s *Shard) gate() (open bool, boot uint64, changed <-chan struct{}) {
@@ -174,6 +184,18 @@ func (s *Shard) Rebuild(ctx context.Context) error {
 	}
 	s.openGate()
 	return nil
+}
+
+// AwaitCrashes gives each member that takes no session the time to exit, and so to be in the journal.
+func (s *Shard) AwaitCrashes(ctx context.Context) {
+	for _, node := range s.Members() {
+		if node.Alive() && node.Admin(ctx, func(*session.Session) error { return nil }) != nil {
+			select {
+			case <-node.Died():
+			case <-time.After(crashTime):
+			}
+		}
+	}
 }
 
 // Revive restarts the members that have died. It fails if one does not come back.

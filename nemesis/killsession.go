@@ -15,7 +15,10 @@ func killSession(ctx context.Context, in *Injection) error {
 			if !in.ambush(ctx) {
 				return nil
 			}
-			victim = in.caught.Session
+			if victim = in.caught.Session; !in.node.Shard().Serves(victim) {
+				in.miss("the session had already ended")
+				return nil
+			}
 			now, busy := in.Traffic.Tracker().On(victim)
 			if in.record.XID = now.XID; busy {
 				in.record.Phases = map[xa.Phase]int{now.Phase: 1}

@@ -144,6 +144,8 @@ type Expectation struct {
 	Kinds   []xa.Kind `json:"kinds"`
 	Missing []xa.Kind `json:"missing,omitempty"`
 	Met     bool      `json:"met"`
+	// Runs, if set, lists the directories of the only runs that it is about. The others count as usual.
+	Runs []string `json:"runs,omitempty"`
 }
 
 // ChangeStatus says how a class of findings compares with a baseline.
@@ -199,8 +201,10 @@ func (r *Result) ExitCode() int {
 	switch {
 	case fresh, r.Expect != nil && !r.Expect.Met:
 		return 1
-	case r.Expect != nil:
+	case r.Expect != nil && r.Expect.Runs == nil:
 		return 0
+	case r.Expect != nil:
+		return r.apartFrom(r.Expect.Runs).ExitCode()
 	case r.Verdict == Violation && r.Baseline == nil:
 		return 1
 	case r.Verdict == Inconclusive, len(r.Gaps) > 0:
@@ -208,6 +212,20 @@ func (r *Result) ExitCode() int {
 	default:
 		return 0
 	}
+}
+
+// apartFrom returns the sum of a suite without some of its runs.
+func (r *Result) apartFrom(dirs []string) *Result {
+	rest, theirs := &Result{Baseline: r.Baseline}, 0
+	for i := range r.Runs {
+		if theirs += len(r.Runs[i].Gaps); !slices.Contains(dirs, r.Runs[i].Dir) {
+			rest.Absorb(&r.Runs[i])
+		}
+	}
+	// The suite's own gaps, such as a missing part, come first.
+	rest.Gaps = append(rest.Gaps, r.Gaps[:max(0, len(r.Gaps)-theirs)]...)
+	rest.Conclude(nil)
+	return rest
 }
 
 // WriteJSON writes the document.

@@ -29,6 +29,19 @@ func TestVerdictsAndExitCodes(t *testing.T) {
 	}
 }
 
+func TestOneRunsExpectationDoesNotExcuseAnother(t *testing.T) {
+	expected := results.Result{Dir: "demo", Findings: []xa.Finding{{Kind: xa.CommitLost}}}
+	for want, other := range map[int]results.Result{0: {}, 1: {Findings: expected.Findings}, 3: {Gaps: []xa.Gap{{Check: "faults"}}}} {
+		sum := results.Result{Runs: []results.Result{expected, other}}
+		sum.Absorb(&expected)
+		sum.Absorb(&other)
+		sum.Conclude(nil)
+		if sum.Expect = (&results.Expectation{Met: true, Runs: []string{"demo"}}); sum.ExitCode() != want {
+			t.Errorf("exit code %d, want %d", sum.ExitCode(), want)
+		}
+	}
+}
+
 func TestDocumentKeepsTheContract(t *testing.T) {
 	var (
 		result   results.Result

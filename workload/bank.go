@@ -18,7 +18,11 @@ import (
 // Database holds the bank's tables.
 const Database = "xachaos"
 
-const deposit = 1000
+const (
+	deposit = 1000
+	// summedAtOnce keeps each query on a long run's ledger well within its timeout.
+	summedAtOnce = 200_000
+)
 
 // Config describes a bank.
 type Config struct {
@@ -81,14 +85,13 @@ func (b *Bank) Tables() []string {
 	}
 }
 
-// Setup creates and fills the tables of an empty shard.
+// Setup creates and fills the tables of a shard whose Database is empty.
 func (b *Bank) Setup(ctx context.Context, s *session.Session, shard int) error {
 	rows := make([]string, b.config.Accounts)
 	for i := range rows {
 		rows[i] = fmt.Sprintf("(%d,%d,0)", i*b.config.Shards+shard, deposit)
 	}
-	statements := append([]string{"CREATE DATABASE " + Database}, b.Tables()...)
-	return s.Run(ctx, append(statements, "INSERT INTO "+Database+".accounts VALUES "+strings.Join(rows, ","))...)
+	return s.Run(ctx, append(b.Tables(), "INSERT INTO "+Database+".accounts VALUES "+strings.Join(rows, ","))...)
 }
 
 // BeginRound makes later snapshots leave out the ledger rows of the transfers so far.
@@ -116,12 +119,17 @@ func (b *Bank) Inspect(ctx context.Context, s *session.Session, snapshot *xa.Sna
 	if snapshot.Stage != xa.Final || !b.lifetime.Load() {
 		return nil
 	}
-	if rows, err = s.Ints(ctx, "SELECT account, SUM(amount), COUNT(*) FROM "+xa.LedgerTable+" GROUP BY account"); err != nil {
-		return fmt.Errorf("sum the ledger: %w", err)
-	}
 	snapshot.Lifetime = map[int]xa.Balance{}
-	for _, row := range rows {
-		snapshot.Lifetime[int(row[0])] = xa.Balance{Amount: row[1], Version: row[2]}
+	for from := uint64(0); from <= b.lastID.Load(); from += summedAtOnce {
+		rows, err := s.Ints(ctx, fmt.Sprintf("SELECT account, SUM(amount), COUNT(*) FROM %s WHERE transfer >= %d AND transfer < %d GROUP BY account",
+			xa.LedgerTable, from, from+summedAtOnce))
+		if err != nil {
+			return fmt.Errorf("sum the ledger: %w", err)
+		}
+		for _, row := range rows {
+			sum := snapshot.Lifetime[int(row[0])]
+			snapshot.Lifetime[int(row[0])] = xa.Balance{Amount: sum.Amount + row[1], Version: sum.Version + row[2]}
+		}
 	}
 	return nil
 }

@@ -42,7 +42,9 @@ func BenchmarkAgainstBareLoop(b *testing.B) {
 	var shards []coordinator.Shard
 	for i, shard := range c.Shards() {
 		shards = append(shards, shard)
-		must(shard.Primary().Admin(ctx, func(s *session.Session) error { return bank.Setup(ctx, s, i) }))
+		must(shard.Primary().Admin(ctx, func(s *session.Session) error {
+			return cmp.Or(s.Run(ctx, "CREATE DATABASE "+Database), bank.Setup(ctx, s, i))
+		}))
 	}
 	var bare int64
 	for round := 1; b.Loop(); round++ {

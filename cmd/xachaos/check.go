@@ -139,6 +139,9 @@ func relocate(result *results.Result, dirs []string, out string) {
 			*dir = relative
 		}
 	}
+	for i := 0; result.Expect != nil && i < len(result.Expect.Runs); i++ {
+		move(&result.Expect.Runs[i])
+	}
 	for i := range result.Findings {
 		move(&result.Findings[i].Run)
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/baseline"
 	"github.com/xachaos/xachaos/internal/report"
+	"github.com/xachaos/xachaos/internal/rundir"
 	"github.com/xachaos/xachaos/internal/terminal"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
@@ -42,7 +43,7 @@ func (o *output) deliver(cmd *cobra.Command, result *results.Result, dir string,
 	if dir != "" {
 		if err := report.PublishWith(dir, result, report.Options{Evidence: o.evidence}); err != nil {
 			expect := result.Expect
-			result.Gaps = append(result.Gaps, xa.Gap{Check: "harness", Reason: "write the result: " + err.Error()})
+			result.Gaps = append(result.Gaps, xa.Gap{Check: rundir.HarnessCheck, Reason: "write the result: " + err.Error()})
 			result.Conclude(nil)
 			result.Expect = expect
 		} else {

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -88,9 +89,9 @@ func (f *runFlags) run(cmd *cobra.Command, args []string) error {
 	progress, chosen := terminal.NewProgress(cmd.ErrOrStderr()), f.out == "" && f.resume == ""
 	result, err := f.start(cmd, args, progress)
 	progress.Close()
-	if err != nil && chosen {
-		// Each goes only if it is empty.
-		_, _ = os.Remove(f.out), os.Remove(runsDir)
+	if err != nil && chosen && f.out != "" {
+		// Each goes only if it is an empty directory.
+		_, _ = syscall.Rmdir(f.out), syscall.Rmdir(runsDir)
 	}
 	if err != nil {
 		return err
@@ -173,7 +174,7 @@ func (f *runFlags) plan(args []string) (*suite.Manifest, []suite.Member, error) 
 		}
 		names, manifest.Budget = append(names, s.Name), max(manifest.Budget, time.Duration(s.Budget))
 		if s.IsSuite() || f.flags.Changed("expect") {
-			manifest.Expect = s.Expected()
+			manifest.Expect = slices.Compact(slices.Sorted(slices.Values(append(manifest.Expect, s.Expected()...))))
 		}
 		scenarios, err := s.Members()
 		for _, member := range scenarios {

@@ -80,8 +80,13 @@ func (w *RoundWriter) LogPath() string { return filepath.Join(w.dir, DecisionsFi
 // BinlogDir is where a node's binlogs belong.
 func (w *RoundWriter) BinlogDir(node string) string { return filepath.Join(w.dir, node) }
 
-// Abandon leaves the round unfinished.
-func (w *RoundWriter) Abandon() error { return w.close() }
+// Abandon leaves the round unfinished, or removes it if nothing happened in it.
+func (w *RoundWriter) Abandon() error {
+	if err := w.close(); err != nil || w.events > 0 {
+		return err
+	}
+	return os.RemoveAll(w.dir)
+}
 
 // Finish writes the rest of the evidence, which marks the round as whole.
 func (w *RoundWriter) Finish(round *xa.Round) error {
@@ -150,12 +155,24 @@ func (d *Dir) LoadRound(number int) (*xa.Round, error) {
 		err = fmt.Errorf("%s has %d events, and had %d", HistoryFile, events, stored.Events)
 	case len(round.Decisions) != stored.DecisionCount:
 		err = fmt.Errorf("%s has %d decisions, and had %d", DecisionsFile, len(round.Decisions), stored.DecisionCount)
+	case !coherent(round):
+		err = fmt.Errorf("%s does not fit the rest of the round", RoundFile)
 	}
 	if err != nil {
 		return &xa.Round{Number: number, Case: round.Case, Ops: round.Ops, Steps: round.Steps, Decisions: round.Decisions}, err
 	}
 	loadBinlogs(dir, &stored)
 	return round, nil
+}
+
+// coherent reports whether a round has the shape that the checker relies on, which an edited file may not.
+func coherent(round *xa.Round) bool {
+	unknown := func(leg xa.Leg) bool {
+		return !slices.ContainsFunc(round.Shards, func(shard xa.Shard) bool { return shard.Name == leg.Shard })
+	}
+	needsBank := round.Shared || round.Proxy != nil || len(round.Ops) > 0
+	return len(round.Shards) > 0 && round.Audit == nil && (round.Bank != nil || !needsBank) &&
+		!slices.ContainsFunc(round.Ops, func(op xa.Op) bool { return slices.ContainsFunc(op.Legs, unknown) })
 }
 
 // loadBinlogs leaves out, as a gap, the binlog of a node whose files are not all there.

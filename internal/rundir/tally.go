@@ -9,8 +9,13 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// PlaceCheck names the gap of a script whose crash point is missing or was never hit.
-const PlaceCheck = "crash point"
+// The checks that some gaps name.
+const (
+	// PlaceCheck is for a script whose crash point is missing or was never hit.
+	PlaceCheck = "crash point"
+	// HarnessCheck is for a run that xachaos itself could not finish.
+	HarnessCheck = "harness"
+)
 
 // Tally sums judged rounds into a result. A run and a later check both go through it.
 type Tally struct {
@@ -90,7 +95,7 @@ func (t *Tally) Result() *results.Result {
 	if m.Ending == nil {
 		gap("run", "xachaos was killed, or is still running")
 	} else if m.Ending.Failure != "" {
-		gap("harness", m.Ending.Failure)
+		gap(HarnessCheck, m.Ending.Failure)
 	}
 	result.Absorb(&t.sum)
 	if end := m.Ending; end != nil {

@@ -101,11 +101,14 @@ func (d *bankDriver) inspect(ctx context.Context, s *session.Session, snapshot *
 }
 
 func (d *bankDriver) setUp(ctx context.Context, index int, s *session.Session) error {
-	err := d.bank.Setup(ctx, s, index)
+	// An interrupt must not leave it unknown whose database this is.
+	err := s.Run(context.WithoutCancel(ctx), "CREATE DATABASE "+workload.Database)
 	if session.Code(err) == codeDatabaseExists {
 		return badinput.Errorf("it already has a database named %s. If an earlier run left that, drop it", workload.Database)
 	}
-	d.created[index] = true
+	if err == nil {
+		d.created[index], err = true, d.bank.Setup(ctx, s, index)
+	}
 	if session.Code(err) != 0 && d.cluster.External() {
 		return badinput.Mark(err) // too few privileges, most likely
 	}
@@ -115,12 +118,16 @@ func (d *bankDriver) setUp(ctx context.Context, index int, s *session.Session) e
 func (d *bankDriver) keepsState() bool { return true }
 
 // close takes the bank off external servers, unless it is evidence.
-func (d *bankDriver) close(ctx context.Context) (err error) {
+func (d *bankDriver) close(ctx context.Context, failure error) (err error) {
 	if d.proxy != nil {
 		err = d.proxy.kill()
 	}
 	if sum := d.tally.Sum(); !d.cluster.External() || d.KeepData || len(sum.Findings)+len(sum.Gaps) > 0 {
 		return err
+	}
+	if failure != nil && !d.began.IsZero() {
+		return errors.Join(err, errors.New("the database "+workload.Database+" is left, and may hold branches named "+d.bank.Prefix()+"...: "+
+			"`xachaos audit` says how to finish them"))
 	}
 	for i, shard := range d.cluster.Shards() {
 		if d.created[i] && !d.broken[shard] {
@@ -280,7 +287,10 @@ func (d *bankDriver) finished(round *xa.Round) bool {
 	switch limit := s.TimeLimit(); {
 	case s.Rounds > 0 && round.Number >= s.Rounds:
 		return true
-	case s.Landings > 0 && (d.landings >= s.Landings || d.misses >= mostMisses), limit > 0 && time.Since(d.began) >= limit:
+	case s.Landings > 0 && d.misses >= mostMisses:
+		round.Gaps = append(round.Gaps, xa.Gap{Check: "faults", Reason: fmt.Sprintf("%d of %d landed, and none in the last %d rounds", d.landings, s.Landings, mostMisses)})
+		return true
+	case s.Landings > 0 && d.landings >= s.Landings, limit > 0 && time.Since(d.began) >= limit:
 		d.overtime++
 		return len(d.landed) == len(d.specs) || d.overtime > 2*len(d.specs)
 	default:

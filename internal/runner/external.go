@@ -23,6 +23,9 @@ func (r *run) attach(ctx context.Context, config cluster.Config) (*cluster.Clust
 			if err != nil {
 				return nil, fmt.Errorf("%s: external, shard %d: %w", s.Source, i+1, err)
 			}
+			if !r.AllowHarm {
+				remote.Kill, remote.Stop, remote.Start = "", "", ""
+			}
 			shards[i] = append(shards[i], cluster.Remote{Config: login, Kill: remote.Kill, Stop: remote.Stop, Start: remote.Start})
 		}
 	}

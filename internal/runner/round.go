@@ -21,7 +21,8 @@ func (r *run) round(ctx context.Context) error {
 	if err := r.open(ctx); err != nil {
 		return err
 	}
-	round := &xa.Round{Number: r.ending.Rounds + 1, Start: r.clock()}
+	round := &xa.Round{Number: r.ending.Rounds + 1, Start: r.clock(), Incidents: r.between.Incidents, Gaps: r.between.Gaps}
+	r.between = cluster.Journal{}
 	for _, shard := range r.cluster.Shards() {
 		for _, node := range shard.Members() {
 			round.Snapshots = append(round.Snapshots, r.openings[node.Name()])
@@ -46,11 +47,13 @@ func (r *run) round(ctx context.Context) error {
 		r.eachShard(func(shard *cluster.Shard) { shard.Settle(ctx, xa.Final) })
 	}
 	r.collect(round)
-	if err := errors.Join(r.saveBinlogs(ctx, round, w), w.Finish(round)); err != nil {
-		end()
+	end()
+	err = r.saveBinlogs(ctx, round, w)
+	// A server may have died of the sessions' end, or of its checkpoint.
+	r.collect(round)
+	if err := errors.Join(err, w.Finish(round)); err != nil {
 		return fmt.Errorf("save the evidence of round %d: %w", round.Number, err)
 	}
-	end()
 
 	r.ending.Rounds++
 	judgement := r.dir.JudgeRound(round.Number)
@@ -80,7 +83,7 @@ func (r *run) open(ctx context.Context) error {
 	var fresh []*cluster.Shard
 	for index, shard := range r.cluster.Shards() {
 		_, carried := r.openings[shard.Name()]
-		broken := r.broken[shard]
+		broken := r.broken[shard] || !shard.Intact()
 		if carried && !broken {
 			continue
 		}
@@ -105,18 +108,29 @@ func (r *run) open(ctx context.Context) error {
 	if rebuilding {
 		defer func() { r.ending.RebuildSeconds += time.Since(began).Seconds() }()
 	}
-	journal := r.cluster.TakeJournal()
-	for _, shard := range fresh {
-		if err := r.carry(context.WithoutCancel(ctx), shard, journal.Snapshots); err != nil {
-			return fmt.Errorf("set up %s: %w", shard.Name(), errors.Join(err, gapsError(journal.Gaps)))
-		}
+	r.between = r.cluster.TakeJournal()
+	errs := make([]error, len(fresh))
+	var carrying sync.WaitGroup
+	for i, shard := range fresh {
+		carrying.Go(func() {
+			if err := r.carry(context.WithoutCancel(ctx), shard, r.between.Snapshots); err != nil {
+				errs[i] = fmt.Errorf("set up %s: %w", shard.Name(), err)
+			}
+		})
 	}
-	return nil
+	carrying.Wait()
+	return errors.Join(errs...)
 }
 
-func gapsError(gaps []xa.Gap) (err error) {
-	for _, gap := range gaps {
-		err = errors.Join(err, errors.New(gap.String()))
+// unjudged returns what the cluster saw outside any round, with no round left to take it.
+func (r *run) unjudged() (err error) {
+	for _, journal := range []cluster.Journal{r.between, r.cluster.TakeJournal()} {
+		for _, incident := range journal.Incidents {
+			err = errors.Join(err, fmt.Errorf("outside any round, %s: %s (%s)", incident.Node, incident.Kind.Meaning(), incident.Exit))
+		}
+		for _, gap := range journal.Gaps {
+			err = errors.Join(err, errors.New(gap.String()))
+		}
 	}
 	return err
 }
@@ -160,7 +174,8 @@ func (r *run) carry(ctx context.Context, shard *cluster.Shard, snapshots []xa.Sn
 func (r *run) collect(round *xa.Round) {
 	journal := r.cluster.TakeJournal()
 	round.Snapshots = append(round.Snapshots, journal.Snapshots...)
-	round.Incidents, round.Gaps, round.End = journal.Incidents, append(round.Gaps, journal.Gaps...), r.clock()
+	round.Incidents, round.Gaps = append(round.Incidents, journal.Incidents...), append(round.Gaps, journal.Gaps...)
+	round.End, round.Shards = r.clock(), nil
 	for _, shard := range r.cluster.Shards() {
 		round.Shards = append(round.Shards, shard.Topology())
 	}
@@ -171,12 +186,17 @@ func (r *run) saveBinlogs(ctx context.Context, round *xa.Round, w *rundir.RoundW
 	starts, shards := r.openings, r.cluster.Shards()
 	r.openings = map[string]xa.Snapshot{}
 	played := slices.DeleteFunc(slices.Clone(round.Snapshots), func(s xa.Snapshot) bool { return s.Stage != xa.Final })
-	fit := make([]bool, len(shards))
+	fit, gaps := make([]bool, len(shards)), make([][]xa.Gap, len(shards))
 	var group errgroup.Group
 	for i, shard := range shards {
 		group.Go(func() error {
 			if fit[i] = shard.Intact() && settled(shard, played); fit[i] && r.driver.keepsState() {
-				fit[i] = r.carry(ctx, shard, played) == nil
+				if err := r.carry(ctx, shard, played); err != nil {
+					fit[i], gaps[i] = false, []xa.Gap{{Check: "checkpoint", Node: shard.Primary().Name(), Reason: err.Error()}}
+				}
+			}
+			if !fit[i] || !r.driver.keepsState() {
+				shard.AwaitCrashes(ctx)
 			}
 			for _, node := range shard.Members() {
 				if err := node.SaveBinlogs(ctx, starts[node.Name()].BinlogEnd, w.BinlogDir(node.Name())); err != nil {
@@ -188,7 +208,7 @@ func (r *run) saveBinlogs(ctx context.Context, round *xa.Round, w *rundir.RoundW
 	}
 	err := group.Wait()
 	for i, shard := range shards {
-		r.broken[shard] = !fit[i]
+		r.broken[shard], round.Gaps = !fit[i], append(round.Gaps, gaps[i]...)
 	}
 	return err
 }

@@ -75,8 +75,8 @@ type driver interface {
 	play(ctx context.Context, round *xa.Round, w *rundir.RoundWriter) (end func(), err error)
 	// keepsState reports whether a round starts from the data that the last one left.
 	keepsState() bool
-	// close ends the run, while the servers are still up.
-	close(context.Context) error
+	// close ends the run, which may have failed, while the servers are still up.
+	close(ctx context.Context, failure error) error
 }
 
 type run struct {
@@ -93,6 +93,7 @@ type run struct {
 	openings map[string]xa.Snapshot
 	carrying sync.Mutex // guards openings while shards are carried side by side
 	broken   map[*cluster.Shard]bool
+	between  cluster.Journal // what happened while the next round was set up
 	pruner   pruner
 	progress progress
 }
@@ -153,7 +154,10 @@ func (r *run) execute(ctx context.Context) (err error) {
 	if r.cluster, err = r.bringUp(ctx, config); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, r.driver.close(context.WithoutCancel(ctx)), r.cluster.Close()) }()
+	defer func() {
+		err = errors.Join(err, r.unjudged())
+		err = errors.Join(err, r.driver.close(context.WithoutCancel(ctx), err), r.cluster.Close())
+	}()
 	r.ending.SetupSeconds = time.Since(building).Seconds()
 	for ctx.Err() == nil && !r.satisfied() && r.driver.next() {
 		if err := r.round(ctx); err != nil {

@@ -9,7 +9,9 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -214,6 +216,32 @@ func TestBrokenCoordinatorsAreBlamed(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestOnlyAServersOwnDeathIsAFinding(t *testing.T) {
+	signals := []syscall.Signal{syscall.SIGKILL, syscall.SIGABRT}
+	options := bank(t, "mariadb-11", "faults=kill-coordinator@idle", "rounds=2", "shards=1", "replicas=1")
+	options.Meddle = func(ctx context.Context, c *cluster.Cluster, _ *coordinator.Tracker, round int) {
+		replica := c.Node("db1-replica")
+		must(t, replica.Admin(ctx, func(s *session.Session) error {
+			// With its applier stopped, the death can leave nothing else to find.
+			path, err := s.Value(ctx, "SELECT @@pid_file")
+			text, readErr := os.ReadFile(path)
+			pid, parseErr := strconv.Atoi(strings.TrimSpace(string(text)))
+			if err := errors.Join(err, readErr, parseErr, s.Run(ctx, "STOP SLAVE", "FLUSH LOGS")); err != nil {
+				return err
+			}
+			return syscall.Kill(pid, signals[round-1])
+		}))
+		<-replica.Died()
+	}
+	result, _ := testbed.Run(t, options)
+	if len(result.Findings) != 1 || result.Findings[0].Kind != xa.ServerCrashed || result.Findings[0].Round != 2 {
+		t.Errorf("want only the abort as a finding, got %s", result.Summary)
+	}
+	if len(result.Gaps) != 1 || !strings.Contains(result.Gaps[0].Reason, "(round 1)") {
+		t.Errorf("want the outsider's SIGKILL as a gap, got %v", result.Gaps)
 	}
 }
 

@@ -52,7 +52,7 @@ func (d *scriptDriver) setUp(ctx context.Context, _ int, s *session.Session) err
 
 func (d *scriptDriver) keepsState() bool { return false }
 
-func (d *scriptDriver) close(context.Context) error { return nil }
+func (d *scriptDriver) close(context.Context, error) error { return nil }
 
 func (d *scriptDriver) next() bool {
 	total := len(d.cases) * max(1, d.scenario.Rounds)

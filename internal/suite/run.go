@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -140,7 +141,8 @@ func (e *execution) takeStock() (todo []Cell, err error) {
 		e.mine++
 		dir := filepath.Join(e.Dir, cell.Dir)
 		var result results.Result
-		if err := rundir.ReadJSON(filepath.Join(dir, rundir.ResultFile), &result); err == nil && !result.Interrupted {
+		err := rundir.ReadJSON(filepath.Join(dir, rundir.ResultFile), &result)
+		if err == nil && !result.Interrupted && !slices.ContainsFunc(result.Gaps, func(gap xa.Gap) bool { return gap.Check == rundir.HarnessCheck }) {
 			e.done[cell.Dir] = &result
 			e.budget -= time.Duration(result.Stats.Seconds * float64(time.Second) / float64(e.Jobs))
 			continue
@@ -177,7 +179,7 @@ func (e *execution) runCell(ctx context.Context, cell Cell) {
 		result, err = recordRefusal(dir, cell, refusal)
 	}
 	if err = errors.Join(err, report.Publish(dir, result)); err != nil {
-		result.Gaps = append(result.Gaps, xa.Gap{Check: "harness", Reason: err.Error()})
+		result.Gaps = append(result.Gaps, xa.Gap{Check: rundir.HarnessCheck, Reason: err.Error()})
 		result.Conclude(nil)
 	}
 	observer.Note(string(result.Verdict) + ". " + result.Summary)

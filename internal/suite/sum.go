@@ -47,8 +47,9 @@ func Open(dir string) (*Manifest, error) {
 	if err := rundir.CheckFormat(path, manifest.Format, Format); err != nil {
 		return nil, err
 	}
-	if manifest.Part.Of < 1 || slices.ContainsFunc(manifest.Cells, func(c Cell) bool { return !filepath.IsLocal(c.Dir) }) {
-		return nil, badinput.Errorf("%s is damaged: it has no part, or a cell outside its directory", path)
+	if part := manifest.Part; part.Index < 1 || part.Index > part.Of || part.Of > len(manifest.Cells) ||
+		slices.ContainsFunc(manifest.Cells, func(c Cell) bool { return !filepath.IsLocal(c.Dir) }) {
+		return nil, badinput.Errorf("%s is damaged: its part does not fit its cells, or a cell is outside its directory", path)
 	}
 	return manifest, nil
 }
@@ -135,7 +136,7 @@ func sum(parts []part, whole bool, resultOf func(dir string) (*results.Result, e
 		total.Gaps = append(missingParts(parts), total.Gaps...)
 	}
 	if total.Conclude(parts[0].manifest.Expect); total.Expect == nil && len(binding) > 0 {
-		total.Expect = jointExpectation(total, binding)
+		total.Expect = jointExpectation(binding)
 	}
 	return total
 }
@@ -192,12 +193,11 @@ func missingParts(parts []part) (gaps []xa.Gap) {
 	return gaps
 }
 
-// jointExpectation is met if each run that has a binding expectation meets it, and each that has none is consistent.
-func jointExpectation(total *results.Result, binding []*results.Result) *results.Expectation {
-	joint := &results.Expectation{Met: !slices.ContainsFunc(total.Runs, func(run results.Result) bool {
-		return run.Expect == nil && run.Verdict != results.Consistent
-	})}
+// jointExpectation is met if each run that has a binding expectation meets it.
+func jointExpectation(binding []*results.Result) *results.Expectation {
+	joint := &results.Expectation{Met: true}
 	for _, run := range binding {
+		joint.Runs = append(joint.Runs, run.Dir)
 		if joint.Met = joint.Met && run.Expect != nil && run.Expect.Met; run.Expect != nil {
 			joint.Kinds, joint.Missing = append(joint.Kinds, run.Expect.Kinds...), append(joint.Missing, run.Expect.Missing...)
 		}

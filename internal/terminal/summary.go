@@ -42,7 +42,7 @@ func WriteSummary(out io.Writer, result *results.Result, pointers [][2]string) e
 	if expect := result.Expect; expect != nil && expect.Met {
 		rows = append(rows, []cell{{text: "expected"}, {"found " + kinds(expect.Kinds), green}})
 	} else if expect != nil {
-		rows = append(rows, []cell{{text: "expected"}, {"did not find " + cmp.Or(kinds(expect.Missing), "each run as expected"), red}})
+		rows = append(rows, []cell{{text: "expected"}, {"did not find " + cmp.Or(kinds(expect.Missing), "it: a run is missing"), red}})
 	}
 	verdict := map[results.Verdict]style{results.Consistent: green, results.Violation: red, results.Inconclusive: yellow}[result.Verdict]
 	p.table("", append(rows, []cell{{text: "verdict"}, {string(result.Verdict) + ". " + result.Summary, verdict}}))
