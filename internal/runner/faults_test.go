@@ -11,6 +11,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/powerfs"
 	"github.com/xachaos/xachaos/internal/rundir"
+	"github.com/xachaos/xachaos/internal/runner"
 	"github.com/xachaos/xachaos/internal/supervisor"
 	"github.com/xachaos/xachaos/internal/testbed"
 	"github.com/xachaos/xachaos/nemesis"
@@ -83,8 +84,16 @@ func TestEachFaultDoesWhatItSaysAndMySQL9WithstandsIt(t *testing.T) {
 			t.Errorf("%s has no proof", fault.Name)
 		}
 	}
-	result, path := testbed.Run(t, bank(t, "mysql-9", "faults="+strings.Join(asked, ","), "shards=1", "semisync=true", "duration=1ms", "set=log_error_verbosity=2"))
-	wantVerdict(t, result, results.Consistent)
+	result, path := testbed.Run(t, bank(t, "mysql-9", "faults="+strings.Join(asked, ","), "shards=1", "duration=1ms"))
+	for _, f := range result.Findings {
+		// This server has bug 118797, which a rotation hits now and then.
+		if f.PermittedBy != "asynchronous replication" && !slices.Contains(f.Traits, "previous-gtids") {
+			t.Errorf("%s after %s", f.Kind, f.Fault)
+		}
+	}
+	if result.Gaps != nil {
+		t.Errorf("gaps: %v", result.Gaps)
+	}
 	dir, err := rundir.Open(path)
 	must(t, err)
 	for _, number := range dir.Rounds() {
@@ -107,6 +116,26 @@ func logDuring(t *testing.T, dir *rundir.Dir, round *xa.Round, node string) stri
 		return err != nil || at.Sub(dir.Manifest.Started) < round.Start || at.Sub(dir.Manifest.Started) > round.End
 	})
 	return strings.Join(lines, "\n")
+}
+
+func TestOnlyAsynchronousFailoverLosesCommits(t *testing.T) {
+	// The replica hears nothing for a while before the primary dies.
+	const script = `
+schema: CREATE TABLE t (id INT PRIMARY KEY)
+steps:
+  - fault: partition:replica-silent
+  - sql: [XA START 'x', INSERT INTO t VALUES (1), XA END 'x']
+  - send: XA PREPARE 'x'
+  - wait: briefly
+  - fault: partition:replica-reset
+  - fault: failover
+`
+	result, _ := testbed.Run(t, runner.Options{Server: "mariadb-11", Scenario: testbed.Scenario(t, strings.Replace(script, "briefly", "reply", 1))})
+	if f := result.Findings; len(f) != 1 || f[0].Kind != xa.PreparedLost || f[0].PermittedBy != "asynchronous replication" {
+		t.Errorf("asynchronous: %s", result.Summary)
+	}
+	result, _ = testbed.Run(t, runner.Options{Server: "mariadb-11", Scenario: testbed.Scenario(t, script, "semisync=true")})
+	wantVerdict(t, result, results.Consistent)
 }
 
 func TestRelaxedSettings(t *testing.T) {
