@@ -69,7 +69,7 @@ func (c *chain) file(o binlog.Outline) {
 		}
 	}
 	if o.Resumes > 0 {
-		c.hole(xa.Position{File: o.Name, Offset: o.Resumes}, fmt.Sprintf("the text of %s leaves out events before offset %d", o.Name, o.Resumes))
+		c.hole(xa.Position{File: o.Name, Offset: o.Resumes}, fmt.Sprintf("the text of %s leaves out or garbles events before offset %d", o.Name, o.Resumes))
 	}
 	if o.Vague && !c.vague {
 		c.vague = true

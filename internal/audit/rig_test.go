@@ -92,6 +92,7 @@ func newRig(t *testing.T, name string) *rig {
 	must(t, err)
 	t.Cleanup(func() { must(t, r.Close()) })
 	for i, shard := range r.Shards() {
+		r.run(shard.Name(), "CREATE DATABASE "+workload.Database)
 		must(t, shard.Primary().Admin(t.Context(), func(s *session.Session) error { return r.bank.Setup(t.Context(), s, i) }))
 	}
 	return r

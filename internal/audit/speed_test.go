@@ -50,11 +50,24 @@ func synthesize(tb testing.TB, dir string, size int, end func(branch int) xa.Ver
 			e := append(make([]byte, 19+8), fmt.Sprintf("binlog.%06d....", number+1)...)
 			e[4], e[19] = rotate, 4
 			w.event(e)
+			head = rotated(head)
 		}
 		must(tb, w.out.Flush())
 		must(tb, file.Close())
 	}
 	return branches
+}
+
+// rotated returns a file's start without the mark of a server's startup.
+func rotated(head []byte) []byte {
+	const flags, created = 17, 19 + 2 + 50
+	head = slices.Clone(head)
+	format := head[4 : 4+binary.LittleEndian.Uint32(head[4+9:])]
+	clear(format[created : created+4])
+	format[flags] &^= 1 // the checksum is that of a closed file
+	binary.LittleEndian.PutUint32(format[len(format)-4:], crc32.ChecksumIEEE(format[:len(format)-4]))
+	format[flags] |= 1
+	return head
 }
 
 // templates returns a file's start, and the events of each half of a branch.

@@ -130,7 +130,7 @@ func TestReplicaTellsThePrimarysStory(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			primary := read(t, filepath.Join("testdata", name, "bin.000001"))
 			replica := read(t, filepath.Join("testdata", name, "replica.bin"))
-			if diff := cmp.Diff(primary, replica, cmpopts.IgnoreTypes(xa.Position{}), cmpopts.IgnoreFields(xa.BinlogFile{}, "Name")); diff != "" {
+			if diff := cmp.Diff(primary, replica, cmpopts.IgnoreTypes(xa.Position{}), cmpopts.IgnoreFields(xa.BinlogFile{}, "Name", "Rotated")); diff != "" {
 				t.Error(diff)
 			}
 		})

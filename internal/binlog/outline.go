@@ -27,7 +27,7 @@ type Outline struct {
 	// End is the offset after its last whole event.
 	End int64
 
-	// Resumes is the offset at which a text goes on after the last events that it leaves out, or 0.
+	// Resumes is the offset at which a text goes on after the last events that it leaves out or garbles, or 0.
 	Resumes int64
 	// Vague is set for a text in which a prepare may really be a one-phase commit.
 	Vague bool
@@ -96,7 +96,7 @@ func Sniff(head []byte) Form {
 		return Encrypted
 	}
 	text, _ := io.ReadAll(textfile.NewReader(bytes.NewReader(head))) // a character cut in half is no matter
-	for line := range bytes.Lines(textfile.UnixLines(text)) {
+	for line := range bytes.Lines(bytes.ReplaceAll(textfile.UnixLines(text), []byte(noBreakSpace), []byte(" "))) {
 		if _, ok := parseHeading(bytes.TrimSpace(line)); ok {
 			return Text
 		}

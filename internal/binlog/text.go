@@ -15,6 +15,8 @@ import (
 // delimiter ends each statement that the vendors' tools print.
 const delimiter = "/*!*/;"
 
+const noBreakSpace = "\u00a0"
+
 // expectation is what the lines under the last heading may hold.
 type expectation int
 
@@ -58,6 +60,9 @@ func scanText(r io.Reader, name string, v Visitor) error {
 		if text.Unended && !bytes.HasSuffix(line, []byte(";")) {
 			break // it was cut, and a cut XID would name another branch
 		}
+		if bytes.Contains(line, []byte(noBreakSpace)) { // as a chat or a web page leaves them
+			line = bytes.ReplaceAll(line, []byte(noBreakSpace), []byte(" "))
+		}
 		if err := s.line(bytes.TrimSpace(line)); err != nil {
 			return fmt.Errorf("%s, line %d: %w", name, text.Number, err)
 		}
@@ -74,8 +79,11 @@ func (s *textScanner) open() {
 	name := following(s.first, s.files)
 	s.files++
 	s.file = Outline{BinlogFile: xa.BinlogFile{Name: name}}
-	s.groups = grammar{at: xa.Position{File: name}, onGroup: s.Group, onFlaw: s.Flaw}
+	s.groups = grammar{at: xa.Position{File: name}, onGroup: s.Group, onFlaw: s.garbled}
 }
+
+// garbled takes a broken group for a fault of the text, which no checksum protects, and not of the server.
+func (s *textScanner) garbled(xa.Flaw) { s.file.Resumes = max(s.at, 1) }
 
 func (s *textScanner) close() {
 	s.file.Torn = s.file.Torn || s.groups.unfinished()

@@ -91,7 +91,8 @@ func TestTextAsPeopleSaveIt(t *testing.T) {
 	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(crlf)
 	must(t, err)
 	for name, variant := range map[string][]byte{
-		"CRLF": crlf, "UTF-16": utf16, "BOM": append([]byte("\xef\xbb\xbf"), text...), "spaces": bytes.ReplaceAll(text, []byte("\t"), []byte("    ")),
+		"no-break spaces": bytes.ReplaceAll(text, []byte(" "), []byte("\u00a0")),
+		"CRLF":            crlf, "UTF-16": utf16, "BOM": append([]byte("\xef\xbb\xbf"), text...), "spaces": bytes.ReplaceAll(text, []byte("\t"), []byte("    ")),
 	} {
 		if diff := cmp.Diff(want, surveyOf(t, variant, "bin")); diff != "" {
 			t.Errorf("%s:\n%s", name, diff)
@@ -106,6 +107,9 @@ func TestTextAdmitsWhatItLacks(t *testing.T) {
 	excerpt := surveyOf(t, printed(t, "mysqlbinlog", "--start-position", strings.TrimPrefix(from.String(), "bin:"), path), "bin")
 	if diff := cmp.Diff(whole.Groups[4:], excerpt.Groups); diff != "" || excerpt.Files[0].Resumes != from.Offset {
 		t.Errorf("resumes at %d, want %d:\n%s", excerpt.Files[0].Resumes, from.Offset, diff)
+	}
+	if edited := surveyOf(t, bytes.Replace(text, []byte("XA START"), []byte("XA_START"), 1), "bin"); len(edited.Flaws) > 0 || edited.Files[0].Resumes == 0 {
+		t.Errorf("an edited text: %+v", edited)
 	}
 	for end := bytes.Index(text, []byte("XA START")); end < bytes.Index(text, []byte("Rotate to")); end += 7 {
 		cut := surveyOf(t, text[:end], "bin")

@@ -77,7 +77,7 @@ var (
 	footer      = regexp.MustCompile(`(?i)^(?:(\d+) rows? in set|Empty set)\b`)
 	failure     = regexp.MustCompile(`^(ERROR \d+|\S+: \[ERROR\]|\S*sh: .*not found)`)
 	// aside is what a client may print beside an empty result, and prompt what surrounds any result.
-	aside  = regexp.MustCompile(`(?i)^(\S+: (\[Warning\]|Deprecated program name)|Warning: |#|--|[-|: ]+$|ERROR:$|No query specified|Bye$)`)
+	aside  = regexp.MustCompile(`(?i)^(\S+: (\[Warning\]|Deprecated program name)|Warning: |#|--|\x60{3}|[-|: ]+$|ERROR:$|No query specified|Bye$)`)
 	prompt = regexp.MustCompile(`(?i)^([^|\t]{0,80}[>$#%]( |$)|XA RECOVER\b)`)
 )
 
