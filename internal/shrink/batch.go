@@ -1,6 +1,7 @@
 package shrink
 
 import (
+	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
@@ -20,10 +21,7 @@ func clone(s *scenario.Scenario) *scenario.Scenario {
 func identity(s *scenario.Scenario) string {
 	c := *s
 	c.Name = ""
-	text, err := c.YAML()
-	if err != nil {
-		return fmt.Sprintf("%+v", c) // SQL that is not UTF-8
-	}
+	text, _ := json.Marshal(c) // it holds nothing that JSON refuses
 	return string(text)
 }
 
