@@ -23,12 +23,13 @@ func (b *Bank) StartProxied(shards []coordinator.Shard, history History, dial fu
 	return p
 }
 
-// Probe returns nil if a proxy's session reaches every shard.
+// Probe returns nil if a proxy's session reaches every shard. A lock timeout is
+// an answer from the shard: a branch in doubt may hold the account for good.
 func (b *Bank) Probe(ctx context.Context, s *session.Session) error {
 	for shard := range b.config.Shards {
 		// The second account, unlike the first, is not hot.
 		read := planned{Op: xa.Op{Type: xa.Read, Legs: []xa.Leg{{Account: b.config.Shards + shard}}}}
-		if _, err := transact(ctx, s, &read); err != nil {
+		if _, err := transact(ctx, s, &read); err != nil && session.Code(err) != xa.CodeLockWaitTimeout {
 			return err
 		}
 	}
