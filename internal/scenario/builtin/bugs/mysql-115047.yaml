@@ -6,6 +6,8 @@ bug:
   product: mysql
 server: mysql-9
 expect: restart-failed
+# Keeps mysql-xid-reuse-stops-replica out of the way.
+appliers: 1
 schema: CREATE TABLE t (id INT PRIMARY KEY)
 # The reported error is for an XID that one binlog file prepares twice with no completion between.
 # So one XID is finished in each valid way, and prepared again. For an invalid way, see mysql-one-phase-after-prepare.

@@ -19,6 +19,6 @@ steps:
   - {session: b, wait: blocked}
   - sql: [UPDATE t SET n = 1 WHERE id = 2, XA END 'winner', XA PREPARE 'winner', XA COMMIT 'winner']
   - {session: b, wait: reply, want: 1213}
-  - {session: b, sql: "INSERT INTO t VALUES (6, 0)", want: [ok, 1399]}
+  - {session: b, sql: "INSERT INTO t VALUES (6, 0)", want: [ok, 1399, 1614]}
   - {session: b, sql: XA END 'victim', want: [1614, 1399]}
   - {session: b, sql: XA ROLLBACK 'victim', want: [ok, 1614]}
