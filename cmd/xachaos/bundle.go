@@ -21,8 +21,6 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-func init() { moreCommands = append(moreCommands, bundleCommand) }
-
 func bundleCommand() *cobra.Command {
 	var (
 		options   bundle.Options

@@ -82,7 +82,7 @@ func rootCommand() *cobra.Command {
 	// A mistyped command is the cause to name, and not the flags that follow it.
 	root.Flags().SetInterspersed(false)
 	root.SetFlagErrorFunc(flagError)
-	root.AddCommand(runCommand(), checkCommand(), traceCommand(), listCommand(), fetchCommand(), doctorCommand())
+	root.AddCommand(runCommand(), checkCommand(), traceCommand(), shrinkCommand(), bundleCommand(), listCommand(), fetchCommand(), doctorCommand())
 	for _, command := range moreCommands {
 		root.AddCommand(command())
 	}

@@ -23,8 +23,6 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-func init() { moreCommands = append(moreCommands, shrinkCommand) }
-
 type shrinkFlags struct {
 	shrink.Options
 	kind, xid, budget string

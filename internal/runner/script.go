@@ -23,6 +23,9 @@ type scriptDriver struct {
 }
 
 func newScriptDriver(r *run) *scriptDriver {
+	if s := r.scenario; s.Duration > 0 || s.Clients > 0 || s.Landings > 0 {
+		r.Observer.Note("a script runs to its end on its own sessions: duration, clients and landings do not apply")
+	}
 	d := &scriptDriver{run: r}
 	d.cases = slices.DeleteFunc(r.scenario.Plays(), func(c scenario.Case) bool { return !d.selects(c) })
 	return d
