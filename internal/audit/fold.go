@@ -20,8 +20,10 @@ type fold struct {
 	watched map[string]bool
 	sieve   *sieve
 
-	open     map[xa.XID]struct{}
+	open     map[xa.XID]xa.Position // of each prepare
 	suspects map[string]bool
+	// strays are completions that nothing came before, which is odd only if the binlog is whole.
+	strays   []string
 	stories  map[xa.XID][]Group
 	flaws    []Flaw
 	branches int64
@@ -30,7 +32,7 @@ type fold struct {
 }
 
 func newFold(watched map[string]bool, s *sieve) *fold {
-	return &fold{watched: watched, sieve: s, open: map[xa.XID]struct{}{}, suspects: map[string]bool{}, stories: map[xa.XID][]Group{}}
+	return &fold{watched: watched, sieve: s, open: map[xa.XID]xa.Position{}, suspects: map[string]bool{}, stories: map[xa.XID][]Group{}}
 }
 
 func starts(verb xa.Verb) bool { return verb == xa.Prepare || verb == xa.OnePhase }
@@ -54,12 +56,15 @@ func (f *fold) group(g *xa.Group) {
 	before := len(f.open)
 	var odd bool
 	if g.Verb == xa.Prepare {
-		f.open[g.XID] = struct{}{}
+		f.open[g.XID] = g.At
 		odd = len(f.open) == before
 	} else {
 		delete(f.open, g.XID)
 		wasOpen := len(f.open) < before
-		odd = f.sieve.mark(g.XID.Gtrid, g.Verb.Commits()) || wasOpen == (g.Verb == xa.OnePhase)
+		if odd = wasOpen == (g.Verb == xa.OnePhase); odd && !wasOpen && !f.sieve.mayHave(g.XID.Gtrid) {
+			f.strays, odd = append(f.strays, g.XID.Gtrid), false
+		}
+		odd = f.sieve.mark(g.XID.Gtrid, g.Verb.Commits()) || odd
 	}
 	if odd {
 		f.suspects[g.XID.Gtrid] = true
@@ -96,16 +101,25 @@ func (f *fold) flaw(flaw xa.Flaw) {
 }
 
 func (f *fold) overfull() bool {
-	return max(len(f.open), len(f.suspects), len(f.stories)) > mostUnsettled
+	return max(len(f.open), len(f.suspects), len(f.strays), len(f.stories)) > mostUnsettled
 }
 
-// unsettled returns the gtrids that are suspect, or still open at the end.
-func (f *fold) unsettled() []string {
-	gtrids := slices.Collect(maps.Keys(f.suspects))
-	for xid := range f.open {
-		gtrids = append(gtrids, xid.Gtrid)
+// unsettled returns the gtrids that need a second pass, and those that do not: open
+// branches that have ended nowhere, whose prepare is their whole story.
+func (f *fold) unsettled(partial bool) (unread, known []string) {
+	if unread = slices.Collect(maps.Keys(f.suspects)); !partial {
+		unread = append(unread, f.strays...)
 	}
-	return gtrids
+	for xid, at := range f.open {
+		switch {
+		case f.watched[xid.Gtrid]:
+		case f.sieve.mayHave(xid.Gtrid):
+			unread = append(unread, xid.Gtrid)
+		default:
+			f.stories[xid], known = []Group{{Verb: xa.Prepare, XID: xid, At: at}}, append(known, xid.Gtrid)
+		}
+	}
+	return unread, known
 }
 
 // groups returns the stories in log order. One that does not add up across a

@@ -78,6 +78,8 @@ func (r *rig) crashAt(place string, rotate bool, statements ...string) {
 		must(r.t, node.Rotate(ctx))
 	}
 	must(r.t, node.Kill())
-	<-answered
+	if err := <-answered; err == nil {
+		r.t.Fatal("the statement was answered")
+	}
 	must(r.t, node.Restart(ctx))
 }

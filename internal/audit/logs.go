@@ -42,14 +42,15 @@ func (r *reader) readLogs(ctx context.Context, watched map[string]bool, s *sieve
 			})
 			return err
 		})
-		if _, unreadable := errors.AsType[*fs.PathError](err); unreadable {
+		switch _, unreadable := errors.AsType[*fs.PathError](err); {
+		case unreadable:
 			l.gaps = append(l.gaps, fmt.Sprintf("%s cannot be read: %v", name, withoutPath(err)))
 			continue
-		} else if ctx.Err() != nil {
+		case ctx.Err() != nil:
 			return nil, ctx.Err()
-		} else if err != nil && !strings.HasPrefix(err.Error(), path) { // its gzip header is damaged
+		case err != nil && !strings.HasPrefix(err.Error(), path): // its gzip header is damaged
 			return nil, badinput.Errorf("%s:1: %w", path, err)
-		} else if err != nil {
+		case err != nil:
 			return nil, badinput.Mark(err)
 		}
 		if l.names = append(l.names, name); log.PresumedAbort {

@@ -42,8 +42,8 @@ type reader struct {
 // Read reduces an evidence folder. What is missing or cannot be read is part of the
 // evidence; the error is for input that is malformed or past a limit.
 //
-// One pass finds the unsettled transactions. If any of them was not known
-// beforehand, from XA RECOVER, a second pass collects their groups.
+// One pass finds the unsettled transactions. If it has passed over groups of
+// one that no XA RECOVER lists, a second pass collects them.
 func Read(ctx context.Context, dir string, options Options) (*Evidence, error) {
 	f, err := listFolder(dir)
 	if err != nil {
@@ -76,19 +76,17 @@ func Read(ctx context.Context, dir string, options Options) (*Evidence, error) {
 		}
 	}
 	p, err := r.pass(ctx, watched, newSieve(r.size()))
-	if known := len(watched); err == nil {
-		for _, gtrid := range p.unsettled() {
-			watched[gtrid] = true
-		}
-		if len(watched) > mostUnsettled {
-			return nil, badinput.Errorf("%s has more than the limit of %d unsettled transactions", dir, mostUnsettled)
-		}
-		if len(watched) > known {
-			p, err = r.pass(ctx, watched, nil)
-		}
-	}
 	if err != nil {
 		return nil, err
+	}
+	again := p.widen(watched)
+	if len(watched) > mostUnsettled {
+		return nil, badinput.Errorf("%s has more than the limit of %d unsettled transactions", dir, mostUnsettled)
+	}
+	if again {
+		if p, err = r.pass(ctx, watched, nil); err != nil {
+			return nil, err
+		}
 	}
 	r.finish(p, watched)
 	r.extractReplays(ctx)
@@ -110,7 +108,7 @@ func (r *reader) addNode(i int) error {
 	e.Nodes = append(e.Nodes, n)
 	if d.problem != nil {
 		e.gap(n.Name, "its folder cannot be read: "+withoutPath(d.problem).Error())
-		return nil
+		return nil //nolint:nilerr // it is part of the evidence
 	}
 	explained, err := e.addObservation(n, filepath.Join(d.path, observedFile))
 	if err != nil || d.recover == "" {
@@ -158,6 +156,7 @@ type reading struct {
 	chain      *chain
 	paths      []string
 	unreadable []string
+	partial    bool // a prepare may be missing
 }
 
 func (r *reader) pass(ctx context.Context, watched map[string]bool, s *sieve) (*pass, error) {
@@ -176,12 +175,18 @@ func (r *reader) pass(ctx context.Context, watched map[string]bool, s *sieve) (*
 	return p, group.Wait()
 }
 
-func (p *pass) unsettled() []string {
-	gtrids := slices.Clone(p.logs.suspects)
+// widen adds the unsettled gtrids to watched, and reports whether this pass lacks any of their groups.
+func (p *pass) widen(watched map[string]bool) (again bool) {
+	unread, known := p.logs.suspects, []string(nil)
 	for _, b := range p.binlogs {
-		gtrids = append(gtrids, b.unsettled()...)
+		moreUnread, moreKnown := b.unsettled(b.partial)
+		unread, known = append(unread, moreUnread...), append(known, moreKnown...)
 	}
-	return gtrids
+	again = slices.ContainsFunc(unread, func(gtrid string) bool { return !watched[gtrid] })
+	for _, gtrid := range slices.Concat(unread, known) {
+		watched[gtrid] = true
+	}
+	return again
 }
 
 // read goes through a server's files. If also is not nil, it sees each group too.
@@ -217,6 +222,8 @@ func (b *reading) read(ctx context.Context, d *serverDir, also func(*xa.Group)) 
 			b.paths = append(b.paths, file.path)
 		}
 	}
+	// A replica may have been made from a backup, with its primary's prepared branches in it.
+	b.partial = b.chain.partial || len(b.chain.holes) > 0 || d.primary != nil
 	return nil
 }
 
@@ -280,8 +287,7 @@ func (e *Evidence) addBinlog(n *Node, b *reading) {
 	}
 	n.Binlog = &Binlog{
 		Files: c.files, Branches: b.branches, Groups: b.groups(c.holes), Flaws: b.flaws, Written: b.lastWrite.Compare(c.crash) >= 0,
-		// A replica may have been made from a backup, with its primary's prepared branches in it.
-		Partial: c.partial || len(c.holes) > 0 || n.Primary != "",
+		Partial: b.partial,
 	}
 	for _, lack := range c.missing {
 		if n.Primary == "" {

@@ -107,7 +107,8 @@ func (w *binlogWriter) group(events [][]byte, branch int) {
 			w.sequence++
 			binary.LittleEndian.PutUint64(e[19+17:], w.sequence)
 		case query:
-			e = append(hex.AppendEncode(e[:bytes.Index(e, []byte(" X'"))+3], gtrid), "',X'',1...."...)
+			e = hex.AppendEncode(e[:bytes.Index(e, []byte(" X'"))+3], gtrid)
+			e = append(e, "',X'',1...."...)
 		case prepare:
 			e[19+5] = byte(len(gtrid))
 			e = append(append(e[:19+13], gtrid...), "...."...)
@@ -148,6 +149,24 @@ func TestOneSplitAmongManyIsFound(t *testing.T) {
 	}
 	if kept := evidence.Nodes[0].Binlog; kept.Branches < 10_000 || len(kept.Groups) > 10 {
 		t.Errorf("%d groups are kept of %d branches", len(kept.Groups), kept.Branches)
+	}
+}
+
+func TestASecondCompletionIsFoundWhereTheStartIsPurged(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "db1")
+	head, groups := templates(t)
+	var content bytes.Buffer
+	w := binlogWriter{out: bufio.NewWriter(&content), offset: len(head)}
+	w.group(groups[xa.Commit], 1)
+	w.group(groups[xa.Commit], 2)
+	w.group(groups[xa.Commit], 2)
+	must(t, w.out.Flush())
+	for file, want := range map[string]int{"binlog.000007": 1, "binlog.000001": 2} {
+		must(t, os.RemoveAll(dir))
+		write(t, filepath.Join(dir, file), slices.Concat(head, content.Bytes()))
+		if got := causes(read(t, dir).Judge()); len(got) != want || got[want-1] != "binlog-malformed db1 order-00000000000002" {
+			t.Errorf("%s: got %v", file, got)
+		}
 	}
 }
 
@@ -211,7 +230,7 @@ func grepCost(b *testing.B, file string, branches int) cost {
 }
 
 // BenchmarkAudit holds an audit of 200 MB against mysqlbinlog -vvv | grep, and against an audit of
-// 2 GB. One branch is left open in each, which makes the audit read everything twice.
+// 2 GB. The worst case is measured too: a decision on an open branch that no XA RECOVER lists, which takes a second pass.
 //
 //	go test ./internal/audit -run '^$' -bench Audit -benchtime 1x
 func BenchmarkAudit(b *testing.B) {
@@ -226,9 +245,15 @@ func BenchmarkAudit(b *testing.B) {
 	synthesize(b, filepath.Join(large, "db1"), 2000e6, end)
 	for b.Loop() {
 		ours, theirs, tenfold := auditCost(b, small), grepCost(b, filepath.Join(small, "db1", "binlog.000001"), branches), auditCost(b, large)
+		log := filepath.Join(small, "xa.log")
+		write(b, log, []byte(`{"gtrid": "order-00000000000001", "decision": "commit"}`))
+		worst := auditCost(b, small)
+		must(b, os.Remove(log))
 		for unit, value := range map[string]float64{
 			"ns/op": 0, "branches/200MB": float64(branches), "s/200MB": ours.wall, "s/2GB": tenfold.wall, "s/mysqlbinlog": theirs.wall,
 			"x-faster": theirs.wall / ours.wall, "x-faster-cpu": theirs.cpu / ours.cpu,
+			"x-faster-2-passes": theirs.wall / worst.wall, "x-faster-cpu-2-passes": theirs.cpu / worst.cpu,
+			"cpu-s/200MB": ours.cpu, "cpu-s/mysqlbinlog": theirs.cpu,
 			"x-time-at-2GB": tenfold.wall / ours.wall, "x-cpu-at-2GB": tenfold.cpu / ours.cpu,
 			"peak-MB/200MB": ours.peakMB, "peak-MB/2GB": tenfold.peakMB,
 		} {

@@ -22,45 +22,45 @@ import (
 
 var allRows = binlog.Options{Rows: func(string) bool { return true }}
 
-func must(t testing.TB, err error) {
-	t.Helper()
+func must(tb testing.TB, err error) {
+	tb.Helper()
 	if err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
 }
 
-func write(t testing.TB, path string, data []byte) {
-	t.Helper()
-	must(t, os.MkdirAll(filepath.Dir(path), 0o750))
-	must(t, os.WriteFile(path, data, 0o600))
+func write(tb testing.TB, path string, data []byte) {
+	tb.Helper()
+	must(tb, os.MkdirAll(filepath.Dir(path), 0o750))
+	must(tb, os.WriteFile(path, data, 0o600))
 }
 
-func load(t testing.TB, path string) []byte {
-	t.Helper()
+func load(tb testing.TB, path string) []byte {
+	tb.Helper()
 	data, err := os.ReadFile(path)
-	must(t, err)
+	must(tb, err)
 	return data
 }
 
-func read(t testing.TB, paths ...string) xa.Binlog {
-	t.Helper()
+func read(tb testing.TB, paths ...string) xa.Binlog {
+	tb.Helper()
 	log, err := binlog.Read(paths, allRows)
-	must(t, err)
+	must(tb, err)
 	return log
 }
 
-func fixtures(t testing.TB, pattern string) []string {
-	t.Helper()
+func fixtures(tb testing.TB, pattern string) []string {
+	tb.Helper()
 	paths, err := filepath.Glob(filepath.Join("testdata", pattern))
 	if len(paths) == 0 {
-		t.Fatalf("no fixture matches %s: %v", pattern, err)
+		tb.Fatalf("no fixture matches %s: %v", pattern, err)
 	}
 	return paths
 }
 
-func readFixtures(t testing.TB, server string) xa.Binlog {
-	t.Helper()
-	return read(t, fixtures(t, server+"/bin.*")...)
+func readFixtures(tb testing.TB, server string) xa.Binlog {
+	tb.Helper()
+	return read(tb, fixtures(tb, server+"/bin.*")...)
 }
 
 func scan(r io.Reader, opts binlog.Options) (xa.Binlog, error) {
@@ -72,10 +72,10 @@ func scan(r io.Reader, opts binlog.Options) (xa.Binlog, error) {
 	return log, err
 }
 
-func scanBytes(t testing.TB, data []byte) xa.Binlog {
-	t.Helper()
+func scanBytes(tb testing.TB, data []byte) xa.Binlog {
+	tb.Helper()
 	log, err := scan(bytes.NewReader(data), allRows)
-	must(t, err)
+	must(tb, err)
 	return log
 }
 

@@ -26,6 +26,7 @@ type fixture struct {
 
 // eachFixture runs a test on the files that a pattern matches.
 func eachFixture(t *testing.T, pattern string, test func(*testing.T, fixture)) {
+	t.Helper()
 	for _, path := range fixtures(t, pattern) {
 		t.Run(strings.TrimPrefix(path, "testdata/"), func(t *testing.T) {
 			t.Parallel()
@@ -56,6 +57,7 @@ func sameGroup(a, b xa.Group) bool { return reflect.DeepEqual(a, b) }
 
 func TestTruncationLeavesAPrefix(t *testing.T) {
 	eachFixture(t, "*/bin.*", func(t *testing.T, f fixture) {
+		t.Helper()
 		offsets := boundaries(f.data)
 		for n := range len(f.data) + 1 {
 			want := f.before(n)
@@ -71,6 +73,7 @@ func TestTruncationLeavesAPrefix(t *testing.T) {
 
 func TestZeroFilledTailOfAnOpenFileIsTorn(t *testing.T) {
 	eachFixture(t, "*/bin.00000[23]", func(t *testing.T, f fixture) {
+		t.Helper()
 		f.data[inUseByte] |= 1
 		for n := 4; n <= len(f.data); n++ {
 			if n > inUseByte-4 && n <= inUseByte {
@@ -88,6 +91,7 @@ func TestZeroFilledTailOfAnOpenFileIsTorn(t *testing.T) {
 
 func TestZeroFilledTailOfAClosedFileIsAFlaw(t *testing.T) {
 	eachFixture(t, "*/bin.000001", func(t *testing.T, f fixture) {
+		t.Helper()
 		clear(f.data[f.ends[2]:])
 		log := scanBytes(t, f.data)
 		if len(log.Groups) != 3 || len(log.Flaws) != 1 || !log.Flaws[0].Unread || log.Files[0].Torn {
@@ -98,6 +102,7 @@ func TestZeroFilledTailOfAClosedFileIsAFlaw(t *testing.T) {
 
 func TestFlippedByteIsNoticed(t *testing.T) {
 	eachFixture(t, "*/bin.*", func(t *testing.T, f fixture) {
+		t.Helper()
 		offsets := boundaries(f.data)
 		lastEvent := offsets[len(offsets)-2]
 		f.data[inUseByte] |= 1

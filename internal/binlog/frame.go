@@ -32,6 +32,7 @@ var (
 // framer cuts a file into events and verifies them.
 type framer struct {
 	window
+	verifier  verifier
 	described bool // the format description has been read
 	checksums bool
 	inUse     bool // the server never closed the file
@@ -86,7 +87,7 @@ func (f *framer) next() (event, error) {
 			return nil, err
 		}
 	} else if f.checksums {
-		if !e.intact() {
+		if !f.verifier.intact(e) {
 			return nil, errors.New("an event fails its checksum")
 		}
 		e = e[: size-checksumSize : size-checksumSize]

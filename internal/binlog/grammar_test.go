@@ -21,9 +21,9 @@ type event struct {
 }
 
 // build returns a file of events behind the format description of a closed MySQL 5.7 binlog.
-func build(t testing.TB, events ...event) []byte {
-	t.Helper()
-	file := load(t, "testdata/mysql-5.7/bin.000001")
+func build(tb testing.TB, events ...event) []byte {
+	tb.Helper()
+	file := load(tb, "testdata/mysql-5.7/bin.000001")
 	file = file[:boundaries(file)[1]]
 	for _, e := range events {
 		start, size := len(file), 19+len(e.body)+4

@@ -30,7 +30,7 @@ func newServer(t *testing.T, name, uuid string) *server {
 	install, err := provision.Resolve(t.Context(), name, nil)
 	must(t, err)
 	// A socket's path must be shorter than t.TempDir may be.
-	dir, err := os.MkdirTemp("", "binlog")
+	dir, err := os.MkdirTemp("", "binlog") //nolint:usetesting // see above
 	must(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	s := &server{t: t, name: name, install: install, dir: dir}

@@ -9,23 +9,24 @@ import (
 )
 
 // manyBranches repeats the two groups of a branch that inserts one row and is rolled back.
-func manyBranches(t testing.TB, server string, branches int) []byte {
-	t.Helper()
-	data := load(t, "testdata/"+server+"/bin.000001")
-	groups := scanBytes(t, data).Groups
+func manyBranches(tb testing.TB, server string, branches int) []byte {
+	tb.Helper()
+	data := load(tb, "testdata/"+server+"/bin.000001")
+	groups := scanBytes(tb, data).Groups
 	for i, group := range groups {
 		if group.XID.Bqual != "" {
 			start, end := group.At.Offset, groups[i+2].At.Offset
 			return append(data[:groups[0].At.Offset:groups[0].At.Offset], bytes.Repeat(data[start:end], branches)...)
 		}
 	}
-	t.Fatal("no such branch")
+	tb.Fatal("no such branch")
 	return nil
 }
 
-func count(t testing.TB, data []byte, opts binlog.Options) (groups int) {
-	_, err := binlog.Scan(bytes.NewReader(data), "bin", opts, func(xa.Group) { groups++ }, func(f xa.Flaw) { t.Fatal(f) })
-	must(t, err)
+func count(tb testing.TB, data []byte, opts binlog.Options) (groups int) {
+	tb.Helper()
+	_, err := binlog.Scan(bytes.NewReader(data), "bin", opts, func(xa.Group) { groups++ }, func(f xa.Flaw) { tb.Fatal(f) })
+	must(tb, err)
 	return groups
 }
 

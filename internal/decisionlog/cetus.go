@@ -52,7 +52,7 @@ func cetusParser() parser {
 		switch next, _ := cutField(bytes.TrimSpace(rest[end+1:])); {
 		case string(next) == "ONE":
 			return Record{}, false, nil
-		case bytes.HasPrefix([]byte("ONE"), next):
+		case len(next) < len("ONE"): // the line is cut
 			return Record{}, false, errors.New("want the backends after the XID")
 		}
 		return Record{Decision: xa.Decision{Gtrid: string(rest[1:end]), Commit: commit}, Intent: true}, true, nil
