@@ -16,9 +16,7 @@ const (
 	lastReply = 3 * time.Second
 	// briefWait is for a statement that may or may not get past a held thread.
 	briefWait = time.Second
-	// goodbyeWait is how long a closed session may stay on its server before it is killed.
-	goodbyeWait = 2 * time.Second
-	stepLimit   = 20 * time.Second
+	stepLimit = 20 * time.Second
 )
 
 // client is a named session.
@@ -89,10 +87,6 @@ func (p *Player) connect(ctx context.Context, step scenario.Step) (*client, erro
 	return c, c.session.Run(ctx, "USE "+Database, fmt.Sprintf("DO GET_LOCK(%s, 0)", c.lifeLock()))
 }
 
-// lifeLock names a user lock that the session holds until the server has cleared up after it.
-// KILL cannot tell: MySQL 8 forgets a session's id before it rolls back or detaches its branch.
-func (c *client) lifeLock() string { return fmt.Sprintf("'xachaos-session-%d'", c.session.ID) }
-
 // send starts a statement. Rows are kept only if asked for, since the driver gives either them or a count of changes.
 func (p *Player) send(ctx context.Context, step scenario.Step, statement string, keepRows bool) (*client, error) {
 	c, err := p.connect(ctx, step)
@@ -139,38 +133,4 @@ func (p *Player) note(c *client, r *reply, sent time.Duration, changed int64) {
 	step := xa.Step{Shard: key.shard, XID: xid, Verb: verb, Sent: sent, Done: p.Clock(), Empty: verb != xa.Start && verb != xa.End && !p.wrote[key]}
 	session.Record(&step, r.err)
 	p.Record(step)
-}
-
-// disconnect closes a session, and waits until the server has let go of it.
-func (p *Player) disconnect(ctx context.Context, c *client) error {
-	if c == nil || c.left {
-		return nil
-	}
-	busy := !c.answersWithin(time.Millisecond)
-	if busy {
-		c.session.Abort()
-		<-c.pending.done
-	}
-	c.session.Close()
-	if c.left = true; c.serverDied() {
-		return nil // its id may now be another's
-	}
-	return c.node.Admin(ctx, func(admin *session.Session) error {
-		// A KILL would make this another test, unless the server cannot hear the goodbye.
-		if !busy && c.awaitGone(ctx, admin, goodbyeWait) == nil {
-			return nil
-		}
-		if err := admin.Evict(ctx, c.session.ID); err != nil {
-			return err
-		}
-		return c.awaitGone(ctx, admin, stepLimit)
-	})
-}
-
-func (c *client) awaitGone(ctx context.Context, admin *session.Session, limit time.Duration) error {
-	free, err := admin.Int(ctx, fmt.Sprintf("SELECT GET_LOCK(%s, %d)", c.lifeLock(), int(limit.Seconds())))
-	if err == nil && free != 1 {
-		return fmt.Errorf("%s still has the session %s after its end", c.node.Name(), limit)
-	}
-	return err
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/xachaos/xachaos/internal/crashpoint"
 	"github.com/xachaos/xachaos/internal/rundir"
 	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/internal/session"
 	"github.com/xachaos/xachaos/internal/supervisor"
 	"github.com/xachaos/xachaos/nemesis"
 	"github.com/xachaos/xachaos/xa"
@@ -102,16 +103,25 @@ func (p *Player) release(ctx context.Context, node *cluster.Node) error {
 	return nil
 }
 
-func (p *Player) inject(ctx context.Context, step scenario.Step, node *cluster.Node) error {
-	spec, stage := step.Fault.Spec(), nemesis.Stage{Cluster: p.Cluster, Clock: p.Clock}
-	victim := p.clients[step.SessionName()]
-	if spec.Name == "kill-session" {
-		if victim == nil || victim.ended() {
-			return fmt.Errorf("session %s is not open", step.SessionName())
-		}
-		node = victim.node // a connection id means nothing on another server
-		stage.Session = victim.session
+func (p *Player) fault(ctx context.Context, step scenario.Step, node *cluster.Node) error {
+	spec, victim := step.Fault.Spec(), p.clients[step.SessionName()]
+	if spec.Name != "kill-session" {
+		return p.inject(ctx, spec, node, nil)
 	}
+	if victim == nil || victim.ended() {
+		return fmt.Errorf("session %s is not open", step.SessionName())
+	}
+	// The admin session comes first: on MySQL 5.7, a connection made just after a KILL can leave the victim hanging.
+	return victim.node.Admin(ctx, func(admin *session.Session) error {
+		if err := p.inject(ctx, spec, victim.node, victim.session); err != nil || p.holds[victim.node] != nil {
+			return err
+		}
+		return victim.leave(ctx, admin) // the next step must find it gone
+	})
+}
+
+func (p *Player) inject(ctx context.Context, spec nemesis.Spec, node *cluster.Node, victim *session.Session) error {
+	stage := nemesis.Stage{Cluster: p.Cluster, Clock: p.Clock, Session: victim}
 	h := p.holds[node]
 	if h != nil && !h.reached() {
 		return errStop // release reports it
@@ -128,11 +138,7 @@ func (p *Player) inject(ctx context.Context, step scenario.Step, node *cluster.N
 	if h != nil {
 		fault.Detail = strings.TrimSuffix("a thread held at "+h.place+"; "+fault.Detail, "; ")
 	}
-	if err := p.account(fault, errors.Join(err, healErr)); err != nil || stage.Session == nil || h != nil {
-		return err
-	}
-	// The next step must find the session gone.
-	return p.disconnect(ctx, victim)
+	return p.account(fault, errors.Join(err, healErr))
 }
 
 func (p *Player) heal(ctx context.Context) error {

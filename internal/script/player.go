@@ -105,9 +105,9 @@ func (p *Player) play(ctx context.Context, step scenario.Step) error {
 	case step.Release:
 		return p.release(ctx, node)
 	case step.Disconnect != "":
-		return p.disconnect(ctx, p.clients[step.SessionName()])
+		return p.clients[step.SessionName()].disconnect(ctx)
 	case step.Fault != "":
-		return p.inject(ctx, step, node)
+		return p.fault(ctx, step, node)
 	case step.Heal:
 		return p.heal(ctx)
 	case step.Binlog != nil:
@@ -142,7 +142,7 @@ func (p *Player) quiesce(ctx context.Context) error {
 	errs = append(errs, p.heal(ctx))
 	for _, name := range slices.Sorted(maps.Keys(p.clients)) {
 		if c := p.clients[name]; !c.answersWithin(lastReply) {
-			errs = append(errs, p.disconnect(ctx, c))
+			errs = append(errs, c.disconnect(ctx))
 		}
 	}
 	return worst(errs)
@@ -158,7 +158,7 @@ func worst(errs []error) error {
 func (p *Player) Close(ctx context.Context) {
 	for _, c := range p.clients {
 		// A session that will not go keeps the next case from clearing up, which says so.
-		_ = p.disconnect(ctx, c)
+		_ = c.disconnect(ctx)
 	}
 }
 

@@ -1,3 +1,3 @@
 format: 1
-description: Every public bug's scenario. Each runs on its own default server, unless --server names one.
-include: [mysql-*, mdev-*]
+description: Every known bug's scenario. Each runs on its own default server, unless --server names one.
+include: [mysql-*, mdev-*, mariadb-*]
