@@ -134,7 +134,7 @@ func (s *story) branchAt(n *node, v *view, xid xa.XID) branch {
 			b.group = group
 		}
 	}
-	if op := s.transfers[xid.Gtrid]; op != nil {
+	if op := s.transfers[xid.Gtrid]; op != nil && xid == s.xidOn(n.shard.Name, op) {
 		b.applied = known(len(v.ledger[op.ID]) > 0)
 	} else if v.rows != nil {
 		b.applied = v.rows.applied[xid]

@@ -281,6 +281,15 @@ func TestMissingEvidenceIsAGapAndNoFinding(t *testing.T) {
 	}
 }
 
+func TestATransfersRowsAreNotThoseOfAnotherBranchWithItsGtrid(t *testing.T) {
+	got := outline(edited(func(r *xa.Round) {
+		r.Steps = append(r.Steps, xa.Step{Shard: "db2", XID: xa.XID{Gtrid: "t1", FormatID: -1}, Verb: xa.Commit, Outcome: xa.Unknown})
+	}).check())
+	if got != nil {
+		t.Errorf("false alarm: %q", got)
+	}
+}
+
 func TestDamageHidesGroupsAndProvesNothingElse(t *testing.T) {
 	got := outline(edited(func(r *xa.Round) {
 		editBinlog(r, "db1", func(b *xa.Binlog) {

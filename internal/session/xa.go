@@ -14,7 +14,9 @@ import (
 
 const (
 	codeNoSuchThread = 1094
-	evictLimit       = 30 * time.Second
+	// nullFormat marks no XID. MySQL 5.7 may list a branch so while another session is finishing it.
+	nullFormat = -1
+	evictLimit = 30 * time.Second
 )
 
 // Prepared returns what XA RECOVER lists, sorted. It is never nil without an error.
@@ -29,6 +31,9 @@ func (s *Session) Prepared(ctx context.Context) ([]xa.XID, error) {
 		length, lengthErr := strconv.Atoi(row[1])
 		if formatErr != nil || lengthErr != nil || length < 0 || length > len(row[3]) {
 			return nil, fmt.Errorf("XA RECOVER: cannot read the row %q", row)
+		}
+		if format == nullFormat {
+			continue
 		}
 		xids = append(xids, xa.XID{Gtrid: row[3][:length], Bqual: row[3][length:], FormatID: format})
 	}
