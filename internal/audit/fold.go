@@ -19,6 +19,7 @@ const (
 type fold struct {
 	watched map[string]bool
 	sieve   *sieve
+	batch   []ending
 
 	open     map[xa.XID]xa.Position // of each prepare
 	suspects map[string]bool
@@ -61,14 +62,24 @@ func (f *fold) group(g *xa.Group) {
 	} else {
 		delete(f.open, g.XID)
 		wasOpen := len(f.open) < before
-		if odd = wasOpen == (g.Verb == xa.OnePhase); odd && !wasOpen && !f.sieve.mayHave(g.XID.Gtrid) {
-			f.strays, odd = append(f.strays, g.XID.Gtrid), false
+		if odd = wasOpen == (g.Verb == xa.OnePhase); odd && !wasOpen {
+			if f.flush(); !f.sieve.mayHave(g.XID.Gtrid) {
+				f.strays, odd = append(f.strays, g.XID.Gtrid), false
+			}
 		}
-		odd = f.sieve.mark(g.XID.Gtrid, g.Verb.Commits()) || odd
+		if f.batch = append(f.batch, ending{g.XID.Gtrid, g.Verb.Commits()}); len(f.batch) == batchSize {
+			f.flush()
+		}
 	}
 	if odd {
 		f.suspects[g.XID.Gtrid] = true
 	}
+}
+
+// flush brings the sieve up to date. It must follow the last group.
+func (f *fold) flush() {
+	f.sieve.markAll(f.batch, func(gtrid string) { f.suspects[gtrid] = true })
+	f.batch = f.batch[:0]
 }
 
 // keep adds to a branch's story. Of an XID that is used again and again, the first and the last use stay.

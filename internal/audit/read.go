@@ -222,6 +222,7 @@ func (b *reading) read(ctx context.Context, d *serverDir, also func(*xa.Group)) 
 			b.paths = append(b.paths, file.path)
 		}
 	}
+	b.flush()
 	// A replica may have been made from a backup, with its primary's prepared branches in it.
 	b.partial = b.chain.partial || len(b.chain.holes) > 0 || d.primary != nil
 	return nil

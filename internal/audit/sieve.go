@@ -65,6 +65,31 @@ func (s *sieve) mark(gtrid string, commit bool) (split bool) {
 	return p.in(other)
 }
 
+// ending is an outcome on its way into the sieve.
+type ending struct {
+	gtrid  string
+	commit bool
+}
+
+// batchSize is how many endings markAll takes.
+const batchSize = 64
+
+// markAll is mark for a batch. Loading every block first lets the cache misses overlap.
+func (s *sieve) markAll(batch []ending, split func(gtrid string)) {
+	var blocks [batchSize]*filter
+	for i, e := range batch {
+		_, blocks[i], _ = s.locate(e.gtrid)
+	}
+	for _, block := range blocks[:len(batch)] {
+		block[0].Load()
+	}
+	for _, e := range batch {
+		if s.mark(e.gtrid, e.commit) {
+			split(e.gtrid)
+		}
+	}
+}
+
 // mayHave reports whether any outcome may have been recorded.
 func (s *sieve) mayHave(gtrid string) bool {
 	p, commits, rollbacks := s.locate(gtrid)
