@@ -145,6 +145,9 @@ func (n *Node) blameSettings(err error) error {
 	if err == nil {
 		return nil
 	}
+	if n.config().Semisync && strings.Contains(err.Error(), "semisync_") {
+		return badinput.Errorf("%s has no plugins for semisynchronous replication (%w)", n.server.Name, err)
+	}
 	if setting, ok := n.shard.cluster.userSettings.namedIn(err.Error()); ok && !hostTrouble.MatchString(err.Error()) {
 		return badinput.Errorf("the server rejects %s: %w", setting, err)
 	}

@@ -26,8 +26,12 @@ type replicaStatus struct {
 	message           string
 }
 
-// connectionErrors are the client library's numbers for a server that cannot be reached.
-var connectionErrors = []int{2002, 2003, 2006, 2013}
+var (
+	// connectionErrors are the client library's numbers for a server that cannot be reached.
+	connectionErrors = []int{2002, 2003, 2006, 2013}
+	// loginErrors are those for a password or an authentication plugin that will never do.
+	loginErrors = []int{1045, 2059}
+)
 
 func (n *Node) replicaStatus(ctx context.Context, s *session.Session) (replicaStatus, error) {
 	say := n.server.dialect.say
@@ -56,6 +60,8 @@ func (n *Node) replicaStatus(ctx context.Context, s *session.Session) (replicaSt
 	}
 	// The receiver reports errors while it retries. They count only once it has given up.
 	switch {
+	case status.receiver == "Connecting" && slices.Contains(loginErrors, number("Last_IO_Errno")):
+		return status, fmt.Errorf("it cannot log in to its primary: %s", text("Last_IO_Error"))
 	case status.applier == "No" && number("Last_SQL_Errno") != 0:
 		status.code, status.message = number("Last_SQL_Errno"), text("Last_SQL_Error")
 	case status.receiver == "No" && slices.Contains(connectionErrors, number("Last_IO_Errno")):
