@@ -5,9 +5,9 @@ bug:
   url: https://jira.mariadb.org/browse/MDEV-21469
   product: mariadb
   signatures:
-    - {kind: prepare-logged-not-in-engine, without: &no-crash [no-fault, "fault:kill-session", "fault:restart"]}
-    - {kind: commit-logged-still-prepared, without: [one-phase, no-fault, "fault:kill-session", "fault:restart"]}
-    - {kind: rollback-logged-still-prepared, without: *no-crash}
+    - {kind: prepare-logged-not-in-engine, with: after-restart, without: "fault:restart"}
+    - {kind: commit-logged-still-prepared, with: after-restart, without: [one-phase, "fault:restart"]}
+    - {kind: rollback-logged-still-prepared, with: after-restart, without: "fault:restart"}
 server: mariadb-10.11
 expect: [prepare-logged-not-in-engine, commit-logged-still-prepared, rollback-logged-still-prepared]
 schema: CREATE TABLE t (id INT PRIMARY KEY)

@@ -5,8 +5,8 @@ bug:
   url: https://jira.mariadb.org/browse/MDEV-31921
   product: mariadb
   signatures:
-    - {kind: commit-logged-still-prepared, with: one-phase, without: no-fault}
-    - {kind: prepared-not-logged, with: one-phase, without: no-fault}
+    - {kind: commit-logged-still-prepared, with: [one-phase, after-restart]}
+    - {kind: prepared-not-logged, with: [one-phase, after-restart]}
 server: mariadb-10.11
 expect: commit-logged-still-prepared
 schema: CREATE TABLE t (id INT PRIMARY KEY)

@@ -5,7 +5,7 @@ bug:
   url: https://bugs.mysql.com/bug.php?id=76233
   product: mysql
   signatures:
-    - {kind: prepare-logged-not-in-engine, without: [prepare-acknowledged, replica, no-fault, "fault:kill-session"]}
+    - {kind: prepare-logged-not-in-engine, with: after-restart, without: [prepare-acknowledged, replica, "fault:restart"]}
 server: mysql-5.7
 expect: prepare-logged-not-in-engine
 schema: CREATE TABLE t (id INT PRIMARY KEY)

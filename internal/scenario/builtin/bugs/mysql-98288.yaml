@@ -5,7 +5,7 @@ bug:
   url: https://bugs.mysql.com/bug.php?id=98288
   product: mysql
   signatures:
-    - {kind: commit-logged-still-prepared, without: [rotated, one-phase, prepares-unlogged, no-fault, "fault:kill-session"]}
+    - {kind: commit-logged-still-prepared, with: after-restart, without: [rotated, one-phase, prepares-unlogged, "fault:restart"]}
 server: mysql-5.7
 expect: commit-logged-still-prepared
 schema: CREATE TABLE t (id INT PRIMARY KEY)

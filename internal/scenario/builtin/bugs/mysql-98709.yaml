@@ -5,7 +5,7 @@ bug:
   url: https://bugs.mysql.com/bug.php?id=98709
   product: mysql
   signatures:
-    - {kind: prepare-logged-not-in-engine, with: prepare-acknowledged, without: [one-phase, no-fault, "fault:kill-session", "fault:restart"]}
+    - {kind: prepare-logged-not-in-engine, with: [after-restart, prepare-acknowledged], without: [one-phase, "fault:restart"]}
 server: mysql-5.7
 expect: prepare-logged-not-in-engine
 # The kill races InnoDB's flush, which comes once a second.
