@@ -101,7 +101,8 @@ func (w *binlogWriter) group(events [][]byte, branch int) {
 	const query, gtid, prepare = 2, 33, 38
 	gtrid := fmt.Appendf(nil, "order-%014d", branch)
 	for _, template := range events {
-		e := append(w.scratch[:0], template...)
+		e := w.scratch[:0]
+		e = append(e, template...)
 		switch e[4] {
 		case gtid:
 			w.sequence++
@@ -111,7 +112,8 @@ func (w *binlogWriter) group(events [][]byte, branch int) {
 			e = append(e, "',X'',1...."...)
 		case prepare:
 			e[19+5] = byte(len(gtrid))
-			e = append(append(e[:19+13], gtrid...), "...."...)
+			e = append(e[:19+13], gtrid...)
+			e = append(e, "...."...)
 		}
 		w.event(e)
 		w.scratch = e
@@ -230,7 +232,8 @@ func grepCost(b *testing.B, file string, branches int) cost {
 }
 
 // BenchmarkAudit holds an audit of 200 MB against mysqlbinlog -vvv | grep, and against an audit of
-// 2 GB. The worst case is measured too: a decision on an open branch that no XA RECOVER lists, which takes a second pass.
+// 2 GB. The worst case is measured too: a decision on
+// an open branch that no XA RECOVER lists, which takes a second pass.
 //
 //	go test ./internal/audit -run '^$' -bench Audit -benchtime 1x
 func BenchmarkAudit(b *testing.B) {
