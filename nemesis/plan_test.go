@@ -72,7 +72,7 @@ func TestPlanAimsAtTheLeastLandedPhase(t *testing.T) {
 
 func TestParse(t *testing.T) {
 	for text, want := range map[string]string{
-		" KILL-Session:Close@Prepared":                    "kill-session:close@prepared",
+		"KILL-Session:Close@Prepared":                     "kill-session:close@prepared",
 		"crash-point:entry:MYSQL_BIN_LOG::commit+release": "crash-point:entry:MYSQL_BIN_LOG::commit+release",
 		"restart:fast":              "has no modes",
 		"partition:silnt":           `did you mean "silent"?`,

@@ -20,8 +20,6 @@ import (
 	"github.com/xachaos/xachaos/internal/rundir"
 )
 
-func init() { moreCommands = append(moreCommands, auditCommand) }
-
 const defaultBinlogMiB = 4096
 
 type auditFlags struct {

@@ -30,8 +30,6 @@ type exitCode int
 
 func (c exitCode) Error() string { return fmt.Sprintf("exit code %d", int(c)) }
 
-var moreCommands []func() *cobra.Command
-
 func main() { os.Exit(execute()) }
 
 func execute() int {
@@ -82,10 +80,7 @@ func rootCommand() *cobra.Command {
 	// A mistyped command is the cause to name, and not the flags that follow it.
 	root.Flags().SetInterspersed(false)
 	root.SetFlagErrorFunc(flagError)
-	root.AddCommand(runCommand(), checkCommand(), traceCommand(), shrinkCommand(), bundleCommand(), listCommand(), fetchCommand(), doctorCommand())
-	for _, command := range moreCommands {
-		root.AddCommand(command())
-	}
+	root.AddCommand(runCommand(), checkCommand(), auditCommand(), traceCommand(), shrinkCommand(), bundleCommand(), listCommand(), fetchCommand(), doctorCommand())
 	return root
 }
 

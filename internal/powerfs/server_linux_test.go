@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -78,7 +79,7 @@ func newServerRig(t *testing.T) *serverRig {
 	connector, err := mysql.NewConnector(config)
 	must(t, err)
 	s := &serverRig{rig: mountRig(t, backing), install: install, db: sql.OpenDB(connector), logFile: filepath.Join(scratch, "log")}
-	s.args = append(small, "--datadir="+s.mountpoint, "--socket="+config.Addr, "--tmpdir="+scratch,
+	s.args = append(slices.Clone(small), "--datadir="+s.mountpoint, "--socket="+config.Addr, "--tmpdir="+scratch,
 		"--skip-networking", "--loose-mysqlx=0", "--secure-file-priv="+scratch, "--performance-schema=0",
 		"--server-id=1", "--log-bin=binlog", "--max-binlog-size=16384", // so that losses meet rotations
 		"--sync-binlog=1", "--innodb-flush-log-at-trx-commit=1")

@@ -38,7 +38,7 @@ func usersCluster(t *testing.T) (*cluster.Node, string) {
 	var initSystem sync.WaitGroup
 	initSystem.Go(func() {
 		_ = poll.Until(t.Context(), time.Hour, func(ctx context.Context) (bool, error) { // it ends with the test
-			if os.Remove(dir+"/start") != nil {
+			if asked := os.Remove(dir+"/start") == nil; !asked {
 				return false, nil
 			}
 			<-c.Node("db1").Died()

@@ -120,7 +120,7 @@ func confirm(t *testing.T, dir *rundir.Dir, result *results.Result, kind xa.Kind
 	at := f.Witnesses[slices.IndexFunc(f.Witnesses, func(w xa.Testimony) bool { return w.Conflict && w.Witness == xa.BinlogWitness })].Position
 	tool, err := provision.ResolveTool(t.Context(), "mysqlbinlog", nil)
 	must(t, err)
-	args := append(tool.Argv[1:], "--no-defaults", fmt.Sprint("--start-position=", at.Offset), filepath.Join(dir.RoundDir(f.Round), f.Node, at.File))
+	args := append(slices.Clone(tool.Argv[1:]), "--no-defaults", fmt.Sprint("--start-position=", at.Offset), filepath.Join(dir.RoundDir(f.Round), f.Node, at.File))
 	cmd := exec.CommandContext(t.Context(), tool.Argv[0], args...)
 	cmd.Env = tool.Env
 	text, err := cmd.Output()

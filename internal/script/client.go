@@ -100,7 +100,8 @@ func (p *Player) send(ctx context.Context, step scenario.Step, statement string,
 	c.pending = r
 	go func() {
 		defer close(r.done)
-		sent, changed := p.Clock(), int64(0)
+		var changed int64
+		sent := p.Clock()
 		if keepRows && returnsRows.MatchString(r.statement) {
 			r.result, r.err = c.session.Query(ctx, r.statement)
 			changed = int64(len(r.result.Rows)) // of INSERT ... RETURNING

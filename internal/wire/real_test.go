@@ -30,6 +30,7 @@ func TestRealServers(t *testing.T) {
 }
 
 func testSilent(t *testing.T, s *server) {
+	t.Helper()
 	link := newLink(t, s.addr)
 	patient, hasty := openBranch(t, link.Addr()), openBranch(t, link.Addr())
 	outage := link.Cut(Cut{Mode: Silent})
@@ -57,6 +58,7 @@ func testSilent(t *testing.T, s *server) {
 }
 
 func testReset(t *testing.T, s *server) {
+	t.Helper()
 	link := newLink(t, s.addr)
 	b, pool := openBranch(t, link.Addr()), openPool(t, link.Addr())
 	outage := link.Cut(Cut{Mode: Reset})
@@ -69,6 +71,7 @@ func testReset(t *testing.T, s *server) {
 }
 
 func testDelay(t *testing.T, s *server) {
+	t.Helper()
 	const delay = 100 * time.Millisecond
 	link := newLink(t, s.addr)
 	b := openBranch(t, link.Addr())
@@ -82,6 +85,7 @@ func testDelay(t *testing.T, s *server) {
 }
 
 func testDropReply(t *testing.T, s *server) {
+	t.Helper()
 	link := newLink(t, s.addr)
 	drop := link.DropReply(func(sql string) bool { return strings.HasPrefix(sql, "XA PREPARE") })
 	b := openBranch(t, link.Addr())
@@ -100,6 +104,7 @@ func testDropReply(t *testing.T, s *server) {
 }
 
 func testServerDies(t *testing.T, s *server) {
+	t.Helper()
 	link := newLink(t, s.addr)
 	b := openBranch(t, link.Addr())
 	s.kill(t)
@@ -111,6 +116,7 @@ func testServerDies(t *testing.T, s *server) {
 }
 
 func testMidGroup(t *testing.T, primary, replica *server) {
+	t.Helper()
 	link := newLink(t, primary.addr)
 	d := dialectOf(primary)
 	run(t, replica, fmt.Sprintf(d.follow, portOf(link.Addr())), d.start)
@@ -131,6 +137,7 @@ func testMidGroup(t *testing.T, primary, replica *server) {
 }
 
 func cutGroup(t *testing.T, link *Link, mode Mode, primary, replica *server) {
+	t.Helper()
 	outage := link.Cut(Cut{Mode: mode, MidGroup: true})
 	local := openBranch(t, primary.addr)
 	run(t, local, local.xa("ROLLBACK"), fmt.Sprintf("INSERT INTO bank.ledger VALUES (%d)", local.id))

@@ -15,38 +15,38 @@ const (
 	quiet = 50 * time.Millisecond
 )
 
-func must(t testing.TB, err error) {
-	t.Helper()
+func must(tb testing.TB, err error) {
+	tb.Helper()
 	if err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
 }
 
-func receive[T any](t testing.TB, what string, from <-chan T) T {
-	t.Helper()
+func receive[T any](tb testing.TB, what string, from <-chan T) T {
+	tb.Helper()
 	select {
 	case v := <-from:
 		return v
 	case <-time.After(patience):
-		t.Fatalf("timed out waiting for %s", what)
+		tb.Fatalf("timed out waiting for %s", what)
 		panic("unreachable")
 	}
 }
 
-func await(t testing.TB, what string, done func() bool) {
-	t.Helper()
+func await(tb testing.TB, what string, done func() bool) {
+	tb.Helper()
 	for deadline := time.Now().Add(patience); !done(); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
-			t.Fatalf("timed out waiting for %s", what)
+			tb.Fatalf("timed out waiting for %s", what)
 		}
 	}
 }
 
-func newLink(t testing.TB, target string) *Link {
-	t.Helper()
+func newLink(tb testing.TB, target string) *Link {
+	tb.Helper()
 	link, err := Listen(target)
-	must(t, err)
-	t.Cleanup(func() { must(t, link.Close()) })
+	must(tb, err)
+	tb.Cleanup(func() { must(tb, link.Close()) })
 	return link
 }
 
@@ -63,12 +63,12 @@ type rig struct {
 	server net.Listener
 }
 
-func newRig(t testing.TB) *rig {
-	t.Helper()
+func newRig(tb testing.TB) *rig {
+	tb.Helper()
 	server, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	t.Cleanup(func() { _ = server.Close() })
-	return &rig{newLink(t, server.Addr().String()), server}
+	must(tb, err)
+	tb.Cleanup(func() { _ = server.Close() })
+	return &rig{newLink(tb, server.Addr().String()), server}
 }
 
 type end struct {
@@ -76,21 +76,21 @@ type end struct {
 	t testing.TB
 }
 
-func newEnd(t testing.TB, open func() (net.Conn, error)) end {
-	t.Helper()
+func newEnd(tb testing.TB, open func() (net.Conn, error)) end {
+	tb.Helper()
 	c, err := open()
-	must(t, err)
-	t.Cleanup(func() { _ = c.Close() })
+	must(tb, err)
+	tb.Cleanup(func() { _ = c.Close() })
 	return end{c, t}
 }
 
-func (r *rig) dial(t testing.TB) end {
-	return newEnd(t, func() (net.Conn, error) { return net.Dial("tcp", r.Addr()) })
+func (r *rig) dial(tb testing.TB) end {
+	return newEnd(tb, func() (net.Conn, error) { return net.Dial("tcp", r.Addr()) })
 }
 
 // connect returns once the link is forwarding.
-func (r *rig) connect(t testing.TB) (client, server end) {
-	client, server = r.dial(t), newEnd(t, r.server.Accept)
+func (r *rig) connect(tb testing.TB) (client, server end) {
+	client, server = r.dial(tb), newEnd(tb, r.server.Accept)
 	server.say(frame(0, "hello"))
 	client.expect(frame(0, "hello"))
 	return client, server

@@ -74,6 +74,7 @@ func startServer(t *testing.T, install *provision.Install, dataDir string, args 
 func portOf(addr string) string { return addr[strings.LastIndex(addr, ":")+1:] }
 
 func (s *server) kill(t *testing.T) {
+	t.Helper()
 	_ = s.process.Signal(syscall.SIGKILL)
 	receive(t, "the server to die", s.process.Done())
 }
