@@ -81,7 +81,7 @@ func newEnd(tb testing.TB, open func() (net.Conn, error)) end {
 	c, err := open()
 	must(tb, err)
 	tb.Cleanup(func() { _ = c.Close() })
-	return end{c, t}
+	return end{c, tb}
 }
 
 func (r *rig) dial(tb testing.TB) end {
