@@ -35,6 +35,7 @@ func (x *index) advise(findings []xa.Finding) (repairs []results.Repair) {
 		f := &findings[i]
 		s := x.server(f.Node)
 		repair, exact := a.forFinding(s, *f)
+		repair = withhold(repair, s.primary)
 		if repair.Kind = f.Kind; exact {
 			f.Advice = sentence(repair)
 			covered[place{s.Name, f.XID}] = true
@@ -46,7 +47,7 @@ func (x *index) advise(findings []xa.Finding) (repairs []results.Repair) {
 			for _, xid := range s.Prepared {
 				if shard := (place{primary.Name, xid}); !covered[shard] && !covered[place{s.Name, xid}] {
 					covered[shard] = true
-					repairs = append(repairs, a.forHeld(primary, xid))
+					repairs = append(repairs, withhold(a.forHeld(primary, xid), primary))
 				}
 			}
 		}
@@ -127,6 +128,28 @@ func (a *adviser) followBinlog(r *results.Repair, s, witness *server) {
 	decide(r, outcome{action: actionOf(last.Verb.Commits()), reason: reason}, unlogged(r.XID, s.Name))
 }
 
+// followReplica is for a branch that a primary holds, and whose completion only a replica's binlog shows.
+func (a *adviser) followReplica(r *results.Repair, primary *server) {
+	o := a.outcome(r.XID)
+	if o.action != results.CannotTell {
+		o.reason = primary.ahead[r.XID].String() + ", so a second completion in the binlog would stop it"
+	}
+	decide(r, o, unlogged(r.XID, primary.Name))
+	r.Cautions = append(r.Cautions, "XA RECOVER may be older than the replica's binlog. If the branch is no longer listed, there is nothing to do. "+
+		"If another replica still holds it once it has caught up, finish it there in the same way.")
+}
+
+// withhold takes the SQL out of a repair on a shard whose primary may be a replica.
+func withhold(r results.Repair, primary *server) results.Repair {
+	if primary.Twin == "" {
+		return r
+	}
+	return results.Repair{
+		Node: r.Node, XID: r.XID, GtridHex: r.GtridHex, Holders: r.Holders, Action: results.CannotTell,
+		Reason: fmt.Sprintf("which of %s and %s is the primary is unknown: put each replica under its primary, and audit again", primary.Name, primary.Twin),
+	}
+}
+
 // repairLost is for a branch that a primary logged as prepared and does not have.
 func (a *adviser) repairLost(r *results.Repair, primary *server) {
 	xid, prepare := r.XID, primary.last(r.XID)
@@ -164,7 +187,7 @@ func (a *adviser) replay(r *results.Repair, primary *server, prepare Group) []re
 			primary.Name, prepare.At, binlogOff, cmp.Or(found.Problem, "no script was made")))
 		return nil
 	}
-	review := primary.Binlog.Written || prepare.At.Compare(primary.Coverage.Crash) >= 0
+	review := primary.Binlog.mayHaveOverwritten(prepare.At)
 	caution := "%s sets whole rows to what the branch wrote. Run it before anything else writes to %s."
 	if review {
 		caution = "%s sets whole rows to what the branch wrote, and %s may have changed them since: review it, and correct such rows by hand."
@@ -203,9 +226,11 @@ func (a *adviser) forHeld(primary *server, xid xa.XID) results.Repair {
 	case primary.listed[xid] && finished:
 		a.followBinlog(&r, primary, primary)
 		r.Cautions = append(r.Cautions, "XA RECOVER may be older than the binlog. If the branch is no longer listed, there is nothing to do.")
+	case slices.Contains(primary.outrun, xid):
+		a.followReplica(&r, primary)
 	case primary.listed[xid] && last.Verb == xa.Prepare:
 		decide(&r, a.outcome(xid), logged(primary.Name, xid))
-		if primary.Coverage.Cut || last.At.Compare(primary.Coverage.Hole) < 0 {
+		if primary.cut() || last.At.Compare(primary.Coverage.Hole) < 0 {
 			r.Cautions = append(r.Cautions, "The missing part of the binlog may already have its completion. If so, finish it in that way, after "+binlogOff+".")
 		}
 	case primary.listed[xid]:

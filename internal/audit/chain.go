@@ -18,7 +18,7 @@ type chain struct {
 
 	partial bool // files before the first are missing
 	vague   bool
-	crash   xa.Position
+	crashes []xa.Position // where the binlog restarts
 	holes   []xa.Position // where the binlog resumes
 	// missing and remarks name what is lacking: missing if it may hide a disagreement.
 	missing, remarks []string
@@ -65,7 +65,7 @@ func (c *chain) file(o binlog.Outline) {
 			c.hole(start, lack)
 		}
 		if o.Startup && !c.last.Stopped {
-			c.crash = start
+			c.crashes = append(c.crashes, start)
 		}
 	}
 	if o.Resumes > 0 {

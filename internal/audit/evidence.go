@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/rundir"
@@ -41,6 +42,8 @@ type Evidence struct {
 	Logs []string `json:"logs,omitempty"`
 	// Repaired lists the transactions that the user says were repaired, by gtrid.
 	Repaired []xa.XID `json:"xids,omitempty"`
+	// Incomplete is set if something unread, of no node, may hold a commit or a decision to commit.
+	Incomplete bool `json:"incomplete,omitempty"`
 	// Gaps and Notes name what could not be read: Gaps if a check needs it.
 	Gaps  []xa.Gap `json:"gaps,omitempty"`
 	Notes []string `json:"notes,omitempty"`
@@ -53,6 +56,8 @@ type Node struct {
 	Name string `json:"name"`
 	// Primary is empty on a primary.
 	Primary string `json:"primary,omitempty"`
+	// Twin names another primary that logged the very same group, so that one of the two is a replica.
+	Twin string `json:"twin,omitempty"`
 	// Version is that of the server that wrote the last binlog file.
 	Version string `json:"version,omitempty"`
 	// Paths are the binlog files that were read, relative to Source.
@@ -73,10 +78,18 @@ type Binlog struct {
 	Partial bool     `json:"partial,omitempty"`
 	// Branches counts all that it prepares or commits in one phase.
 	Branches int64 `json:"branches"`
-	// Written is set if anything but a completion was logged after the last crash.
-	Written bool    `json:"written,omitempty"`
-	Groups  []Group `json:"groups,omitempty"`
-	Flaws   []Flaw  `json:"flaws,omitempty"`
+	// Crashes are where it restarts after each crash, in order.
+	Crashes []xa.Position `json:"crashes,omitempty"`
+	// LastWrite is the last group that is no completion.
+	LastWrite xa.Position `json:"last_write,omitzero"`
+	Groups    []Group     `json:"groups,omitempty"`
+	Flaws     []Flaw      `json:"flaws,omitempty"`
+}
+
+// mayHaveOverwritten reports whether anything may have been written since the first crash that could have freed a prepare's locks.
+func (b *Binlog) mayHaveOverwritten(prepare xa.Position) bool {
+	i := slices.IndexFunc(b.Crashes, func(crash xa.Position) bool { return prepare.Compare(crash) < 0 })
+	return i < 0 || b.LastWrite.Compare(b.Crashes[i]) >= 0
 }
 
 // Group is one half of a branch.
@@ -84,6 +97,8 @@ type Group struct {
 	Verb xa.Verb     `json:"verb"`
 	XID  xa.XID      `json:"xid"`
 	At   xa.Position `json:"at"`
+	// GTID may be unknown, and is not saved.
+	GTID xa.GTID `json:"-"`
 }
 
 // Flaw is an xa.Flaw.

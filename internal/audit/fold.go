@@ -49,7 +49,7 @@ func (f *fold) group(g *xa.Group) {
 		f.branches++
 	}
 	if f.watched[g.XID.Gtrid] {
-		f.keep(Group{Verb: g.Verb, XID: g.XID, At: g.At})
+		f.keep(Group{Verb: g.Verb, XID: g.XID, At: g.At, GTID: g.GTID})
 	}
 	if f.sieve == nil {
 		return

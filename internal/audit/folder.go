@@ -32,6 +32,8 @@ type folder struct {
 	servers []*serverDir // each primary before its replicas
 	logs    []string
 	ignored []string // relative to root
+	// strayBinlogs is set if root holds binlogs beside the primaries' folders.
+	strayBinlogs bool
 }
 
 // serverDir is one node's folder.
@@ -43,6 +45,7 @@ type serverDir struct {
 	files   []binlogFile
 	subdirs []string
 	empty   bool
+	unread  bool  // it has no evidence, but may be a server's
 	problem error // why it could not be listed
 }
 
@@ -74,29 +77,13 @@ func listFolder(root string) (*folder, error) {
 		return nil, badinput.Errorf("read the evidence folder: %w", err)
 	}
 	for _, entry := range entries {
-		if path := filepath.Join(root, entry.Name()); strings.HasPrefix(strings.ToLower(entry.Name()), logPrefix) && IsFile(path) {
+		if path := filepath.Join(root, entry.Name()); isLog(entry) {
 			f.logs = append(f.logs, path)
 		}
 	}
 	top, err := f.listServer(root)
-	if err == nil && top.recover == "" {
-		for i := 0; i < len(top.subdirs) && err == nil; i++ {
-			var primary *serverDir
-			if primary, err = f.listServer(top.subdirs[i]); err == nil {
-				err = f.addShard(primary)
-			}
-		}
-	}
-	if err == nil && !slices.ContainsFunc(f.servers, (*serverDir).hasEvidence) {
-		// The folder may be one server's own.
-		if f.servers, f.ignored = nil, nil; !top.hasEvidence() {
-			return nil, badinput.Errorf("%s holds no evidence: want a folder for each primary, with its binlog files and %s", root, recoverFile)
-		}
-		err = f.addShard(top)
-	} else {
-		for _, file := range top.files {
-			f.ignore(file.path)
-		}
+	if err == nil {
+		err = f.arrange(top)
 	}
 	if len(f.servers) > mostNodes {
 		return nil, badinput.Errorf("%s has more than the limit of %d nodes", root, mostNodes)
@@ -105,8 +92,8 @@ func listFolder(root string) (*folder, error) {
 	return f, err
 }
 
-// addShard takes an empty folder for a node whose evidence is missing, and one with other content for no node.
-func (f *folder) addShard(primary *serverDir) error {
+// addShard takes a folder that is empty or unread for a node whose evidence is missing, and one with other content for no node.
+func (f *folder) addShard(primary *serverDir, siblings []*serverDir) error {
 	var replicas []*serverDir
 	var others []string
 	for _, path := range primary.subdirs {
@@ -114,15 +101,21 @@ func (f *folder) addShard(primary *serverDir) error {
 		if err != nil {
 			return err
 		}
-		if replica.primary = primary; replica.hasEvidence() || replica.empty {
+		replica.unread = !replica.hasEvidence() && serverName.MatchString(replica.name) && holdsServerFiles(path, searchDepth)
+		if replica.primary = primary; replica.hasEvidence() || replica.empty || replica.unread {
+			if err := f.checkDepth(replica); err != nil {
+				return err
+			}
 			replicas, others = append(replicas, replica), append(others, replica.subdirs...)
 		} else {
 			others = append(others, path)
 		}
 	}
 	if !primary.hasEvidence() && !primary.empty && !slices.ContainsFunc(replicas, (*serverDir).hasEvidence) {
-		f.ignore(primary.path)
-		return nil
+		if primary.unread = mayBeServer(primary, siblings); !primary.unread {
+			f.ignore(primary.path)
+			return nil
+		}
 	}
 	f.ignore(others...)
 	f.servers = append(append(f.servers, primary), replicas...)
@@ -176,6 +169,8 @@ func (f *folder) listServer(path string) (*serverDir, error) {
 		case err != nil || info.Mode().IsRegular():
 			if file := sniff(full); file.form != binlog.Relay && (file.form != binlog.Other || file.numbered) {
 				found = append(found, file)
+			} else if err != nil && serverName.MatchString(name) { // a dangling link to a node's folder
+				d.subdirs = append(d.subdirs, full)
 			}
 		}
 	}

@@ -2,6 +2,7 @@ package audit
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"strings"
 
@@ -36,6 +37,10 @@ type server struct {
 	listed   map[xa.XID]bool
 	stories  map[xa.XID][]Group
 	closed   []xa.XID
+	// ahead has the completions that a replica has logged and this primary's binlog at hand lacks.
+	ahead map[xa.XID]half
+	// outrun lists those of them that the primary still holds.
+	outrun []xa.XID
 }
 
 // last returns a branch's last group. Its Verb is empty if there is none.
@@ -44,6 +49,15 @@ func (s *server) last(xid xa.XID) Group {
 		return story[len(story)-1]
 	}
 	return Group{}
+}
+
+// cut reports whether the end of the binlog is missing.
+func (s *server) cut() bool { return s.Coverage.Cut || len(s.outrun) > 0 }
+
+// reused reports whether an XID named more than one branch here.
+func (s *server) reused(xid xa.XID) bool {
+	story := s.stories[xid]
+	return len(story) > 1 && slices.ContainsFunc(story[1:], func(g Group) bool { return starts(g.Verb) })
 }
 
 // lacks reports whether the engine is known not to list a branch.
@@ -57,7 +71,7 @@ func (s *server) moving(xid xa.XID) bool {
 
 func (s *server) members() []*server { return append([]*server{s}, s.replicas...) }
 
-// half is a group on a primary.
+// half is a group on a node.
 type half struct {
 	Group
 	node string
@@ -65,7 +79,7 @@ type half struct {
 
 // transaction is what all primaries and the coordinator say of one gtrid.
 type transaction struct {
-	// commit and rollback are the first of each that a primary logged, by format.
+	// commit and rollback are the first of each that a primary logged, or a replica in its stead, by format.
 	commit, rollback map[int64]half
 	// reused is set if the gtrid named more than one transaction, so that its branches say nothing of each other.
 	reused    bool
@@ -117,6 +131,7 @@ func (e *Evidence) index() *index {
 		t.decisions = append(t.decisions, d)
 	}
 	for _, primary := range x.primaries {
+		x.findAhead(primary)
 		x.findClosed(primary)
 	}
 	return x
@@ -134,17 +149,43 @@ func (x *index) add(s *server, g Group) {
 	if s.stories[g.XID] = append(s.stories[g.XID], g); s != s.primary {
 		return
 	}
-	t, format := x.transaction(g.XID.Gtrid), g.XID.FormatID
-	if t.reused = t.reused || again; g.Verb.Commits() {
-		t.commit[format] = cmp.Or(t.commit[format], half{g, s.Name})
-	} else if g.Verb == xa.Rollback {
-		t.rollback[format] = cmp.Or(t.rollback[format], half{g, s.Name})
+	t := x.transaction(g.XID.Gtrid)
+	t.reused = t.reused || again
+	t.add(half{g, s.Name})
+}
+
+func (t *transaction) add(h half) {
+	if format := h.XID.FormatID; h.Verb.Commits() {
+		t.commit[format] = cmp.Or(t.commit[format], h)
+	} else if h.Verb == xa.Rollback {
+		t.rollback[format] = cmp.Or(t.rollback[format], h)
+	}
+}
+
+// findAhead lets the replicas testify to the completions that their primary's binlog at hand lacks.
+func (x *index) findAhead(primary *server) {
+	primary.ahead = map[xa.XID]half{}
+	for _, r := range primary.replicas {
+		for _, xid := range slices.SortedFunc(maps.Keys(r.stories), xa.XID.Compare) {
+			theirs, mine := r.last(xid), primary.last(xid)
+			if theirs.Verb == xa.Prepare || (mine.Verb != "" && mine.Verb != xa.Prepare) || primary.reused(xid) || primary.moving(xid) || r.moving(xid) {
+				continue
+			}
+			t := x.transaction(xid.Gtrid)
+			t.reused = t.reused || r.reused(xid)
+			t.add(half{theirs, r.Name})
+			if _, seen := primary.ahead[xid]; !seen {
+				if primary.ahead[xid] = (half{theirs, r.Name}); primary.listed[xid] {
+					primary.outrun = append(primary.outrun, xid)
+				}
+			}
+		}
 	}
 }
 
 // findClosed finds the lost branches that have been repaired. A repair stays out of
 // the binlog, which so keeps the prepare for ever. But a replica does not let go of
-// a branch by itself: once every replica has had it and none holds it, someone finished it.
+// a branch unless it crashes: once every replica has had it and none holds it, someone finished it.
 func (x *index) findClosed(primary *server) {
 	if primary.Binlog == nil {
 		return
@@ -155,15 +196,18 @@ func (x *index) findClosed(primary *server) {
 			continue
 		}
 		atRest := primary.Coverage.Watch != nil || g.At.Compare(primary.Coverage.Crash) < 0
-		held, proven := false, atRest && len(primary.replicas) > 0
+		held := slices.ContainsFunc(primary.replicas, func(r *server) bool { return r.listed[xid] })
+		vouched := !held && slices.Contains(x.Repaired, xa.NewXID(xid.Gtrid))
+		proven := atRest && len(primary.replicas) > 0
 		for _, r := range primary.replicas {
 			received := r.last(xid).Verb == xa.Prepare || (r.Coverage.Watch != nil && g.At.Compare(r.Coverage.Watch.Applied) < 0)
-			released := received && r.lacks(xid) && !r.moving(xid)
-			if held, proven = held || r.listed[xid], proven && released; released {
+			crashed := r.last(xid).Verb == xa.Prepare && r.last(xid).At.Compare(r.Coverage.Crash) < 0
+			released := received && r.lacks(xid) && !r.moving(xid) && (!crashed || vouched)
+			if proven = proven && released; released {
 				r.closed = append(r.closed, xid)
 			}
 		}
-		if proven || (!held && slices.Contains(x.Repaired, xa.NewXID(xid.Gtrid))) {
+		if proven || vouched {
 			primary.closed = append(primary.closed, xid)
 		}
 	}

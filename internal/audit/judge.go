@@ -27,6 +27,10 @@ func (x *index) round() (round *xa.Round, notes []string) {
 			shard.Replicas = append(shard.Replicas, replica.Name)
 		}
 		round.Shards = append(round.Shards, shard)
+		if len(primary.outrun) > 0 {
+			round.Gaps = append(round.Gaps, xa.Gap{Check: checkEvidence, Node: primary.Name, Reason: some(names(primary.outrun)) +
+				": prepared here, but a replica has logged the completion, so the end of this binlog may be missing: copy it again"})
+		}
 		if len(primary.closed) > 0 {
 			notes = append(notes, fmt.Sprintf("%s: taken as repaired, since no node holds it any more, though the binlog has only its prepare: %s",
 				primary.Name, some(names(primary.closed))))
@@ -34,7 +38,7 @@ func (x *index) round() (round *xa.Round, notes []string) {
 	}
 	for _, s := range x.servers {
 		coverage := s.Coverage
-		coverage.Closed = s.closed
+		coverage.Closed, coverage.Cut = s.closed, s.cut()
 		round.Audit.Nodes[s.Name] = coverage
 		end := xa.Position{Offset: math.MaxInt64}
 		if s.Binlog != nil {

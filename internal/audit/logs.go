@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"maps"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -21,6 +22,7 @@ type logReading struct {
 	names     []string
 	decisions map[string][]Decision // by gtrid, one of each sort
 	presumed  map[string]string     // the log that presumes abort, by gtrid prefix
+	torn      []string              // the foreign logs whose last line is cut short
 	suspects  []string
 	gaps      []string
 	notes     []string
@@ -30,6 +32,10 @@ func (r *reader) readLogs(ctx context.Context, watched map[string]bool, s *sieve
 	l := &logReading{decisions: map[string][]Decision{}, presumed: map[string]string{}}
 	for _, path := range r.logs {
 		name := filepath.Base(path)
+		if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+			l.gaps = append(l.gaps, name+" cannot be read: it is not a regular file")
+			continue
+		}
 		var log decisionlog.Log
 		err := binlogFile{path: path}.open(ctx.Err, func(content io.Reader) (err error) {
 			log, err = decisionlog.Scan(content, path, func(record decisionlog.Record) {
@@ -58,7 +64,14 @@ func (r *reader) readLogs(ctx context.Context, watched map[string]bool, s *sieve
 		}
 		if log.Torn > 0 {
 			l.notes = append(l.notes, fmt.Sprintf("%s:%d: the last line is cut short, and was left out", name, log.Torn))
+			// Our own coordinator acts on a decision only once the line is whole.
+			if !log.Own {
+				l.torn = append(l.torn, name)
+			}
 		}
+	}
+	if len(l.torn) > 0 && len(l.presumed) > 0 {
+		l.gaps = append(l.gaps, "abort is not presumed, since a decision may be lost in the cut last line of "+some(l.torn))
 	}
 	return l, nil
 }
@@ -74,6 +87,7 @@ func (l *logReading) keep(name string, record decisionlog.Record) {
 
 func (l *logReading) addTo(e *Evidence, watched map[string]bool) {
 	e.Logs, e.Notes = l.names, append(e.Notes, l.notes...)
+	e.Incomplete = e.Incomplete || len(l.gaps) > 0
 	for _, reason := range l.gaps {
 		e.gap("", reason)
 	}

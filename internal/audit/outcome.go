@@ -81,8 +81,8 @@ func (a *adviser) outcome(xid xa.XID) outcome {
 
 // nowhereCommitted reports whether every primary's binlog would show a commit of the gtrid.
 func (a *adviser) nowhereCommitted(gtrid string) bool {
-	return !slices.ContainsFunc(a.primaries, func(s *server) bool {
-		if s.Binlog == nil || s.Coverage.Cut || !s.logsPrepares() || slices.ContainsFunc(s.Binlog.Flaws, func(f Flaw) bool { return f.Unread }) {
+	return !a.Incomplete && !slices.ContainsFunc(a.primaries, func(s *server) bool {
+		if s.Binlog == nil || s.cut() || !s.logsPrepares() || slices.ContainsFunc(s.Binlog.Flaws, func(f Flaw) bool { return f.Unread }) {
 			return true
 		}
 		return s.Binlog.Partial && !slices.ContainsFunc(s.Binlog.Groups, func(g Group) bool {

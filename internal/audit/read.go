@@ -24,6 +24,9 @@ import (
 // checkEvidence names the gaps for what is missing or unreadable.
 const checkEvidence = "evidence"
 
+// IgnoredNote starts the note that names files and folders which were left out.
+const IgnoredNote = "not read, as they fit no node: "
+
 // Options adds to what Read keeps and knows.
 type Options struct {
 	// Trace lists gtrids to keep even if they are settled.
@@ -89,6 +92,7 @@ func Read(ctx context.Context, dir string, options Options) (*Evidence, error) {
 		}
 	}
 	r.finish(p, watched)
+	r.findTwins(ctx)
 	r.extractReplays(ctx)
 	return e, ctx.Err()
 }
@@ -109,6 +113,10 @@ func (r *reader) addNode(i int) error {
 	if d.problem != nil {
 		e.gap(n.Name, "its folder cannot be read: "+withoutPath(d.problem).Error())
 		return nil //nolint:nilerr // it is part of the evidence
+	}
+	if d.unread {
+		e.gap(n.Name, "its folder may be a server's, but holds no evidence that can be read: unpack any archive in it, or move it away if it is no server's")
+		return nil
 	}
 	explained, err := e.addObservation(n, filepath.Join(d.path, observedFile))
 	if err != nil || d.recover == "" {
@@ -270,16 +278,23 @@ func (r *reader) finish(p *pass, watched map[string]bool) {
 		}
 	}
 	p.logs.addTo(e, watched)
+	if r.strayBinlogs {
+		e.Incomplete = true
+		e.gap("", "the binlogs at the top of the evidence folder were not read: move them into their server's folder")
+	}
 	if len(r.ignored) > 0 {
-		e.Notes = append(e.Notes, "not read, as they fit no node: "+some(r.ignored))
+		e.Notes = append(e.Notes, IgnoredNote+some(r.ignored))
 	}
 }
 
 func (e *Evidence) addBinlog(n *Node, b *reading) {
 	c := b.chain
 	n.Version = xa.Printable(c.last.Server)
-	n.Coverage.Crash, n.Coverage.Cut, n.Coverage.SkipsEmpty = c.crash, c.end(), n.release().Product == mariadb
-	n.Coverage.Busy = b.branches > 0 && b.lastBranch.Compare(c.crash) >= 0
+	n.Coverage.Cut, n.Coverage.SkipsEmpty = c.end(), n.release().Product == mariadb
+	if len(c.crashes) > 0 {
+		n.Coverage.Crash = c.crashes[len(c.crashes)-1]
+	}
+	n.Coverage.Busy = b.branches > 0 && b.lastBranch.Compare(n.Coverage.Crash) >= 0
 	if len(c.holes) > 0 {
 		n.Coverage.Hole = c.holes[len(c.holes)-1]
 	}
@@ -287,8 +302,8 @@ func (e *Evidence) addBinlog(n *Node, b *reading) {
 		n.Coverage.Cut = true
 	}
 	n.Binlog = &Binlog{
-		Files: c.files, Branches: b.branches, Groups: b.groups(c.holes), Flaws: b.flaws, Written: b.lastWrite.Compare(c.crash) >= 0,
-		Partial: b.partial,
+		Files: c.files, Branches: b.branches, Groups: b.groups(c.holes), Flaws: b.flaws,
+		Crashes: c.crashes, LastWrite: b.lastWrite, Partial: b.partial,
 	}
 	for _, lack := range c.missing {
 		if n.Primary == "" {

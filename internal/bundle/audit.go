@@ -16,6 +16,7 @@ import (
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/redact"
 	"github.com/xachaos/xachaos/internal/rundir"
+	"github.com/xachaos/xachaos/internal/xarecover"
 	"github.com/xachaos/xachaos/results"
 )
 
@@ -26,10 +27,14 @@ var (
 	// roleName is a node's name that says nothing about its host.
 	roleName = regexp.MustCompile(`(?i)^(..?|((db|node|shard|primary|replica|source|master|slave|mysql|mariadb)[-_/]?\d{0,3}[-_/]?)+)$`)
 	// plainBinlog is a binlog's base name that is not the default, which is made of the host's.
-	plainBinlog = regexp.MustCompile(`(?i)^((bin|log|mysqld?|mariadbd?|master|primary)[-_]?)+$`)
+	plainBinlog  = regexp.MustCompile(`(?i)^((bin|log|mysqld?|mariadbd?|master|primary)[-_]?)+$`)
+	unreadBinlog = regexp.MustCompile(`^(\S+\.\d{6,})\S* cannot be read`)
 	// The errors of a live audit name accounts and addresses.
-	account = regexp.MustCompile(`'[^'\s]*'@'[^'\s]*'|'[^'\s@]+@[^'\s]+'`)
-	address = regexp.MustCompile(`(\b(?:tcp|udp|lookup|server on) '?)[\w.:\[\]>-]*[\w\]]|\b\d{1,3}(?:\.\d{1,3}){3}\b`)
+	account    = regexp.MustCompile(`'[^'\s]*'@'[^'\s]*'|'[^'\s@]+@[^'\s]+'`)
+	address    = regexp.MustCompile(`(\b(?:tcp|udp|lookup|server on) '?)[\w.:\[\]>-]*[\w\]]|\b\d{1,3}(?:\.\d{1,3}){3}\b`)
+	quotedHost = regexp.MustCompile(`(?i)(\bhost ')[^']*`)
+	// A saved failure is whatever a client or a shell printed, so only its error number is safe.
+	savedFailure = regexp.MustCompile(`(?s)(` + regexp.QuoteMeta(xarecover.ErrFailed.Error()) + `)(?:(: ERROR \d+)|: ).*`)
 	// An applier's error may quote a row, or the statement that wrote it.
 	quotedEntry     = regexp.MustCompile(`(?s)(Duplicate entry ').*(' for key)`)
 	quotedStatement = regexp.MustCompile(`(?s)(Query: ')(?:[^X]|X[^A]).*()`)
@@ -94,10 +99,16 @@ func (s *stage) aliases(evidence *audit.Evidence) map[string]string {
 		if !roleName.MatchString(node.Name) {
 			assign(node.Name, "node")
 		}
-		if node.Binlog == nil {
-			continue
+		var files []string
+		if node.Binlog != nil {
+			files = slices.Clone(node.Binlog.Files)
 		}
-		for _, file := range node.Binlog.Files {
+		for _, gap := range evidence.Gaps { // only a gap names a file that could not be read
+			if match := unreadBinlog.FindStringSubmatch(gap.Reason); match != nil && gap.Node == node.Name {
+				files = append(files, match[1])
+			}
+		}
+		for _, file := range files {
 			if base := strings.TrimSuffix(file, filepath.Ext(file)); len(base) > 2 && !plainBinlog.MatchString(base) {
 				assign(base, "binlog")
 			}
@@ -119,6 +130,10 @@ func (s *stage) auditText(key, value string, evidence *audit.Evidence, aliases m
 	if s.Hide.IsZero() {
 		return value
 	}
+	if strings.HasPrefix(value, audit.IgnoredNote) {
+		return audit.IgnoredNote + redact.Mask
+	}
+	value = quotedHost.ReplaceAllString(savedFailure.ReplaceAllString(value, "${1}${2}"), "${1}HOST")
 	if evidence.Source != "" {
 		value = strings.ReplaceAll(value, evidence.Source, "EVIDENCE")
 	}

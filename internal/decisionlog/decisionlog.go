@@ -29,6 +29,8 @@ type Log struct {
 	// PresumedAbort is set if a transaction whose gtrid starts with Prefix, and that has no record, is to be rolled back.
 	PresumedAbort bool
 	Prefix        string
+	// Own is set for a log of xachaos's coordinator.
+	Own bool
 	// Torn is the number of a last line that was cut short and left out, or 0.
 	Torn int
 }
@@ -139,7 +141,7 @@ func ownParser() parser {
 		if err != nil {
 			return Record{}, false, cmp.Or(errors.Unwrap(err), err)
 		}
-		log.PresumedAbort, log.Prefix = true, content.Prefix
+		log.Own, log.PresumedAbort, log.Prefix = true, true, content.Prefix
 		if len(content.Decisions) == 0 {
 			return Record{}, false, nil
 		}

@@ -4,6 +4,7 @@ package xarecover
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -76,6 +77,7 @@ var (
 	field       = regexp.MustCompile(`(?i)^[ \t]*(formatID|gtrid_length|bqual_length|data):[ \t]?`)
 	footer      = regexp.MustCompile(`(?i)^(?:(\d+) rows? in set|Empty set)\b`)
 	failure     = regexp.MustCompile(`^(ERROR \d+|\S+: \[ERROR\]|\S*sh: .*not found)`)
+	comment     = regexp.MustCompile(`^(#|--)`)
 	// aside is what a client may print beside an empty result, and prompt what surrounds any result.
 	aside  = regexp.MustCompile(`(?i)^(\S+: (\[Warning\]|Deprecated program name)|Warning: |#|--|\x60{3}|[-|: ]+$|ERROR:$|No query specified|Bye$)`)
 	prompt = regexp.MustCompile(`(?i)^([^|\t]{0,80}[>$#%]( |$)|XA RECOVER\b)`)
@@ -113,7 +115,7 @@ func parse(name, text string) ([]Row, error) {
 	switch {
 	case p.stage == before && p.stray > 0:
 		return nil, fmt.Errorf("%s:%d: this is not the output of XA RECOVER; an empty file says that nothing is prepared", name, p.stray)
-	case p.fields != nil, p.stage == inside && p.borders == 2:
+	case p.fields != nil, p.stage != after && p.borders > 0:
 		return nil, fmt.Errorf("%s:%d: the output of XA RECOVER is cut short", name, number)
 	}
 	return p.rows, nil
@@ -158,7 +160,7 @@ func (p *parser) other(line string, number int) error {
 			return errTwice
 		}
 		p.stage, p.fields = inside, []int64{}
-	case columnNames.MatchString(line):
+	case columnNames.MatchString(line) && !comment.MatchString(line):
 		if p.stage != before {
 			return errTwice
 		}
@@ -168,11 +170,11 @@ func (p *parser) other(line string, number int) error {
 			return fmt.Errorf("this line counts %d rows, but %d come before it", want, len(p.rows))
 		}
 		p.stage = after
+	case p.stage == before && comment.MatchString(line): // alone, comments may be a result that was commented out
+		p.stray = cmp.Or(p.stray, number)
 	case aside.MatchString(line), p.stage == after:
 	case p.stage == before:
-		if p.stray == 0 {
-			p.stray = number
-		}
+		p.stray = cmp.Or(p.stray, number)
 	case !prompt.MatchString(line):
 		return fmt.Errorf("%.80q is not a row of formatID, gtrid_length, bqual_length and data", line)
 	}

@@ -113,19 +113,24 @@ func TestWhatPeopleSave(t *testing.T) {
 
 func TestDamageNamesTheLine(t *testing.T) {
 	for text, want := range map[string]string{
-		head + row:                                   "f:4: the output of XA RECOVER is cut short",
-		head + row[:len(row)-6]:                      "f:4: the data is not the 3 bytes",
-		head + row + line + "2 rows in set\n":        "f:6: this line counts 2 rows, but 1",
-		head + row + line + head + row + line:        "f:7: a second result",
-		titles + "1\t2\t1\tab\n":                     "f:2: the data is not the 3 bytes",
-		titles + "1\t2\t1\tab\ufffd\n":               "f:2: the data is not the 3 bytes",
-		titles + "1\t65\t0\tabc\n":                   "f:2: the lengths 65 and 0",
-		titles + "1\t2\n":                            `f:2: "1\t2" is not a row`,
-		titles + "99999999999999999999\t2\t1\tabc":   "f:2: 99999999999999999999 is out of range",
-		banner + "formatID: 1\ngtrid_length: 2\n":    "f:3: the output of XA RECOVER is cut short",
-		banner + "formatID: 1\ndata: abc\n":          "f:3: want the field gtrid_length",
-		"mysql> XA RECOVER;\n":                       "f:1: this is not the output of XA RECOVER",
-		"[root@db1 ~]# mysql -e 'XA RECOVER'\nabc\n": "f:1: this is not the output of XA RECOVER",
+		head + row:                     "f:4: the output of XA RECOVER is cut short",
+		line:                           "f:1: the output of XA RECOVER is cut short",
+		strings.TrimSuffix(head, line): "f:2: the output of XA RECOVER is cut short",
+		"# " + strings.ReplaceAll(head+row+line, "\n", "\n# "): "f:1: this is not the output of XA RECOVER",
+		"-- " + titles + "-- 1\t2\t1\tabc\n":                   "f:1: this is not the output of XA RECOVER",
+		"# " + titles + "# 1\t2\t1\tabc\n":                     "f:1: this is not the output of XA RECOVER",
+		head + row[:len(row)-6]:                                "f:4: the data is not the 3 bytes",
+		head + row + line + "2 rows in set\n":                  "f:6: this line counts 2 rows, but 1",
+		head + row + line + head + row + line:                  "f:7: a second result",
+		titles + "1\t2\t1\tab\n":                               "f:2: the data is not the 3 bytes",
+		titles + "1\t2\t1\tab\ufffd\n":                         "f:2: the data is not the 3 bytes",
+		titles + "1\t65\t0\tabc\n":                             "f:2: the lengths 65 and 0",
+		titles + "1\t2\n":                                      `f:2: "1\t2" is not a row`,
+		titles + "99999999999999999999\t2\t1\tabc":             "f:2: 99999999999999999999 is out of range",
+		banner + "formatID: 1\ngtrid_length: 2\n":              "f:3: the output of XA RECOVER is cut short",
+		banner + "formatID: 1\ndata: abc\n":                    "f:3: want the field gtrid_length",
+		"mysql> XA RECOVER;\n":                                 "f:1: this is not the output of XA RECOVER",
+		"[root@db1 ~]# mysql -e 'XA RECOVER'\nabc\n":           "f:1: this is not the output of XA RECOVER",
 	} {
 		if _, err := xarecover.Parse("f", []byte(text)); err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", text, err, want)
