@@ -63,6 +63,11 @@ func (d *disk) sync(f *file) {
 	if f != nil {
 		f.markSynced()
 	}
+	for _, other := range slices.Clone(d.unsynced) {
+		if other.inDevice {
+			other.markSynced()
+		}
+	}
 }
 
 func (d *disk) settle() {

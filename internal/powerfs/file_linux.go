@@ -22,6 +22,7 @@ type file struct {
 	size  int64
 
 	unsynced   bool
+	inDevice   bool // its unsynced writes were all direct, and so wait only for the device's cache to be flushed
 	deleted    bool // durably, so that its content no longer matters
 	syncedSize int64
 	syncedData int64
@@ -155,6 +156,7 @@ func (f *file) discardPreimages(from int64) {
 
 // markSynced requires that the file's resizes have been committed.
 func (f *file) markSynced() {
+	f.inDevice = false
 	f.discardPreimages(0)
 	f.syncedSize, f.syncedData, f.written, f.saved = f.size, f.size, 0, nil
 	if f.unsynced {

@@ -23,7 +23,7 @@ const deathPoll = 5 * time.Millisecond
 type handle struct {
 	node *node
 	file *file
-	// syncs is set by O_SYNC and O_DSYNC. O_DIRECT promises nothing about durability.
+	// syncs is set by O_SYNC and O_DSYNC.
 	syncs bool
 }
 
@@ -84,6 +84,7 @@ func (h *handle) Write(ctx context.Context, data []byte, offset int64) (uint32, 
 		if h.node.bite(NoSpace) != nil {
 			return syscall.ENOSPC
 		}
+		h.file.inDevice = isDirect(ctx) && (h.file.inDevice || !h.file.unsynced)
 		n, err = h.file.write(data, offset)
 		return err
 	})

@@ -68,7 +68,7 @@ func serve(mountpoint string, root *node) error {
 		options.DirectMountStrict, options.AllowOther = true, true
 		options.Options = []string{"default_permissions"}
 	}
-	server, err := newServer(fs.NewNodeFS(root, options), mountpoint, &options.MountOptions)
+	server, err := newServer(flagWatcher{fs.NewNodeFS(root, options)}, mountpoint, &options.MountOptions)
 	switch {
 	case errors.Is(err, unix.EPERM), errors.Is(err, unix.EACCES):
 		return fmt.Errorf("%w: a container needs --cap-add SYS_ADMIN, and with AppArmor --security-opt apparmor=unconfined", err)

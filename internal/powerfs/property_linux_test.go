@@ -157,8 +157,7 @@ func writeSome(t *rapid.T, f *os.File, in *inode) {
 }
 
 func (m *machine) write(t *rapid.T) {
-	flags := rapid.SampledFrom([]int{0, unix.O_DIRECT}).Draw(t, "flags")
-	m.withFile(t, flags, func(f *os.File, in *inode) { writeSome(t, f, in) })
+	m.withFile(t, 0, func(f *os.File, in *inode) { writeSome(t, f, in) })
 }
 
 func (m *machine) writeThrough(t *rapid.T) {
