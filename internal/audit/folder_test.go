@@ -21,6 +21,16 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
+// The transfers of each incident. All have a branch on db1 and one on db2.
+var (
+	done   = xa.NewXID("done")                                          // committed on both
+	undone = xa.NewXID("undone")                                        // rolled back on both
+	doubt  = xa.XID{Gtrid: "doubt\x00\xff\n|", Bqual: "q", FormatID: 7} // prepared on both
+	half   = xa.NewXID("half")                                          // committed on db1, prepared on db2
+	stuck  = xa.NewXID("stuck\x00 \x01")                                // db2 died between its binlog's commit and its engine's
+	lost   = xa.NewXID("lost")                                          // db2 died between its binlog's prepare and its engine's
+)
+
 const (
 	stuckOnDB2 = `commit-logged-still-prepared db2 stuck\x00 \x01`
 	lostOnDB2  = "prepare-logged-not-in-engine db2 lost"

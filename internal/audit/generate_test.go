@@ -1,7 +1,8 @@
+//go:build generate
+
 package audit_test
 
 import (
-	"flag"
 	"os"
 	"path/filepath"
 	"testing"
@@ -9,25 +10,10 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-var update = flag.Bool("update", false, "write the incidents in testdata anew from real servers")
-
-// The transfers of each incident. All have a branch on db1 and one on db2.
-var (
-	done   = xa.NewXID("done")                                          // committed on both
-	undone = xa.NewXID("undone")                                        // rolled back on both
-	doubt  = xa.XID{Gtrid: "doubt\x00\xff\n|", Bqual: "q", FormatID: 7} // prepared on both
-	half   = xa.NewXID("half")                                          // committed on db1, prepared on db2
-	stuck  = xa.NewXID("stuck\x00 \x01")                                // db2 died between its binlog's commit and its engine's
-	lost   = xa.NewXID("lost")                                          // db2 died between its binlog's prepare and its engine's
-)
-
 // TestGenerate writes an evidence folder for each of three servers:
 //
-//	go test ./internal/audit -run Generate -update
+//	go test ./internal/audit -tags generate -run Generate
 func TestGenerate(t *testing.T) {
-	if !*update {
-		t.Skip("needs -update")
-	}
 	for name, form := range map[string][]string{
 		"mysql-5.7":     {"mariadb", "XA RECOVER", "--table"},
 		"mysql-9":       {"mysql", "XA RECOVER CONVERT XID", "--vertical"},

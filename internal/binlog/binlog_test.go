@@ -20,6 +20,8 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
+var servers = []string{"mysql-5.6", "mysql-5.7", "mysql-9", "mariadb-10.11", "mariadb-11"}
+
 var allRows = binlog.Options{Rows: func(string) bool { return true }}
 
 func must(tb testing.TB, err error) {

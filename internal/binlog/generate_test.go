@@ -1,7 +1,8 @@
+//go:build generate
+
 package binlog_test
 
 import (
-	"flag"
 	"fmt"
 	"io"
 	"os"
@@ -13,10 +14,6 @@ import (
 	"github.com/go-sql-driver/mysql"
 )
 
-var update = flag.Bool("update", false, "write testdata anew from real servers")
-
-var servers = []string{"mysql-5.6", "mysql-5.7", "mysql-9", "mariadb-10.11", "mariadb-11"}
-
 const (
 	primaryUUID = "3e11fa47-71ca-11e1-9e33-c80aa9429562"
 	replicaUUID = "5f22ab58-82db-22f2-af44-d91bba53a673"
@@ -24,13 +21,10 @@ const (
 
 // TestGenerate writes the fixtures, one server at a time:
 //
-//	go test ./internal/binlog -run Generate -update
+//	go test ./internal/binlog -tags generate -run Generate
 //
 // The expected results are what Read gives, so review their diff.
 func TestGenerate(t *testing.T) {
-	if !*update {
-		t.Skip("needs -update")
-	}
 	for _, name := range servers {
 		t.Run(name, func(t *testing.T) {
 			must(t, os.RemoveAll(filepath.Join("testdata", name)))

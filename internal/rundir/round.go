@@ -170,7 +170,7 @@ func coherent(round *xa.Round) bool {
 	unknown := func(leg xa.Leg) bool {
 		return !slices.ContainsFunc(round.Shards, func(shard xa.Shard) bool { return shard.Name == leg.Shard })
 	}
-	needsBank := round.Shared || round.Proxy != nil || len(round.Ops) > 0
+	needsBank := round.Shared || round.Proxy != nil
 	return len(round.Shards) > 0 && round.Audit == nil && (round.Bank != nil || !needsBank) &&
 		!slices.ContainsFunc(round.Ops, func(op xa.Op) bool { return slices.ContainsFunc(op.Legs, unknown) })
 }

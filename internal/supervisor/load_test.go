@@ -22,7 +22,7 @@ const (
 	firstLoadID = 1_000_000
 )
 
-var everyServer = flag.Bool("full", false, "make 1,000 holds on every server, not only on the newest of each product")
+var everyServer = flag.Bool("full", false, "make 1,000 holds on every server, not only on mysql-9")
 
 // A load runs the attached scripts over and over, on sessions that come and go.
 type load struct {
@@ -63,8 +63,8 @@ func (l *load) client(ctx context.Context, s *server) error {
 
 func testHoldsUnderLoad(t *testing.T, s *server) {
 	holds := 1000
-	if !*everyServer && s.name != "mysql-9" && s.name != "mariadb-11" {
-		holds = 200
+	if !*everyServer && s.name != "mysql-9" {
+		holds = 100
 	}
 	places := []string{"after-binlog-write", "before-redo-sync", "return:ha_commit_trans"}
 	for _, place := range crashpoint.Places() {

@@ -1,8 +1,9 @@
+//go:build generate
+
 package xarecover_test
 
 import (
 	"context"
-	"flag"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,15 +18,10 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-var update = flag.Bool("update", false, "write testdata anew from real servers and clients")
-
 // TestGenerate saves what the vendors' clients print:
 //
-//	go test ./internal/xarecover -run Generate -update
+//	go test ./internal/xarecover -tags generate -run Generate
 func TestGenerate(t *testing.T) {
-	if !*update {
-		t.Skip("needs -update")
-	}
 	for _, pair := range []struct{ server, client, exact string }{{"mysql-9", "mysql", "CONVERT XID"}, {"mariadb-11", "mariadb", "FORMAT='SQL'"}} {
 		ctx, dir := t.Context(), t.TempDir()
 		server, err := cluster.Resolve(ctx, pair.server, nil)
