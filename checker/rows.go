@@ -212,8 +212,11 @@ func (j *judge) checkRows(n *node, v *view) {
 		}
 		return
 	}
-	report := func(kind xa.Kind, logged xa.Testimony, shown string) {
+	report := func(kind xa.Kind, group *xa.Group, logged xa.Testimony, shown string) {
 		root := j.first(func(root *symptom) bool {
+			if group != nil && root.branch.group == group {
+				return true // an earlier snapshot could tell whose it is
+			}
 			return (root.node == n && root.kind == kind && root.view != v) || (root.node != n && root.explains(n))
 		})
 		j.report(root, &symptom{
@@ -224,10 +227,10 @@ func (j *judge) checkRows(n *node, v *view) {
 	logged := xa.Testimony{Witness: xa.BinlogWitness, Node: n.name, Conflict: true}
 	for _, group := range v.rows.lost {
 		logged.Says, logged.Position = describeGroup(group), group.At
-		report(xa.CommitLoggedNotInEngine, logged, fmt.Sprintf("it lacks the changes logged at %s", group.At))
+		report(xa.CommitLoggedNotInEngine, group, logged, fmt.Sprintf("it lacks the changes logged at %s", group.At))
 	}
 	if len(v.rows.unlogged) > 0 {
 		logged.Says, logged.Position = fmt.Sprintf("no such change before %s", v.BinlogEnd), xa.Position{}
-		report(xa.CommitNotLogged, logged, "it "+v.rows.unlogged.String())
+		report(xa.CommitNotLogged, nil, logged, "it "+v.rows.unlogged.String())
 	}
 }
