@@ -32,7 +32,7 @@ type PlanConfig struct {
 	Replicas int
 	// Overlap gives each round a second lane.
 	Overlap bool
-	// Unaimed is set if the branches' phases cannot be seen, as behind a proxy.
+	// Unaimed is set if the branches' phases cannot be seen, as behind a proxy, or if no transfer uses XA.
 	Unaimed bool
 	// Places are the crash points that the server has.
 	Places []string
@@ -70,7 +70,7 @@ func NewPlan(config PlanConfig) *Plan {
 	}
 	for _, spec := range config.Faults {
 		f := faultNamed(spec.Name)
-		modes, aims := slices.Clone(f.modes), f.aims
+		modes, aims := slices.Clone(f.modes), config.reachable(f.aims)
 		if spec.Name == "crash-point" {
 			modes = crashModes(config)
 		}
@@ -84,6 +84,13 @@ func NewPlan(config PlanConfig) *Plan {
 		p.modes[spec], p.aims[spec] = &deck[string]{all: modes}, &deck[xa.Phase]{all: aims}
 	}
 	return p
+}
+
+// reachable leaves out the phases that never come: a transaction on one shard needs no decision.
+func (c PlanConfig) reachable(phases []xa.Phase) []xa.Phase {
+	return slices.DeleteFunc(slices.Clone(phases), func(phase xa.Phase) bool {
+		return c.Shards == 1 && (phase == xa.Deciding || phase == xa.Decided)
+	})
 }
 
 // lightSteps is how often a light fault lands in one round.
@@ -138,7 +145,7 @@ func (p *Plan) aim(asked Spec) xa.Phase {
 	if p.config.Landed == nil || p.config.Unaimed || asked.Aim != "" || faultNamed(asked.Name).aims == nil {
 		return p.aims[asked].draw(p.rng)
 	}
-	phases := xa.Phases()
+	phases := p.config.reachable(xa.Phases())
 	p.rng.Shuffle(len(phases), func(i, j int) { phases[i], phases[j] = phases[j], phases[i] })
 	return slices.MinFunc(phases, func(a, b xa.Phase) int { return p.config.Landed(asked.Name, a) - p.config.Landed(asked.Name, b) })
 }

@@ -66,7 +66,7 @@ func newBankDriver(r *run) *bankDriver {
 	if len(d.specs) == 0 {
 		return d
 	}
-	config := nemesis.PlanConfig{Seed: *s.Seed, Faults: d.specs, Shards: s.Shards, Replicas: s.Replicas, Overlap: s.Overlap, Unaimed: s.Proxy != nil}
+	config := nemesis.PlanConfig{Seed: *s.Seed, Faults: d.specs, Shards: s.Shards, Replicas: s.Replicas, Overlap: s.Overlap, Unaimed: s.Proxy != nil || (s.Shards == 1 && s.Local == 100)}
 	if slices.ContainsFunc(d.specs, func(spec nemesis.Spec) bool { return spec.Name == "crash-point" }) {
 		for _, place := range crashpoint.Places() {
 			if place.Statement != "recovery" && (place.Statement != "local" || s.Local > 0) && r.server.HasPlace(place.Name) == nil {
