@@ -40,6 +40,10 @@ func (j *judge) reportStuck(n *node, applier *xa.Applier) {
 	}
 	if blocked {
 		j.explainBlock(s, applier.Position)
+	} else if _, failed, named := strings.Cut(applier.Error, "Query: '"); named && root == nil {
+		if _, xid, ok := xa.ParseStatement(failed); ok {
+			s.xid, s.between, s.witnesses = xid, [2]xa.Witness{xa.ApplierWitness}, nil
+		}
 	}
 	if len(n.final.Prepared) > 0 && s.xid.IsZero() {
 		s.witnesses = append(s.witnesses, xa.Testimony{Witness: xa.EngineWitness, Node: n.name, Says: "XA RECOVER lists " + some(texts(n.final.Prepared))})

@@ -15,7 +15,7 @@ type link struct {
 	config *Config
 	wake   chan struct{} // tells the resolver that there is work
 
-	resolving sync.Mutex // one pass at a time
+	resolving chan struct{} // holds a token for the length of a pass
 	fencing   sync.Mutex
 	fenced    bool // no session of a predecessor is left
 
@@ -28,7 +28,7 @@ type link struct {
 }
 
 func newLink(shard Shard, config *Config) *link {
-	l := &link{shard: shard, config: config, wake: make(chan struct{}, 1), open: map[*session.Session]bool{}}
+	l := &link{shard: shard, config: config, wake: make(chan struct{}, 1), resolving: make(chan struct{}, 1), open: map[*session.Session]bool{}}
 	l.nudge()
 	return l
 }

@@ -58,8 +58,12 @@ func (c *Coordinator) resolve(ctx context.Context, l *link) error {
 // client drives. Only a branch's absence from XA RECOVER, once its owner is
 // gone, proves that it is finished: XAER_NOTA does not.
 func (c *Coordinator) pass(ctx context.Context, l *link) error {
-	l.resolving.Lock()
-	defer l.resolving.Unlock()
+	select {
+	case l.resolving <- struct{}{}:
+		defer func() { <-l.resolving }()
+	case <-ctx.Done():
+		return errors.New("the server does not answer, or does not end a killed session: it may hang")
+	}
 	s, err := l.take(ctx)
 	if err != nil {
 		return err

@@ -2,6 +2,7 @@ package session
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -53,10 +54,14 @@ func (s *Session) Kill(ctx context.Context, id uint64) (bool, error) {
 // Evict kills another session and waits until the server has let go of it.
 // The process list cannot tell: it hides a killed session that is still at work.
 func (s *Session) Evict(ctx context.Context, id uint64) error {
-	return poll.Until(ctx, evictLimit, func(ctx context.Context) (bool, error) {
+	err := poll.Until(ctx, evictLimit, func(ctx context.Context) (bool, error) {
 		alive, err := s.Kill(ctx, id)
 		return !alive, err
 	})
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("session %d does not end, though it was killed: the server may hang", id)
+	}
+	return err
 }
 
 // Record fills in what a client may conclude from a statement's error.

@@ -37,7 +37,6 @@ func cells(result *results.Result) (lines []string) {
 	for _, run := range result.Runs {
 		lines = append(lines, run.Cell.Row+" "+string(run.Verdict))
 	}
-	slices.Sort(lines)
 	return lines
 }
 

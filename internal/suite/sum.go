@@ -112,22 +112,26 @@ func sum(parts []part, whole bool, resultOf func(dir string) (*results.Result, e
 		names   []string
 		binding []*results.Result
 	)
+	longest := 0
 	for _, p := range parts {
-		if !slices.Contains(names, p.manifest.Name) {
+		if longest = max(longest, len(p.manifest.Cells)); !slices.Contains(names, p.manifest.Name) {
 			names = append(names, p.manifest.Name)
 		}
-		for i, cell := range p.manifest.Cells {
-			if p.manifest.partOf(i) != p.manifest.Part {
+	}
+	// Cell by cell, so that merged parts come in the order of the whole.
+	for i := range longest {
+		for _, p := range parts {
+			if i >= len(p.manifest.Cells) || p.manifest.partOf(i) != p.manifest.Part {
 				continue
 			}
-			runs := p.runsOf(cell, resultOf)
+			runs := p.runsOf(p.manifest.Cells[i], resultOf)
 			for _, run := range runs {
 				if len(parts) > 1 {
 					run.Dir = filepath.Join(p.dir, run.Dir)
 				}
 				add(total, run)
 			}
-			if cell.Binding {
+			if p.manifest.Cells[i].Binding {
 				binding = append(binding, runs[len(runs)-1])
 			}
 		}
