@@ -118,7 +118,7 @@ func (r *rig) crashUnderLoad(logPath string, transfers *atomic.Int64) {
 			from.Close()
 			to.Close()
 			failed <- err
-			if err := r.Node("db1").Admin(ctx, func(s *session.Session) error { return s.Evict(ctx, from.ID) }); err != nil {
+			if err := r.Node("db1").Admin(ctx, func(s *session.Session) error { return s.Evict(ctx, from.ID, 0) }); err != nil {
 				r.t.Error(err)
 			}
 		})

@@ -121,7 +121,7 @@ func (r *rig) prepare(node string, xid xa.XID, transfer, account, amount int) {
 	must(r.t, err)
 	must(r.t, owner.Run(ctx, append(leg(xid, transfer, account, amount), xa.Prepare.SQL(xid))...))
 	owner.Close()
-	must(r.t, r.Node(node).Admin(ctx, func(s *session.Session) error { return s.Evict(ctx, owner.ID) }))
+	must(r.t, r.Node(node).Admin(ctx, func(s *session.Session) error { return s.Evict(ctx, owner.ID, 0) }))
 }
 
 func (r *rig) catchUp() {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/xachaos/xachaos/internal/session"
 )
@@ -99,9 +100,10 @@ func (l *link) fencePredecessor(ctx context.Context, s *session.Session) error {
 	ids, err := s.Ints(ctx, fmt.Sprintf(
 		"SELECT id FROM information_schema.processlist WHERE db = X'%x' AND user = SUBSTRING_INDEX(USER(), '@', 1)",
 		l.config.Database))
+	began := time.Now()
 	for _, id := range ids {
 		if err == nil {
-			err = s.Evict(ctx, uint64(id[0]))
+			err = s.Evict(ctx, uint64(id[0]), max(0, farewell-time.Since(began)))
 		}
 	}
 	return err

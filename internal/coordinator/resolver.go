@@ -18,6 +18,9 @@ var ErrUnfinished = errors.New("a branch cannot be finished")
 const (
 	firstRetry   = 2 * time.Millisecond
 	longestRetry = 100 * time.Millisecond
+	// farewell is how long a closed session gets to end by itself. On MySQL 5.x,
+	// a KILL that races with that end can leave its thread waiting for ever.
+	farewell = 200 * time.Millisecond
 )
 
 // resolveForever finishes, in the background, what clients had to leave.
@@ -126,5 +129,5 @@ func evict(ctx context.Context, s, orphan *session.Session) error {
 	if orphan.Boot != s.Boot {
 		return nil // it died with its server, and its id may now be another's
 	}
-	return s.Evict(ctx, orphan.ID)
+	return s.Evict(ctx, orphan.ID, farewell)
 }

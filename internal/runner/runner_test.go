@@ -180,7 +180,7 @@ func TestSabotageIsCaught(t *testing.T) {
 			caught, resume := tracker.Ambush("db1", xa.Decided)
 			defer resume()
 			moment := <-caught
-			return errors.Join(s.Evict(ctx, moment.Session.ID), s.Run(ctx, xa.Rollback.SQL(moment.XID)))
+			return errors.Join(s.Evict(ctx, moment.Session.ID, 0), s.Run(ctx, xa.Rollback.SQL(moment.XID)))
 		}))
 	}
 	result, _ := testbed.Run(t, options)

@@ -43,19 +43,27 @@ func (s *Session) Prepared(ctx context.Context) ([]xa.XID, error) {
 }
 
 // Kill asks the server to end another session, and reports whether there was one.
-func (s *Session) Kill(ctx context.Context, id uint64) (bool, error) {
-	_, err := s.Exec(ctx, fmt.Sprintf("KILL %d", id))
+func (s *Session) Kill(ctx context.Context, id uint64) (bool, error) { return s.kill(ctx, "CONNECTION", id) }
+
+func (s *Session) kill(ctx context.Context, what string, id uint64) (bool, error) {
+	_, err := s.Exec(ctx, fmt.Sprintf("KILL %s %d", what, id))
 	if Code(err) == codeNoSuchThread {
 		return false, nil
 	}
 	return err == nil, err
 }
 
-// Evict kills another session and waits until the server has let go of it.
-// The process list cannot tell: it hides a killed session that is still at work.
-func (s *Session) Evict(ctx context.Context, id uint64) error {
+// Evict waits until the server has let go of another session, and kills it if
+// it has not gone by itself within grace. It asks with KILL QUERY, because the
+// process list hides a killed session that is still at work.
+func (s *Session) Evict(ctx context.Context, id uint64, grace time.Duration) error {
+	began := time.Now()
 	err := poll.Until(ctx, evictLimit, func(ctx context.Context) (bool, error) {
-		alive, err := s.Kill(ctx, id)
+		what := "QUERY"
+		if time.Since(began) >= grace {
+			what = "CONNECTION"
+		}
+		alive, err := s.kill(ctx, what, id)
 		return !alive, err
 	})
 	if errors.Is(err, context.DeadlineExceeded) {
