@@ -56,7 +56,7 @@ var proofs = map[string]func(scene) bool{
 	"restart": func(s scene) bool {
 		return s.restarted() && !s.crashed() && strings.Contains(s.log, "Shutdown complete")
 	},
-	"power-loss":               scene.crashed, // what it drops is the subject of TestRelaxedSettings
+	"power-loss:all":           scene.crashed, // what it drops is the subject of TestRelaxedSettings
 	"disk-error:binlog-eio":    func(s scene) bool { return s.crashed() && strings.Contains(s.log, "Binary logging not possible") },
 	"pause:primary":            scene.silent,
 	"partition:silent":         scene.silent,
