@@ -121,14 +121,13 @@ func faultNamed(name string) fault {
 type Description struct {
 	Name, Summary string
 	Modes         []string
-	Aimable       bool
 }
 
 // Faults describes every fault.
 func Faults() []Description {
 	var all []Description
 	for _, f := range table() {
-		all = append(all, Description{Name: f.name, Summary: f.description, Modes: f.modes, Aimable: f.aims != nil})
+		all = append(all, Description{Name: f.name, Summary: f.description, Modes: f.modes})
 	}
 	return all
 }
