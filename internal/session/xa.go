@@ -43,7 +43,9 @@ func (s *Session) Prepared(ctx context.Context) ([]xa.XID, error) {
 }
 
 // Kill asks the server to end another session, and reports whether there was one.
-func (s *Session) Kill(ctx context.Context, id uint64) (bool, error) { return s.kill(ctx, "CONNECTION", id) }
+func (s *Session) Kill(ctx context.Context, id uint64) (bool, error) {
+	return s.kill(ctx, "CONNECTION", id)
+}
 
 func (s *Session) kill(ctx context.Context, what string, id uint64) (bool, error) {
 	_, err := s.Exec(ctx, fmt.Sprintf("KILL %s %d", what, id))

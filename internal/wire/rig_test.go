@@ -85,11 +85,13 @@ func newEnd(tb testing.TB, open func() (net.Conn, error)) end {
 }
 
 func (r *rig) dial(tb testing.TB) end {
+	tb.Helper()
 	return newEnd(tb, func() (net.Conn, error) { return net.Dial("tcp", r.Addr()) })
 }
 
 // connect returns once the link is forwarding.
 func (r *rig) connect(tb testing.TB) (client, server end) {
+	tb.Helper()
 	client, server = r.dial(tb), newEnd(tb, r.server.Accept)
 	server.say(frame(0, "hello"))
 	client.expect(frame(0, "hello"))
