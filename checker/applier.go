@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -46,7 +47,7 @@ func (j *judge) reportStuck(n *node, applier *xa.Applier) {
 		}
 	}
 	if len(n.final.Prepared) > 0 && s.xid.IsZero() {
-		s.witnesses = append(s.witnesses, xa.Testimony{Witness: xa.EngineWitness, Node: n.name, Says: "XA RECOVER lists " + some(texts(n.final.Prepared))})
+		s.witnesses = append(s.witnesses, xa.Testimony{Witness: xa.EngineWitness, Node: n.name, Says: "XA RECOVER lists " + english.Some(texts(n.final.Prepared))})
 	}
 	j.report(root, s)
 }

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -135,7 +136,7 @@ func (j *judge) noteDoubts(n *node) {
 		}
 	}
 	for _, doubt := range slices.Sorted(maps.Keys(doubts)) {
-		j.gap(checkEngine, n.name, fmt.Sprintf(doubt, some(texts(doubts[doubt]))))
+		j.gap(checkEngine, n.name, fmt.Sprintf(doubt, english.Some(texts(doubts[doubt]))))
 	}
 }
 
@@ -166,7 +167,7 @@ func (j *judge) checkHeld(n *node) {
 		}
 	}
 	if len(orphans) > 0 {
-		j.gap(checkReplicas, n.name, fmt.Sprintf(doubtOrphan, some(texts(orphans))))
+		j.gap(checkReplicas, n.name, fmt.Sprintf(doubtOrphan, english.Some(texts(orphans))))
 	}
 }
 

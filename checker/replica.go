@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -79,7 +80,7 @@ func (j *judge) compare(n, primary *node) {
 		differs(j.first(func(root *symptom) bool { return root.explains(n) }), rows.String())
 	}
 	if len(unexplained) > 0 {
-		says := some(unexplained)
+		says := english.Some(unexplained)
 		j.report(nil, &symptom{
 			kind: xa.ReplicaDiverged, node: n, view: mine, summary: "it has caught up, but unlike its primary it " + says,
 			witnesses: []xa.Testimony{

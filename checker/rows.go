@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -54,7 +55,7 @@ func (b bag) String() string {
 			parts = append(parts, "lacks "+row)
 		}
 	}
-	return some(parts)
+	return english.Some(parts)
 }
 
 // rowText is the same for a row in the engine and in a row image.

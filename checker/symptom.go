@@ -2,9 +2,7 @@ package checker
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/xachaos/xachaos/xa"
@@ -176,13 +174,4 @@ func filesBetween(n *node, from, to xa.Position) (count int) {
 		}
 	}
 	return count
-}
-
-// some lists the first few items and counts the rest.
-func some(items []string) string {
-	const shown = 4
-	if len(items) <= shown {
-		return strings.Join(items, ", ")
-	}
-	return fmt.Sprintf("%s and %d more", strings.Join(items[:shown], ", "), len(items)-shown)
 }

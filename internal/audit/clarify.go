@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/internal/xarecover"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -92,7 +93,7 @@ func (e *Evidence) setPrepared(n *Node, rows []xarecover.Row, witnesses []lookal
 	}
 	slices.SortFunc(prepared, xa.XID.Compare)
 	if n.Prepared = slices.Compact(prepared); len(unconfirmed) > 0 {
-		e.note(n.Name, fmt.Sprintf("no binlog confirms the spelling of %s, whose spaces may be zero bytes: %s", some(unconfirmed), exactForms))
+		e.note(n.Name, fmt.Sprintf("no binlog confirms the spelling of %s, whose spaces may be zero bytes: %s", english.Some(unconfirmed), exactForms))
 	}
 }
 

@@ -3,7 +3,6 @@ package audit
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"maps"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/binlog"
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/internal/unzip"
 )
 
@@ -231,7 +231,7 @@ func (f *folder) series(dir string, found []binlogFile) ([]binlogFile, error) {
 	}
 	switch {
 	case len(bases) > 1:
-		return nil, badinput.Errorf("%s holds binlogs of several names (%s): keep those of one server", dir, some(slices.Sorted(maps.Keys(bases))))
+		return nil, badinput.Errorf("%s holds binlogs of several names (%s): keep those of one server", dir, english.Some(slices.Sorted(maps.Keys(bases))))
 	case len(bases) == 0 && len(unnumbered) > 1:
 		return nil, badinput.Errorf("%s holds several binlogs whose order is unknown (%s, %s): give each the number that the server gave it, as in bin.000012",
 			dir, unnumbered[0].name, unnumbered[1].name)
@@ -248,13 +248,4 @@ func (f *folder) series(dir string, found []binlogFile) ([]binlogFile, error) {
 	})
 	slices.SortStableFunc(found, func(a, b binlogFile) int { return cmp.Or(a.series.Number-b.series.Number, int(a.form-b.form)) })
 	return slices.CompactFunc(found, func(a, b binlogFile) bool { return a.series == b.series }), nil
-}
-
-// some lists the first few items and counts the rest.
-func some(items []string) string {
-	const shown = 4
-	if len(items) <= shown {
-		return strings.Join(items, ", ")
-	}
-	return fmt.Sprintf("%s and %d more", strings.Join(items[:shown], ", "), len(items)-shown)
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/xachaos/xachaos/checker"
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
@@ -28,12 +29,12 @@ func (x *index) round() (round *xa.Round, notes []string) {
 		}
 		round.Shards = append(round.Shards, shard)
 		if len(primary.outrun) > 0 {
-			round.Gaps = append(round.Gaps, xa.Gap{Check: checkEvidence, Node: primary.Name, Reason: some(names(primary.outrun)) +
+			round.Gaps = append(round.Gaps, xa.Gap{Check: checkEvidence, Node: primary.Name, Reason: english.Some(names(primary.outrun)) +
 				": prepared here, but a replica has logged the completion, so the end of this binlog may be missing: copy it again"})
 		}
 		if len(primary.closed) > 0 {
 			notes = append(notes, fmt.Sprintf("%s: taken as repaired, since no node holds it any more, though the binlog has only its prepare: %s",
-				primary.Name, some(names(primary.closed))))
+				primary.Name, english.Some(names(primary.closed))))
 		}
 	}
 	for _, s := range x.servers {
@@ -93,14 +94,14 @@ func (x *index) addDecisions(round *xa.Round) (notes []string) {
 	}
 	note := func(text string, gtrids []string) {
 		if len(gtrids) > 0 {
-			notes = append(notes, text+": "+some(gtrids))
+			notes = append(notes, text+": "+english.Some(gtrids))
 		}
 	}
 	note("used for more than one transaction, so not compared across shards or with the coordinator", reused)
 	note("the coordinator's log has both a commit and a rollback, so neither counts", disputed)
 	note("the coordinator set out to commit, but every branch that ended rolled back", abandoned)
 	if len(overruled) > 0 {
-		round.Gaps = append(round.Gaps, xa.Gap{Check: checker.CheckOf(xa.AtomicityBroken), Reason: "the coordinator set out to roll back " + some(overruled) +
+		round.Gaps = append(round.Gaps, xa.Gap{Check: checker.CheckOf(xa.AtomicityBroken), Reason: "the coordinator set out to roll back " + english.Some(overruled) +
 			", yet a branch committed; one that was rolled back before its prepare would have left no trace"})
 	}
 	return notes

@@ -14,6 +14,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/decisionlog"
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -71,7 +72,7 @@ func (r *reader) readLogs(ctx context.Context, watched map[string]bool, s *sieve
 		}
 	}
 	if len(l.torn) > 0 && len(l.presumed) > 0 {
-		l.gaps = append(l.gaps, "abort is not presumed, since a decision may be lost in the cut last line of "+some(l.torn))
+		l.gaps = append(l.gaps, "abort is not presumed, since a decision may be lost in the cut last line of "+english.Some(l.torn))
 	}
 	return l, nil
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/binlog"
 	"github.com/xachaos/xachaos/internal/buildinfo"
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/internal/unzip"
 	"github.com/xachaos/xachaos/internal/xarecover"
 	"github.com/xachaos/xachaos/xa"
@@ -283,7 +284,7 @@ func (r *reader) finish(p *pass, watched map[string]bool) {
 		e.gap("", "the binlogs at the top of the evidence folder were not read: move them into their server's folder")
 	}
 	if len(r.ignored) > 0 {
-		e.Notes = append(e.Notes, IgnoredNote+some(r.ignored))
+		e.Notes = append(e.Notes, IgnoredNote+english.Some(r.ignored))
 	}
 }
 

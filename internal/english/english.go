@@ -1,7 +1,10 @@
-// Package english puts numbers into words.
+// Package english puts numbers and lists into words.
 package english
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+)
 
 // Count returns a number with its noun, such as "1 round" or "2 rounds".
 func Count[N int | int64](n N, noun string) string {
@@ -9,4 +12,13 @@ func Count[N int | int64](n N, noun string) string {
 		return "1 " + noun
 	}
 	return fmt.Sprintf("%d %ss", n, noun)
+}
+
+// Some lists the first few items and counts the rest.
+func Some(items []string) string {
+	const shown = 4
+	if len(items) <= shown {
+		return strings.Join(items, ", ")
+	}
+	return fmt.Sprintf("%s and %d more", strings.Join(items[:shown], ", "), len(items)-shown)
 }

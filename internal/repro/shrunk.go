@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/internal/rundir"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/textfile"
@@ -93,18 +94,11 @@ func SizeOf(s *scenario.Scenario) Size {
 }
 
 func (s Size) String() string {
-	parts := []string{count(s.Shards, "shard"), count(s.Shards*s.Replicas, "replica"), count(s.Clients, "client"), count(s.Faults, "fault")}
+	parts := []string{english.Count(s.Shards, "shard"), english.Count(s.Shards*s.Replicas, "replica"), english.Count(s.Clients, "client"), english.Count(s.Faults, "fault")}
 	if s.Steps > 0 {
-		parts = append(parts, count(s.Steps, "step"))
+		parts = append(parts, english.Count(s.Steps, "step"))
 	}
 	return strings.Join(parts, ", ")
-}
-
-func count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }
 
 // Dir returns where a run directory keeps a shrunk kind.

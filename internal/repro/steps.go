@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/crashpoint"
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/suggest"
 	"github.com/xachaos/xachaos/xa"
@@ -127,9 +128,9 @@ func (r *recipe) setUp() string {
 	text := "Start a server with the binlog on"
 	switch {
 	case r.Shards > 1:
-		text = fmt.Sprintf("Start the primaries db1 to db%d, with %s each. On each primary", r.Shards, count(r.Replicas, "replica"))
+		text = fmt.Sprintf("Start the primaries db1 to db%d, with %s each. On each primary", r.Shards, english.Count(r.Replicas, "replica"))
 	case r.Replicas > 0:
-		text = fmt.Sprintf("Start a primary, db1, with %s. On the primary", count(r.Replicas, "replica"))
+		text = fmt.Sprintf("Start a primary, db1, with %s. On the primary", english.Count(r.Replicas, "replica"))
 	default:
 		text += ", and"
 	}
