@@ -138,6 +138,7 @@ func (s *story) struck(fault *xa.Fault) bool {
 }
 
 // traits lists the circumstances by which known bugs are recognised. docs/scenarios.md explains each.
+// The symptom's own come first: baselines tell binlog flaws, and applier errors, apart by the first.
 func (j *judge) traits(s *symptom, fault *xa.Fault) []string {
 	traits := slices.Clone(s.traits)
 	add := func(trait string, holds bool) {

@@ -47,7 +47,7 @@ type Result struct {
 	Findings []xa.Finding `json:"findings"`
 	// Gaps says what kept the verdict from being Consistent, had there been no finding.
 	Gaps []xa.Gap `json:"gaps,omitempty"`
-	// Notes names evidence that is absent or limited, though no check needed it.
+	// Notes qualifies the result without changing its verdict: limited evidence, skipped cells, what a baseline was matched with.
 	Notes []string `json:"notes,omitempty"`
 	// Checks names the checks that ran.
 	Checks []string     `json:"checks"`
@@ -171,9 +171,16 @@ type Change struct {
 	// Before and Now count the findings.
 	Before int `json:"before"`
 	Now    int `json:"now"`
-	// Tried counts this run's chances to find it: landed faults, or plays of the case. Needed is how many make it Gone.
+	// Tried counts this run's chances to find it, in the scenarios where it has shown: landed faults, or plays of the case.
+	// Needed is how many make it Gone.
 	Tried  int `json:"tried"`
 	Needed int `json:"needed,omitempty"`
+	// Scenario is the script that Case belongs to.
+	Scenario string `json:"scenario,omitempty"`
+	// Symptom is the flaw of a malformed binlog, or what stopped a replica.
+	Symptom string `json:"symptom,omitempty"`
+	// Blame is empty if it is the server's.
+	Blame xa.Blame `json:"blame,omitempty"`
 }
 
 // Kinds returns the kinds of the findings, each once, by rank.

@@ -4,7 +4,7 @@ package baseline
 import (
 	"cmp"
 	"fmt"
-	"math"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,9 +14,6 @@ import (
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
-
-// missChance is the highest chance of missing a bug that is still there at which it counts as gone.
-const missChance = 0.05
 
 // Read reads a result document, or the one in a directory.
 func Read(path string) (*results.Result, error) {
@@ -33,46 +30,26 @@ func Read(path string) (*results.Result, error) {
 	return &result, rundir.CheckFormat(path, result.Format, results.Format)
 }
 
-// classOf returns what must be equal for two findings to count as the same bug.
-func classOf(f xa.Finding) results.Change {
-	class := results.Change{Kind: f.Kind, Case: f.Case, Replica: slices.Contains(f.Traits, "replica"), Permitted: f.PermittedBy != ""}
-	if f.Fault != nil {
-		class.Fault = f.Fault.Name
-	}
-	return class
-}
-
-// byServer groups the single runs of a result.
-func byServer(result *results.Result) (names []string, runs map[string][]*results.Result) {
-	runs = map[string][]*results.Result{}
-	all := []*results.Result{result}
-	if len(result.Runs) > 0 {
-		all = nil
-		for i := range result.Runs {
-			all = append(all, &result.Runs[i])
-		}
-	}
-	for _, run := range all {
-		if runs[run.Server.Name] == nil {
-			names = append(names, run.Server.Name)
-		}
-		runs[run.Server.Name] = append(runs[run.Server.Name], run)
-	}
-	return names, runs
-}
-
 // Compare marks each finding of result as new or known, and lists the changes.
-// Each server is held against its namesake in the baseline, or else against the baseline's only server.
+// A note says which servers were held against each other, unless they have the same name.
 func Compare(result, baseline *results.Result) {
 	result.Baseline = []results.Change{}
-	oldNames, old := byServer(baseline)
-	names, now := byServer(result)
-	for _, name := range names {
-		before := old[name]
-		if before == nil && len(oldNames) == 1 {
-			before = old[oldNames[0]]
+	now, before := serversOf(result), serversOf(baseline)
+	unused := slices.Clone(before)
+	for _, s := range now {
+		old := counterpart(s, now, before)
+		unused = slices.DeleteFunc(unused, func(other *server) bool { return other == old })
+		switch {
+		case old == nil:
+			old = new(server)
+			result.Notes = append(result.Notes, fmt.Sprintf("the baseline has no counterpart of %s, so each finding on it is new", label(s)))
+		case old.name != s.name:
+			result.Notes = append(result.Notes, fmt.Sprintf("%s is held against the baseline's %s", label(s), label(old)))
 		}
-		result.Baseline = append(result.Baseline, compareServer(name, now[name], before)...)
+		result.Baseline = append(result.Baseline, compareRuns(s.name, s.runs, old.runs)...)
+	}
+	for _, old := range unused {
+		result.Notes = append(result.Notes, fmt.Sprintf("nothing here is held against the baseline's %s", label(old)))
 	}
 	if len(result.Runs) > 0 {
 		result.Findings = []xa.Finding{}
@@ -87,80 +64,42 @@ func Compare(result, baseline *results.Result) {
 	})
 }
 
-func compareServer(server string, now, before []*results.Result) []results.Change {
-	type sighting struct {
-		run   *results.Result
-		round int
-	}
-	counts, rounds := map[results.Change][2]int{}, map[results.Change]map[sighting]bool{}
-	for _, run := range before {
-		for _, f := range run.Findings {
-			class := classOf(f)
-			if counts[class] = [2]int{counts[class][0] + 1, 0}; rounds[class] == nil {
-				rounds[class] = map[sighting]bool{}
-			}
-			rounds[class][sighting{run, f.Round}] = true
-		}
-	}
+func label(s *server) string { return cmp.Or(s.name, "an unnamed server") }
+
+func compareRuns(server string, now, before []*results.Result) (changes []results.Change) {
+	seenNow, seenBefore := sightingsIn(now), sightingsIn(before)
 	for _, run := range now {
 		for i := range run.Findings {
-			class := classOf(run.Findings[i])
-			counts[class] = [2]int{counts[class][0], counts[class][1] + 1}
-			if run.Findings[i].Baseline = string(results.Known); counts[class][0] == 0 {
-				run.Findings[i].Baseline = string(results.New)
+			f := &run.Findings[i]
+			if f.Baseline = string(results.Known); seenBefore[classOf(run, f)] == nil {
+				f.Baseline = string(results.New)
 			}
 		}
 	}
-	var changes []results.Change
-	for class, count := range counts {
+	classes := maps.Clone(seenBefore)
+	maps.Copy(classes, seenNow)
+	for class := range classes {
+		// Only a scenario in which the class has shown is evidence of its absence.
+		scenarios := slices.AppendSeq(slices.Collect(maps.Keys(seenBefore[class])), maps.Keys(seenNow[class]))
+		scenarios = slices.Compact(slices.Sorted(slices.Values(scenarios)))
 		change := class
-		change.Server, change.Before, change.Now, change.Tried = server, count[0], count[1], chances(now, class)
+		change.Server, change.Tried = server, chances(now, class, scenarios...)
+		change.Before, change.Now = seenBefore.total(class, scenarios).findings, seenNow.total(class, scenarios).findings
 		switch {
 		case change.Before == 0:
 			change.Status = results.New
 		case change.Now > 0:
 			change.Status = results.Known
 		default:
-			change.Status, change.Needed = results.Unproven, needed(class, len(rounds[class]), chances(before, class))
-			if change.Tried >= change.Needed {
+			if change.Tried > 0 { // the hit rate is that of the scenarios which ran again
+				scenarios = slices.DeleteFunc(scenarios, func(scenario string) bool { return chances(now, class, scenario) == 0 })
+			}
+			change.Needed = needed(class, seenBefore.total(class, scenarios).rounds, chances(before, class, scenarios...))
+			if change.Status = results.Unproven; change.Tried >= change.Needed {
 				change.Status = results.Gone
 			}
 		}
 		changes = append(changes, change)
 	}
 	return changes
-}
-
-// chances counts the opportunities that runs gave a class of findings to show.
-func chances(runs []*results.Result, class results.Change) (count int) {
-	for _, run := range runs {
-		switch {
-		case class.Case != "":
-			if slices.ContainsFunc(run.Cases, func(c results.Case) bool {
-				return c.Name == class.Case && (c.Status == results.Safe || c.Status == results.Found)
-			}) {
-				count++
-			}
-		case len(run.Cases) > 0:
-		case class.Fault == "":
-			count += run.Stats.Rounds
-		default:
-			for _, fault := range run.Faults {
-				if fault.Name == class.Fault {
-					count += fault.Landed
-				}
-			}
-		}
-	}
-	return count
-}
-
-// needed returns the chances after which a bug with the baseline's hit rate would have shown. A script needs one.
-func needed(class results.Change, hits, tried int) int {
-	if class.Case != "" {
-		return 1
-	}
-	// One miss is added, so that a short lucky streak does not pass for certainty.
-	rate := float64(hits) / float64(max(tried, hits)+1)
-	return int(math.Ceil(math.Log(missChance) / math.Log(1-rate)))
 }

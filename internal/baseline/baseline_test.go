@@ -2,6 +2,7 @@ package baseline_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -11,13 +12,36 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// run has one finding of each kind given, each after a kill of its own.
+const lost, stopped = xa.CommitLost, xa.ReplicaStopped
+
+// run has one finding of each kind given, each after a kill of its own. A server's product is its name up to a dash.
 func run(server string, kills int, kinds ...xa.Kind) results.Result {
-	r := results.Result{Server: results.Server{Name: server}, Faults: []results.FaultCount{{Name: "kill", Landed: kills}}}
+	product, _, _ := strings.Cut(server, "-")
+	r := results.Result{Server: results.Server{Name: server, Product: product}, Faults: []results.FaultCount{{Name: "kill", Landed: kills}}}
 	for i, kind := range kinds {
-		r.Findings = append(r.Findings, xa.Finding{Kind: kind, Round: i, Fault: &xa.Fault{Name: "kill"}})
+		r.Findings = append(r.Findings, xa.Finding{Kind: kind, Round: i, Blame: xa.BlameServer, Fault: &xa.Fault{Name: "kill"}})
 	}
 	r.Conclude(nil)
+	return r
+}
+
+func in(scenario string, r results.Result) results.Result {
+	r.Scenario = scenario
+	return r
+}
+
+func with(r results.Result, change func(*xa.Finding)) results.Result {
+	change(&r.Findings[0])
+	return r
+}
+
+// script plays a case named commit.
+func script(scenario string, kinds ...xa.Kind) results.Result {
+	r := in(scenario, run("a", 1, kinds...))
+	r.Cases = []results.Case{{Name: "commit", Status: results.Safe}}
+	for i := range r.Findings {
+		r.Findings[i].Case, r.Cases[0].Status = "commit", results.Found
+	}
 	return r
 }
 
@@ -30,31 +54,22 @@ func suite(runs ...results.Result) results.Result {
 	return r
 }
 
-func TestCompare(t *testing.T) {
-	const lost, stopped = xa.CommitLost, xa.ReplicaStopped
-	gappy := run("old", 9, lost)
-	gappy.Gaps = []xa.Gap{{Check: "faults"}}
-	for name, test := range map[string]struct {
-		before, now results.Result
-		want        []string
-		exit        int
-	}{
-		"known":                     {run("old", 9, lost), run("old", 9, lost, lost), []string{"known old commit-lost 9/0"}, 0},
-		"another kind is not known": {run("old", 9, lost), run("old", 9, lost, stopped), []string{"new old replica-stopped 9/0", "known old commit-lost 9/0"}, 1},
-		"a gap is not a pass":       {run("old", 9, lost), gappy, []string{"known old commit-lost 9/0"}, 3},
-		"too few faults":            {run("old", 9, lost), run("new", 28), []string{"unproven new commit-lost 28/29"}, 0},
-		"enough faults":             {run("old", 9, lost), run("new", 29), []string{"gone new commit-lost 29/29"}, 0},
-		"one server does not excuse another": {
-			suite(run("old", 9, lost), run("new", 9)), suite(run("old", 9, lost), run("new", 9, lost)),
-			[]string{"new new commit-lost 9/0", "known old commit-lost 9/0"}, 1,
-		},
-	} {
+type comparison struct {
+	before, now results.Result
+	// want has each change as "status server kind tried/needed", and then the notes.
+	want []string
+	exit int
+}
+
+func compare(t *testing.T, tests map[string]comparison) {
+	t.Helper()
+	for name, test := range tests {
 		baseline.Compare(&test.now, &test.before)
 		var got []string
 		for _, change := range test.now.Baseline {
 			got = append(got, fmt.Sprintf("%s %s %s %d/%d", change.Status, change.Server, change.Kind, change.Tried, change.Needed))
 		}
-		if diff := cmp.Diff(test.want, got); diff != "" || test.now.ExitCode() != test.exit {
+		if diff := cmp.Diff(test.want, append(got, test.now.Notes...)); diff != "" || test.now.ExitCode() != test.exit {
 			t.Errorf("%s: exit code %d, want %d\n%s", name, test.now.ExitCode(), test.exit, diff)
 		}
 		for _, f := range test.now.Findings {
@@ -63,4 +78,57 @@ func TestCompare(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestNewOrKnown(t *testing.T) {
+	gappy := run("a", 9, lost)
+	gappy.Gaps = []xa.Gap{{Check: "faults"}}
+	applier := func(traits ...string) results.Result {
+		return with(run("a", 9, stopped), func(f *xa.Finding) { f.Traits = traits })
+	}
+	compare(t, map[string]comparison{
+		"known":            {run("a", 9, lost), run("a", 9, lost, lost), []string{"known a commit-lost 9/0"}, 0},
+		"a gap is no pass": {run("a", 9, lost), gappy, []string{"known a commit-lost 9/0"}, 3},
+		"in another cell":  {in("x", run("a", 9, lost)), in("y", run("a", 9, lost)), []string{"known a commit-lost 9/0"}, 0},
+		"another kind":     {run("a", 9, lost), run("a", 9, lost, stopped), []string{"new a replica-stopped 9/0", "known a commit-lost 9/0"}, 1},
+		"the same error":   {applier("error:1399"), applier("error:1399", "one-phase"), []string{"known a replica-stopped 9/0"}, 0},
+		"another error":    {applier("error:1399"), applier("error:1062"), []string{"new a replica-stopped 9/0", "unproven a replica-stopped 9/29"}, 1},
+		"another script's": {script("x", lost), script("y", lost), []string{"new a commit-lost 1/0", "unproven a commit-lost 0/1"}, 1},
+		"the coordinator's": {
+			run("a", 9, lost), with(run("a", 9, lost), func(f *xa.Finding) { f.Blame = xa.BlameCoordinator }),
+			[]string{"new a commit-lost 9/0", "unproven a commit-lost 9/29"}, 1,
+		},
+	})
+}
+
+func TestGoneNeedsEnoughChances(t *testing.T) {
+	compare(t, map[string]comparison{
+		"too few faults":  {run("a", 9, lost), run("a", 28), []string{"unproven a commit-lost 28/29"}, 0},
+		"enough faults":   {run("a", 9, lost), run("a", 29), []string{"gone a commit-lost 29/29"}, 0},
+		"one play":        {script("x", lost), script("x"), []string{"gone a commit-lost 1/1"}, 0},
+		"in another cell": {in("x", run("a", 9, lost)), suite(in("x", run("a", 3)), in("y", run("a", 500))), []string{"unproven a commit-lost 3/29"}, 0},
+		"at the rate of the cell that ran again": {
+			suite(in("x", run("a", 9, lost)), in("y", run("a", 2, lost, lost))), in("x", run("a", 20)), []string{"unproven a commit-lost 20/29"}, 0,
+		},
+	})
+}
+
+func TestWhichServersAreCompared(t *testing.T) {
+	compare(t, map[string]comparison{
+		"namesakes": {
+			suite(run("a-1", 9, lost), run("a-2", 9)), suite(run("a-1", 9, lost), run("a-2", 9, lost)),
+			[]string{"new a-2 commit-lost 9/0", "known a-1 commit-lost 9/0"}, 1,
+		},
+		"one against one": {
+			run("a", 9, lost), run("b", 9, lost), []string{"known b commit-lost 9/0", "b is held against the baseline's a"}, 0,
+		},
+		"a second product is not excused": {
+			run("a", 9, lost), suite(run("a", 9, lost), run("b", 9, lost)),
+			[]string{"new b commit-lost 9/0", "known a commit-lost 9/0", "the baseline has no counterpart of b, so each finding on it is new"}, 1,
+		},
+		"a newer build": {
+			suite(run("a-1", 9), run("a-2", 9, lost), run("b", 9)), suite(run("a-1", 9), run("a-3", 9, lost)),
+			[]string{"known a-3 commit-lost 9/0", "a-3 is held against the baseline's a-2", "nothing here is held against the baseline's b"}, 0,
+		},
+	})
 }

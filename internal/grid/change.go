@@ -10,6 +10,15 @@ import (
 // Circumstances says what sets a class of findings apart from others of its kind.
 func Circumstances(change results.Change) string {
 	text := cmp.Or(change.Case, change.Fault, "no fault")
+	if change.Scenario != "" && change.Scenario != change.Case {
+		text = change.Scenario + ": " + text
+	}
+	if change.Symptom != "" {
+		text += ", " + change.Symptom
+	}
+	if change.Blame != "" {
+		text += ", blame: " + string(change.Blame)
+	}
 	if change.Replica {
 		text += ", on a replica"
 	}
