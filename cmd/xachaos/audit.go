@@ -94,7 +94,7 @@ func (f *auditFlags) addReplica(text string) error {
 
 func (f *auditFlags) run(cmd *cobra.Command, args []string) error {
 	folder, err := f.input(args)
-	if err := cmp.Or(err, f.prepare()); err != nil {
+	if err := cmp.Or(err, f.prepare(cmd)); err != nil {
 		return err
 	}
 	undo, err := f.claim(cmp.Or(folder, f.save))

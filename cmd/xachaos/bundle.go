@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -79,16 +80,13 @@ func checkBundleDir(dir string, kind xa.Kind) error {
 	if audit.IsDir(dir) {
 		return nil
 	}
-	if !suite.IsSuite(dir) {
+	sum := suite.StoredSum(dir) // a suite that has not ended has none
+	if sum == nil && !suite.IsSuite(dir) {
 		_, err := rundir.Open(dir)
 		return err
 	}
-	var (
-		result results.Result
-		cells  []string
-	)
-	_ = rundir.ReadJSON(filepath.Join(dir, rundir.ResultFile), &result) // a suite that has not ended has none
-	for _, run := range result.Runs {
+	var cells []string
+	for _, run := range cmp.Or(sum, new(results.Result)).Runs {
 		if kinds := run.Kinds(); len(kinds) > 0 && len(cells) < shown && (kind == "" || slices.Contains(kinds, kind)) {
 			cells = append(cells, shell.Join("xachaos", "bundle", filepath.Join(dir, run.Dir)))
 		}

@@ -29,7 +29,7 @@ func checkCommand() *cobra.Command {
 			"Several directories, such as the parts of a suite, are merged.",
 		Args: arguments(1, -1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			if err := o.prepare(); err != nil {
+			if err := o.prepare(cmd); err != nil {
 				return err
 			}
 			for _, path := range paths {
@@ -43,7 +43,7 @@ func checkCommand() *cobra.Command {
 			result, err := judgeDirs(paths)
 			if err == nil && out != "" {
 				_, err = rundir.Claim(out, rundir.ResultFile)
-				relocate(result, paths, out)
+				suite.Relocate(result, paths, out)
 			}
 			if err != nil {
 				return err
@@ -77,6 +77,9 @@ func judgeAlone(path string) (*results.Result, error) {
 		return audit.Judge(path)
 	}
 	dir, err := rundir.Open(path)
+	if err != nil && suite.StoredSum(path) != nil {
+		return nil, badinput.Errorf("%s holds the reports of a merge, and no evidence: give the directories that were merged", path)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -124,31 +127,4 @@ func judgeArchive(ctx context.Context, archive, dir string) (result *results.Res
 		note = "every checksum matches, but " + manifest.Tool + " gave other findings when it made the archive"
 	}
 	return result, [][2]string{{"archive", note}}, nil
-}
-
-// relocate makes the directories of a sum's runs relative to out, so that its report links to them.
-func relocate(result *results.Result, dirs []string, out string) {
-	base := ""
-	if len(dirs) == 1 {
-		base = dirs[0]
-	}
-	move := func(dir *string) {
-		from, fromErr := filepath.Abs(out)
-		to, toErr := filepath.Abs(filepath.Join(base, *dir))
-		if relative, err := filepath.Rel(from, to); *dir != "" && err == nil && fromErr == nil && toErr == nil {
-			*dir = relative
-		}
-	}
-	for i := 0; result.Expect != nil && i < len(result.Expect.Runs); i++ {
-		move(&result.Expect.Runs[i])
-	}
-	for i := range result.Findings {
-		move(&result.Findings[i].Run)
-	}
-	for i := range result.Runs {
-		move(&result.Runs[i].Dir)
-		for j := range result.Runs[i].Findings {
-			move(&result.Runs[i].Findings[j].Run)
-		}
-	}
 }

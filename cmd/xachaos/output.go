@@ -28,11 +28,20 @@ func (o *output) register(cmd *cobra.Command) {
 }
 
 // prepare reads the baseline, so that a bad one is refused before any work.
-func (o *output) prepare() (err error) {
-	if o.baselinePath != "" {
+func (o *output) prepare(cmd *cobra.Command) (err error) {
+	if warnIfEmpty(cmd, "baseline"); o.baselinePath != "" {
 		o.baseline, err = baseline.Read(o.baselinePath)
 	}
 	return err
+}
+
+// warnIfEmpty points out flags that an unset shell variable has left without a value, and so without effect.
+func warnIfEmpty(cmd *cobra.Command, names ...string) {
+	for _, name := range names {
+		if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" {
+			cmd.PrintErrf("xachaos: --%s is empty, and is ignored\n", name)
+		}
+	}
 }
 
 // deliver writes the reports into dir, unless that is "", prints the result, and returns its exit code.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -43,6 +44,7 @@ var scenarioFlags = []struct{ name, usage string }{
 type runFlags struct {
 	output
 	servers, settings, options []string
+	skip                       []string
 	expect, budget             string
 	out, resume, part          string
 	jobs, evidenceMiB          int
@@ -77,15 +79,17 @@ func runCommand() *cobra.Command {
 	f.flags.IntVar(&f.evidenceMiB, "keep-evidence", 1024, "`MiB` of clean rounds to keep, or 0 for all; rounds with findings always stay")
 	f.flags.StringVar(&f.budget, "budget", "", "the `time` for a whole suite")
 	f.flags.IntVar(&f.jobs, "jobs", 1, "run `N` cells of a suite side by side")
+	f.flags.StringArrayVar(&f.skip, "skip", nil, "leave out the cells of a suite that fit this `pattern`; repeatable")
 	f.flags.StringVar(&f.part, "part", "", "run only part `i/n` of a suite")
 	f.flags.StringVar(&f.resume, "resume", "", "go on with the interrupted suite in this `directory`")
 	return cmd
 }
 
 func (f *runFlags) run(cmd *cobra.Command, args []string) error {
-	if err := cmp.Or(f.check(args), f.prepare()); err != nil {
+	if err := cmp.Or(f.check(args), f.prepare(cmd)); err != nil {
 		return err
 	}
+	warnIfEmpty(cmd, "part", "resume")
 	progress, chosen := terminal.NewProgress(cmd.ErrOrStderr()), f.out == "" && f.resume == ""
 	result, err := f.start(cmd, args, progress)
 	progress.Close()
@@ -121,10 +125,10 @@ func (f *runFlags) check(args []string) (err error) {
 }
 
 func (f *runFlags) start(cmd *cobra.Command, args []string, observer runner.Observer) (*results.Result, error) {
-	options := suite.Options{Jobs: f.jobs, KeepData: f.keepData, AllowHarm: f.allowHarm, EvidenceBudget: int64(f.evidenceMiB) << 20, Observer: observer}
+	habits := suite.Habits{Jobs: f.jobs, KeepData: f.keepData, EvidenceBudget: int64(f.evidenceMiB) << 20}
+	options := suite.Options{Habits: habits, AllowHarm: f.allowHarm, Observer: observer}
 	if f.resume != "" {
-		f.out, options.Dir = f.resume, f.resume
-		return suite.Resume(cmd.Context(), options)
+		return f.goOn(cmd.Context(), options)
 	}
 	if len(args) == 0 {
 		args = []string{"bank"}
@@ -136,8 +140,8 @@ func (f *runFlags) start(cmd *cobra.Command, args []string, observer runner.Obse
 	if f.out == "" {
 		f.out = newDirName(manifest.Name)
 	}
-	if len(members) > 1 || !members[0].Named || len(f.servers) > 1 || f.part != "" || manifest.Budget > 0 {
-		if err := manifest.AddCells(members, f.servers); err != nil {
+	if len(members) > 1 || !members[0].Named || len(f.servers) > 1 || f.part != "" || len(f.skip) > 0 || manifest.Budget > 0 {
+		if err := manifest.AddCells(members, f.servers, f.skip); err != nil {
 			return nil, err
 		}
 		options.Dir = f.out
@@ -147,6 +151,27 @@ func (f *runFlags) start(cmd *cobra.Command, args []string, observer runner.Obse
 		Scenario: members[0].Scenario, Server: strings.Join(f.servers, ""), Command: f.commandLine(args, "server", "seed"),
 		Dir: f.out, KeepData: f.keepData, AllowHarm: f.allowHarm, EvidenceBudget: options.EvidenceBudget, Observer: observer,
 	})
+}
+
+// goOn resumes a suite with the habits that it began with, but for those that a flag changes.
+func (f *runFlags) goOn(ctx context.Context, options suite.Options) (*results.Result, error) {
+	manifest, err := suite.Open(f.resume)
+	if err != nil {
+		return nil, err
+	}
+	if began := manifest.Habits; began != nil {
+		if !f.flags.Changed("jobs") {
+			options.Jobs = min(max(began.Jobs, 1), mostJobs)
+		}
+		if !f.flags.Changed("keep-data") {
+			options.KeepData = began.KeepData
+		}
+		if !f.flags.Changed("keep-evidence") {
+			options.EvidenceBudget = max(began.EvidenceBudget, 0)
+		}
+	}
+	f.out, options.Dir = f.resume, f.resume
+	return suite.Resume(ctx, manifest, options)
 }
 
 // plan loads the scenarios and applies the flags.

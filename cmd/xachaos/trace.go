@@ -24,7 +24,7 @@ func traceCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "trace DIR XID",
 		Short: "Show one transaction as every witness saw it",
-		Long: "DIR is a run directory, an evidence folder, or the output of an audit.\n" +
+		Long: "DIR is the directory of a run, a suite, a merge or an audit, or an evidence folder.\n" +
 			"XID is a gtrid as text or in hex, or an XID as SQL has it: X'616263',X'',1.",
 		Args: arguments(2, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -56,28 +56,28 @@ func traceDir(ctx context.Context, path string, gtrids []string) (traces []termi
 	if audit.IsDir(path) {
 		return traceAudit(ctx, path, gtrids)
 	}
-	if !suite.IsSuite(path) && !audit.IsFile(filepath.Join(path, rundir.ManifestFile)) {
-		evidence, err := audit.Read(ctx, path, audit.Options{Trace: gtrids})
-		if err != nil {
-			return nil, fmt.Errorf("%s is not a run directory, as it has no %s; %w", path, rundir.ManifestFile, err)
-		}
-		return traceEvidence(evidence, gtrids), nil
-	}
-	if !suite.IsSuite(path) {
+	if !suite.IsSuite(path) && audit.IsFile(filepath.Join(path, rundir.ManifestFile)) {
 		dir, err := rundir.Open(path)
 		if err != nil {
 			return nil, err
 		}
 		return traceRun(dir, "", gtrids), nil
 	}
-	manifest, err := suite.Open(path)
+	runs, err := suite.RunDirs(path)
 	if err != nil {
 		return nil, err
 	}
-	for _, cell := range manifest.Cells {
+	if len(runs) == 0 {
+		evidence, err := audit.Read(ctx, path, audit.Options{Trace: gtrids})
+		if err != nil {
+			return nil, fmt.Errorf("%s is not a run directory, as it has no %s; %w", path, rundir.ManifestFile, err)
+		}
+		return traceEvidence(evidence, gtrids), nil
+	}
+	for _, run := range runs {
 		// A cell that has not run has nothing to say.
-		if dir, err := rundir.Open(filepath.Join(path, cell.Dir)); err == nil {
-			traces = append(traces, traceRun(dir, cell.Dir+", ", gtrids)...)
+		if dir, err := rundir.Open(filepath.Join(path, run)); err == nil {
+			traces = append(traces, traceRun(dir, run+", ", gtrids)...)
 		}
 	}
 	return traces, nil

@@ -25,6 +25,8 @@ type Entry struct {
 	Kinds []xa.Kind
 	// Permitted is set if the settings allow every finding.
 	Permitted bool
+	// Known is set if the baseline knows every finding.
+	Known bool
 	// Dir is the run's directory within a suite.
 	Dir string
 }
@@ -39,10 +41,25 @@ func (g *Grid) put(cell results.Cell, entry Entry) {
 	if g.Cells == nil {
 		g.Cells = map[results.Cell]Entry{}
 	}
-	// Of several runs in one cell, a finding is never covered up.
-	if old := g.Cells[cell]; old.Status != results.Found || entry.Status == results.Found {
-		g.Cells[cell] = entry
+	// Several runs in one cell show as the worst of them, with the kinds of all.
+	if old, taken := g.Cells[cell]; taken {
+		kinds := slices.DeleteFunc(xa.Kinds(), func(kind xa.Kind) bool {
+			return !slices.Contains(old.Kinds, kind) && !slices.Contains(entry.Kinds, kind)
+		})
+		if old.gravity() > entry.gravity() {
+			entry = old
+		}
+		entry.Kinds = kinds
 	}
+	g.Cells[cell] = entry
+}
+
+func (e Entry) gravity() int {
+	order := []results.CaseStatus{results.NotApplicable, results.Safe, results.NotReached, results.Undecided, results.Found}
+	if e.Status == results.Found && !e.Known && !e.Permitted {
+		return len(order)
+	}
+	return slices.Index(order, e.Status)
 }
 
 // Of returns a result's grids: scenario by server for a suite, then those of its scripts that have several cases.
@@ -96,6 +113,12 @@ func ofRuns(suite *results.Result) Grid {
 			entry.Label = "reproduced"
 		} else if run.Expect != nil && entry.Status == results.Found {
 			entry.Label = "other finding"
+		}
+		if suite.Baseline != nil && entry.Status == results.Found {
+			entry.Known = !slices.ContainsFunc(run.Findings, func(f xa.Finding) bool { return f.Baseline != string(results.Known) })
+			if entry.Label = string(results.New); entry.Known {
+				entry.Label = string(results.Known)
+			}
 		}
 		g.put(run.Cell, entry)
 	}

@@ -91,7 +91,7 @@ func toneOf(entry grid.Entry) tone {
 	switch {
 	case entry.Status == results.Safe:
 		return good
-	case entry.Status == results.Found && !entry.Permitted:
+	case entry.Status == results.Found && !entry.Permitted && !entry.Known:
 		return bad
 	case entry.Status == results.NotApplicable, entry.Status == "":
 		return neutral

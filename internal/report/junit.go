@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/xml"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -63,9 +64,11 @@ type junitNote struct {
 // junit returns a test suite for each run, with a test case for each check.
 func junit(result *results.Result) ([]byte, error) {
 	document := junitDocument{Name: xa.Printable("xachaos " + result.Scenario), Time: seconds(result)}
+	names := junitNames(result.Runs)
 	for i := range result.Runs {
 		run := &result.Runs[i]
-		document.add(junitSuiteOf(run, run.Dir))
+		missed := result.Expect != nil && !result.Expect.Met && slices.Contains(result.Expect.Runs, run.Dir)
+		document.add(junitSuiteOf(run, names[i], missed))
 	}
 	own := *result
 	if len(result.Runs) > 0 {
@@ -75,11 +78,25 @@ func junit(result *results.Result) ([]byte, error) {
 			return slices.ContainsFunc(result.Runs, func(run results.Result) bool { return strings.HasPrefix(gap.Check, run.Dir+": ") })
 		})
 	}
-	if suite := junitSuiteOf(&own, ""); len(suite.Cases) > 0 || len(result.Runs) == 0 {
+	if suite := junitSuiteOf(&own, "", true); len(suite.Cases) > 0 || len(result.Runs) == 0 {
 		document.add(suite)
 	}
 	text, err := xml.MarshalIndent(document, "", "  ")
 	return slices.Concat([]byte(xml.Header), text, []byte("\n")), err
+}
+
+// junitNames names each run after its cell, so that a CI system knows it again wherever its part lay.
+func junitNames(runs []results.Result) []string {
+	names, uses := make([]string, len(runs)), map[string]int{}
+	for i := range runs {
+		uses[filepath.Base(runs[i].Dir)]++
+	}
+	for i := range runs {
+		if names[i] = filepath.Base(runs[i].Dir); uses[names[i]] > 1 || names[i] == "." {
+			names[i] = runs[i].Dir
+		}
+	}
+	return names
 }
 
 func seconds(result *results.Result) string { return fmt.Sprintf("%.3f", result.Stats.Seconds) }
@@ -103,7 +120,8 @@ func (s *junitSuite) add(name string, c junitCase) {
 	}
 }
 
-func junitSuiteOf(run *results.Result, dir string) junitSuite {
+// junitSuiteOf fails an unmet expectation only if it is binding: a bug that a server does not have is no failure.
+func junitSuiteOf(run *results.Result, dir string, binding bool) junitSuite {
 	name := run.Scenario
 	if run.Server.Name != "" {
 		name += " on " + run.Server.Name
@@ -126,10 +144,14 @@ func junitSuiteOf(run *results.Result, dir string) junitSuite {
 	for _, check := range slices.Compact(checks) {
 		suite.add(check, checkCase(findings[check], gaps[check]))
 	}
-	if expect := run.Expect; expect != nil && expect.Met {
+	switch expect := run.Expect; {
+	case expect == nil:
+	case expect.Met:
 		suite.add("expectation", junitCase{})
-	} else if expect != nil {
+	case binding:
 		suite.add("expectation", junitCase{Failure: &junitNote{Message: xa.Printable(unmet(expect)), Type: "expectation"}})
+	default:
+		suite.add("expectation", junitCase{Skipped: &junitNote{Message: xa.Printable(unmet(expect))}})
 	}
 	return suite
 }

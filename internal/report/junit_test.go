@@ -49,6 +49,9 @@ func TestJUnit(t *testing.T) {
 	gap := func(check string) []xa.Gap { return []xa.Gap{{Check: check, Reason: "why"}} }
 	suite := suiteOf(run("a", dangling(""), nil), run("b", nil, gap("replicas")))
 	suite.Gaps = append(suite.Gaps, gap("parts")...)
+	// Of two bugs that did not reproduce, only one was asked for by name.
+	bugs := suiteOf(run("../part-1/named", nil, nil, xa.CommitLost), run("../part-2/included", nil, nil, xa.CommitLost))
+	bugs.Expect = &results.Expectation{Runs: []string{"../part-1/named"}}
 
 	for name, test := range map[string]struct {
 		result *results.Result
@@ -67,6 +70,10 @@ func TestJUnit(t *testing.T) {
 		"an unmet expectation": {
 			run("", nil, nil, xa.CommitLost), []string{"3 tests, 1 failures, 0 errors", "bank/atomicity", "bank/replicas", "bank/expectation failure"},
 		},
+		"merged parts with expectations": {bugs, []string{
+			"7 tests, 2 failures, 0 errors", "named/atomicity", "named/replicas", "named/expectation failure",
+			"included/atomicity", "included/replicas", "included/expectation skipped", "nightly/expectation failure",
+		}},
 		"a suite": {
 			suite, []string{"5 tests, 1 failures, 2 errors", "a/atomicity failure", "a/replicas", "b/atomicity", "b/replicas error", "nightly/parts error"},
 		},

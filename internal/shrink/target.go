@@ -41,9 +41,9 @@ type Target struct {
 	scenario *scenario.Scenario
 }
 
-// Pick finds what to shrink in the directory of a run or a suite. Every error is the user's to mend.
+// Pick finds what to shrink in the directory of a run, a suite or a merge. Every error is the user's to mend.
 func Pick(path string, choice Choice) (*Target, error) {
-	if suite.IsSuite(path) {
+	if suite.IsSuite(path) || suite.StoredSum(path) != nil {
 		sum, err := resultOf(path, func() (*results.Result, error) { return suite.Judge([]string{path}) })
 		if err != nil {
 			return nil, err
@@ -53,7 +53,7 @@ func Pick(path string, choice Choice) (*Target, error) {
 			return nil, err
 		}
 		if !filepath.IsLocal(finding.Run) {
-			return nil, badinput.Errorf("the finding's run, %q, is not inside %s: name that run's directory", finding.Run, path)
+			return nil, badinput.Errorf("the finding's run, %q, is not inside %s: give %s", finding.Run, path, filepath.Join(path, finding.Run))
 		}
 		path = filepath.Join(path, finding.Run)
 	}

@@ -4,6 +4,7 @@ package suite
 import (
 	"cmp"
 	"fmt"
+	"path"
 	"regexp"
 	"slices"
 	"strconv"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/internal/suggest"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -33,6 +35,18 @@ type Manifest struct {
 	Budget  time.Duration `json:"budget,omitempty"`
 	Part    Part          `json:"part"`
 	Cells   []Cell        `json:"cells"`
+	// Skipped names the cells that the user left out.
+	Skipped []string `json:"skipped,omitempty"`
+	// Habits is nil in a suite from before they were recorded.
+	Habits *Habits `json:"habits,omitempty"`
+}
+
+// Habits says how the cells are run. A resumed suite keeps them, unless it is told otherwise.
+type Habits struct {
+	Jobs     int  `json:"jobs"`
+	KeepData bool `json:"keep_data,omitempty"`
+	// EvidenceBudget is the bytes of clean rounds to keep, shared among the cells; 0 keeps all.
+	EvidenceBudget int64 `json:"evidence_budget"`
 }
 
 // Cell is one scenario on one server.
@@ -85,7 +99,8 @@ type Member struct {
 var unsafeInName = regexp.MustCompile(`[^a-z0-9.=-]+`)
 
 // AddCells crosses scenarios with servers, in an order that is the same on every machine.
-func (m *Manifest) AddCells(members []Member, servers []string) error {
+// It leaves out each cell whose scenario or directory fits a pattern of skip.
+func (m *Manifest) AddCells(members []Member, servers, skip []string) error {
 	if len(servers) == 0 {
 		servers = []string{""}
 	}
@@ -110,8 +125,43 @@ func (m *Manifest) AddCells(members []Member, servers []string) error {
 			m.Cells = append(m.Cells, cell)
 		}
 	}
+	if err := m.skip(skip); err != nil {
+		return err
+	}
 	if m.Part.Of > len(m.Cells) {
 		return badinput.Errorf("--part %s: the suite has only %d cells", m.Part, len(m.Cells))
+	}
+	return nil
+}
+
+func (m *Manifest) skip(patterns []string) error {
+	skipped := map[string]bool{}
+	for _, pattern := range patterns {
+		var names []string
+		fits := false
+		for _, cell := range m.Cells {
+			for _, name := range []string{cell.Name, cell.Dir} {
+				match, err := path.Match(strings.ToLower(pattern), strings.ToLower(name))
+				if err != nil {
+					return badinput.Errorf("--skip %s: %w", pattern, err)
+				}
+				names, fits, skipped[cell.Dir] = append(names, name), fits || match, skipped[cell.Dir] || match
+			}
+		}
+		if !fits {
+			return badinput.Errorf("--skip: %w", suggest.Unknown("cell", pattern, slices.Compact(slices.Sorted(slices.Values(names)))))
+		}
+	}
+	var kept []Cell
+	for _, cell := range m.Cells {
+		if skipped[cell.Dir] {
+			m.Skipped = append(m.Skipped, cell.Dir)
+		} else {
+			kept = append(kept, cell)
+		}
+	}
+	if m.Cells = kept; len(kept) == 0 {
+		return badinput.Errorf("--skip leaves no cell to run")
 	}
 	return nil
 }

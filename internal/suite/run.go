@@ -25,32 +25,23 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// shortestCell is the least load that a cell gets, however small the budget.
-const shortestCell = time.Second
-
 // Options says how to run a suite.
 type Options struct {
+	Habits
 	Dir       string
-	Jobs      int
-	KeepData  bool
 	AllowHarm bool
-	// EvidenceBudget is shared among the cells.
-	EvidenceBudget int64
-	Observer       runner.Observer
+	Observer  runner.Observer
 }
 
 type execution struct {
 	Options
 	manifest *Manifest
 	began    time.Time
+	mine     int // cells of this part
 
 	mu       sync.Mutex
-	mine     int                        // cells of this part
-	waiting  int                        // of those, the ones not yet started
 	done     map[string]*results.Result // by directory
-	budget   time.Duration              // what earlier attempts left of it
-	overhead time.Duration              // the time that timed cells took beyond their load
-	timed    int
+	budget   budget
 	refusals []error
 }
 
@@ -63,24 +54,15 @@ func Run(ctx context.Context, manifest *Manifest, options Options) (*results.Res
 	if err != nil {
 		return nil, err
 	}
-	manifest.Format = Format
+	manifest.Format, manifest.Habits = Format, &options.Habits
 	if err := rundir.WriteJSON(filepath.Join(options.Dir, ManifestFile), manifest); err != nil {
 		return nil, err
 	}
-	result, err := execute(ctx, manifest, options)
+	result, err := Resume(ctx, manifest, options)
 	if badinput.Is(err) {
 		err = errors.Join(err, undo())
 	}
 	return result, err
-}
-
-// Resume runs the cells of a suite that have not run to their end.
-func Resume(ctx context.Context, options Options) (*results.Result, error) {
-	manifest, err := Open(options.Dir)
-	if err != nil {
-		return nil, err
-	}
-	return execute(ctx, manifest, options)
 }
 
 // resolveServers turns down a mistyped server before anything runs. One that cannot be had fails only its own cells.
@@ -97,20 +79,21 @@ func resolveServers(ctx context.Context, manifest *Manifest, observer runner.Obs
 	return nil
 }
 
-func execute(ctx context.Context, manifest *Manifest, options Options) (*results.Result, error) {
+// Resume runs the cells of a stored suite that have not run to their end.
+func Resume(ctx context.Context, manifest *Manifest, options Options) (*results.Result, error) {
 	lock := flock.New(filepath.Join(options.Dir, ManifestFile))
 	if free, err := lock.TryLock(); err == nil && !free {
 		return nil, badinput.Errorf("another xachaos is running the suite in %s", options.Dir)
 	}
 	defer func() { _ = lock.Close() }()
-	e := &execution{Options: options, manifest: manifest, began: time.Now(), done: map[string]*results.Result{}, budget: manifest.Budget}
+	e := &execution{Options: options, manifest: manifest, began: time.Now(), done: map[string]*results.Result{}}
 	todo, err := e.takeStock()
 	if err != nil {
 		return nil, err
 	}
 	var jobs errgroup.Group
 	jobs.SetLimit(options.Jobs)
-	for _, cell := range todo {
+	for _, cell := range inTurn(todo) {
 		jobs.Go(func() error {
 			if ctx.Err() == nil {
 				e.runCell(ctx, cell)
@@ -134,6 +117,8 @@ func execute(ctx context.Context, manifest *Manifest, options Options) (*results
 
 // takeStock returns the cells to run. An unfinished attempt is moved aside, so that its findings are kept.
 func (e *execution) takeStock() (todo []Cell, err error) {
+	var finished []stretch
+	e.budget = budget{jobs: e.Jobs}
 	for i, cell := range e.manifest.Cells {
 		if e.manifest.partOf(i) != e.manifest.Part {
 			continue
@@ -144,29 +129,47 @@ func (e *execution) takeStock() (todo []Cell, err error) {
 		err := rundir.ReadJSON(filepath.Join(dir, rundir.ResultFile), &result)
 		if err == nil && !result.Interrupted && !slices.ContainsFunc(result.Gaps, func(gap xa.Gap) bool { return gap.Check == rundir.HarnessCheck }) {
 			e.done[cell.Dir] = &result
-			e.budget -= time.Duration(result.Stats.Seconds * float64(time.Second) / float64(e.Jobs))
+			if run, err := rundir.Open(dir); err == nil {
+				finished = append(finished, stretch{run.Manifest.Started, lengthOf(&result)})
+			}
 			continue
 		}
-		if err := os.RemoveAll(filepath.Join(dir, rundir.DataDir)); err != nil {
+		if err := e.setAside(cell); err != nil {
 			return nil, err
 		}
-		aside := fmt.Sprintf("%s%s%d", dir, attemptMark, len(attemptsOf(dir))+1)
-		if err := os.Rename(dir, aside); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return nil, err
+		if todo = append(todo, cell); cell.Timed {
+			e.budget.waiting++
 		}
-		todo = append(todo, cell)
 	}
-	e.waiting = len(todo)
+	e.budget.total = e.manifest.Budget - covered(finished)
 	return todo, nil
+}
+
+func lengthOf(result *results.Result) time.Duration {
+	return time.Duration(result.Stats.Seconds * float64(time.Second))
+}
+
+func (e *execution) setAside(cell Cell) error {
+	dir := filepath.Join(e.Dir, cell.Dir)
+	if began := e.manifest.Habits; !e.KeepData && (began == nil || !began.KeepData) {
+		if err := os.RemoveAll(filepath.Join(dir, rundir.DataDir)); err != nil {
+			return err
+		}
+	}
+	err := os.Rename(dir, filepath.Join(e.Dir, cell.attemptName(len(cell.attempts(e.Dir)))))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil // it never began
+	}
+	return err
 }
 
 func (e *execution) runCell(ctx context.Context, cell Cell) {
 	dir, observer := filepath.Join(e.Dir, cell.Dir), cellObserver{e, cell.Dir}
-	share := e.takeShare()
+	share := e.shareOf(cell)
 	s, err := scenario.Parse(cmp.Or(cell.Source, cell.Name), []byte(cell.Scenario))
 	var result *results.Result
 	if err == nil {
-		if cell.Timed && e.manifest.Budget > 0 {
+		if share > 0 {
 			s.Duration = scenario.Duration(share)
 		}
 		result, err = runner.Run(ctx, runner.Options{
@@ -188,9 +191,23 @@ func (e *execution) runCell(ctx context.Context, cell Cell) {
 	defer e.mu.Unlock()
 	if e.done[cell.Dir] = result; refusal != nil {
 		e.refusals = append(e.refusals, refusal)
-	} else if cell.Timed {
-		e.overhead, e.timed = e.overhead+max(0, time.Duration(result.Stats.Seconds*float64(time.Second))-share), e.timed+1
+	} else if share > 0 {
+		e.budget.learn(share, lengthOf(result))
 	}
+}
+
+// shareOf returns the load time of a cell that is about to start, or 0 if the budget has no say in it.
+func (e *execution) shareOf(cell Cell) time.Duration {
+	if !cell.Timed || e.manifest.Budget == 0 {
+		return 0
+	}
+	e.mu.Lock()
+	share := e.budget.take(time.Since(e.began))
+	e.mu.Unlock()
+	if share == shortestCell {
+		e.Observer.Note(cell.Dir + ": the budget is too small, so each of its faults is only tried")
+	}
+	return share
 }
 
 // recordRefusal leaves a run directory that says why a cell could not start.
@@ -200,16 +217,6 @@ func recordRefusal(path string, cell Cell, refusal error) (*results.Result, erro
 	}}
 	err := os.MkdirAll(path, 0o755)
 	return dir.Judge(), errors.Join(err, dir.SaveManifest())
-}
-
-// takeShare returns the load time of the next cell: its part of what is left, less what a cell costs to set up.
-func (e *execution) takeShare() time.Duration {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	turns := (e.waiting + e.Jobs - 1) / e.Jobs
-	e.waiting--
-	share := (e.budget-time.Since(e.began))/time.Duration(turns) - e.overhead/time.Duration(max(1, e.timed))
-	return max(shortestCell, share.Round(time.Millisecond))
 }
 
 // landedOn counts, over the finished cells of a server, how often a fault met a phase.

@@ -26,7 +26,7 @@ func threeCells(t *testing.T, part suite.Part) *suite.Manifest {
 		{Scenario: testbed.Scenario(t, small+"name: bank\nfaults: rotate\naim: least-landed")},
 		{Scenario: testbed.Scenario(t, small+"name: broken\nset: {no_such_setting: 1}")},
 		{Scenario: testbed.Scenario(t, small+"name: script\nsteps: [{sql: SELECT 1, rows: [[1]]}]")},
-	}, []string{"mariadb-11"})
+	}, []string{"mariadb-11"}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -46,7 +46,7 @@ func TestPartsMergeIntoTheWhole(t *testing.T) {
 	var dirs []string
 	for index := 1; index <= 2; index++ {
 		dirs = append(dirs, t.TempDir())
-		options := suite.Options{Dir: dirs[index-1], Jobs: 2, Observer: runner.Silent{}}
+		options := suite.Options{Dir: dirs[index-1], Habits: suite.Habits{Jobs: 2}, Observer: runner.Silent{}}
 		if _, err := suite.Run(t.Context(), threeCells(t, suite.Part{Index: index, Of: 2}), options); err != nil {
 			t.Fatal(err)
 		}
@@ -83,20 +83,31 @@ func (i interrupter) Note(line string) {
 func TestInterruptedSuiteResumes(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
-	options := suite.Options{Dir: t.TempDir(), Jobs: 1, Observer: interrupter{prefix: "script_mariadb-11: starting", stop: stop}}
+	options := suite.Options{Dir: t.TempDir(), Habits: suite.Habits{Jobs: 1, KeepData: true}, Observer: interrupter{prefix: "bank_mariadb-11: starting", stop: stop}}
 	first, err := suite.Run(ctx, threeCells(t, suite.Whole), options)
-	if err != nil || !first.Interrupted || !slices.Contains(cells(first), "script inconclusive") {
+	if err != nil || !first.Interrupted || !slices.Contains(cells(first), "bank inconclusive") {
 		t.Fatalf("%v, %+v", err, first)
 	}
-	finished := filepath.Join(options.Dir, "bank_mariadb-11", "run.json")
+	finished := filepath.Join(options.Dir, "script_mariadb-11", "run.json")
 	before, _ := os.ReadFile(finished) // compared below
-	options.Observer = runner.Silent{}
-	second, err := suite.Resume(t.Context(), options)
+	kept := filepath.Join("data", "kept")
+	if err := os.MkdirAll(filepath.Join(options.Dir, "bank_mariadb-11", kept), 0o755); err != nil {
+		t.Fatal(err)
+	}
+	manifest, err := suite.Open(options.Dir)
+	if err != nil || *manifest.Habits != options.Habits {
+		t.Fatalf("the stored suite: %v, %+v", err, manifest)
+	}
+	options.Observer, options.KeepData = runner.Silent{}, false
+	second, err := suite.Resume(t.Context(), manifest, options)
 	if err != nil {
 		t.Fatal(err)
 	}
 	if after, err := os.ReadFile(finished); err != nil || string(after) != string(before) {
 		t.Errorf("a finished cell ran again (%v)", err)
+	}
+	if _, err := os.Stat(filepath.Join(options.Dir, "bank_mariadb-11~1", kept)); err != nil {
+		t.Errorf("data that was to be kept: %v", err)
 	}
 	if diff := cmp.Diff(whole, cells(second)); diff != "" || second.Interrupted {
 		t.Error(diff)

@@ -3,67 +3,17 @@ package suite
 import (
 	"cmp"
 	"errors"
-	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/internal/rundir"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
-
-// attemptMark and a number follow the directory name of a cell's unfinished attempt.
-const attemptMark = "~"
-
-func attemptsOf(dir string) []string {
-	var attempts []string
-	for n := 1; ; n++ {
-		attempt := fmt.Sprintf("%s%s%d", dir, attemptMark, n)
-		if _, err := os.Stat(attempt); err != nil {
-			return attempts
-		}
-		attempts = append(attempts, attempt)
-	}
-}
-
-// IsSuite reports whether dir is a suite's directory.
-func IsSuite(dir string) bool {
-	_, err := os.Stat(filepath.Join(dir, ManifestFile))
-	return err == nil
-}
-
-// Open reads a suite's manifest.
-func Open(dir string) (*Manifest, error) {
-	path, manifest := filepath.Join(dir, ManifestFile), new(Manifest)
-	if err := rundir.ReadJSON(path, manifest); errors.Is(err, fs.ErrNotExist) {
-		return nil, badinput.Errorf("%s is not the directory of a suite: it has no %s", dir, ManifestFile)
-	} else if err != nil {
-		return nil, badinput.Mark(err)
-	}
-	if err := rundir.CheckFormat(path, manifest.Format, Format); err != nil {
-		return nil, err
-	}
-	if part := manifest.Part; part.Index < 1 || part.Index > part.Of || part.Of > len(manifest.Cells) ||
-		slices.ContainsFunc(manifest.Cells, func(c Cell) bool { return !filepath.IsLocal(c.Dir) }) {
-		return nil, badinput.Errorf("%s is damaged: its part does not fit its cells, or a cell is outside its directory", path)
-	}
-	return manifest, nil
-}
-
-// part is a directory with some of a suite's cells.
-type part struct {
-	dir      string
-	manifest *Manifest
-}
-
-func (p part) sameSuite(other part) bool {
-	sameCell := func(a, b Cell) bool { return a.Dir == b.Dir }
-	return p.manifest.Part.Of == other.manifest.Part.Of && slices.EqualFunc(p.manifest.Cells, other.manifest.Cells, sameCell)
-}
 
 func judge(path string) (*results.Result, error) {
 	dir, err := rundir.Open(path)
@@ -81,16 +31,7 @@ func Judge(dirs []string) (*results.Result, error) {
 		if slices.ContainsFunc(dirs[:i], func(other string) bool { return sameFile(dir, other) }) {
 			return nil, badinput.Errorf("%s is given twice", dir)
 		}
-		if !IsSuite(dir) {
-			run, err := rundir.Open(dir)
-			if err != nil {
-				return nil, err
-			}
-			cell := Cell{Dir: ".", Name: run.Manifest.Scenario, Grid: results.Cell{Row: run.Manifest.Scenario}}
-			parts = append(parts, part{dir, &Manifest{Name: cell.Name, Part: Whole, Cells: []Cell{cell}}})
-			continue
-		}
-		manifest, err := Open(dir)
+		manifest, err := openAsSuite(dir)
 		if err != nil {
 			return nil, err
 		}
@@ -99,59 +40,99 @@ func Judge(dirs []string) (*results.Result, error) {
 	return sum(parts, true, judge), nil
 }
 
+// openAsSuite takes a single run for a suite of one cell.
+func openAsSuite(dir string) (*Manifest, error) {
+	if IsSuite(dir) {
+		return Open(dir)
+	}
+	run, err := rundir.Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	cell := Cell{Dir: ".", Name: run.Manifest.Scenario, Grid: results.Cell{Row: run.Manifest.Scenario}, Binding: len(run.Manifest.Expect) > 0}
+	return &Manifest{Name: cell.Name, Part: Whole, Cells: []Cell{cell}}, nil
+}
+
 func sameFile(a, b string) bool {
 	first, firstErr := os.Stat(a)
 	second, secondErr := os.Stat(b)
 	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
 }
 
+// summation adds up runs.
+type summation struct {
+	total    *results.Result
+	resultOf func(dir string) (*results.Result, error)
+	// merging is set if there are several directories, so that a run's Dir must say which.
+	merging bool
+	claims  []claim
+}
+
 // sum adds up the cells of some parts. With whole set, it also asks for the parts that are not there.
 func sum(parts []part, whole bool, resultOf func(dir string) (*results.Result, error)) *results.Result {
 	total := &results.Result{Command: parts[0].manifest.Command}
+	s, suites := &summation{total: total, resultOf: resultOf, merging: len(parts) > 1}, bySuite(parts)
+	if i := slices.Index(total.Command, "--part"); i >= 0 && i+1 < len(total.Command) && len(suites[0]) > 1 {
+		total.Command = slices.Concat(total.Command[:i], total.Command[i+2:]) // it repeats the whole
+	}
 	var (
-		names   []string
-		binding []*results.Result
+		names []string
+		gaps  []xa.Gap
 	)
-	longest := 0
-	for _, p := range parts {
-		if longest = max(longest, len(p.manifest.Cells)); !slices.Contains(names, p.manifest.Name) {
-			names = append(names, p.manifest.Name)
+	for _, suite := range suites {
+		manifest := suite[0].manifest
+		if s.addSuite(suite); !slices.Contains(names, manifest.Name) {
+			names = append(names, manifest.Name)
+		}
+		if len(manifest.Skipped) > 0 {
+			total.Notes = append(total.Notes, "left out with --skip: "+english.Some(manifest.Skipped))
+		}
+		if whole {
+			missing, notes := checkParts(suite)
+			gaps, total.Notes = append(gaps, missing...), append(total.Notes, notes...)
 		}
 	}
-	// Cell by cell, so that merged parts come in the order of the whole.
-	for i := range longest {
-		for _, p := range parts {
-			if i >= len(p.manifest.Cells) || p.manifest.partOf(i) != p.manifest.Part {
-				continue
-			}
-			runs := p.runsOf(p.manifest.Cells[i], resultOf)
-			for _, run := range runs {
-				if len(parts) > 1 {
-					run.Dir = filepath.Join(p.dir, run.Dir)
-				}
-				add(total, run)
-			}
-			if p.manifest.Cells[i].Binding {
-				binding = append(binding, runs[len(runs)-1])
-			}
-		}
+	total.Scenario, total.Gaps, total.Notes = strings.Join(names, ", "), append(gaps, total.Gaps...), append(total.Notes, mixedBuilds(total.Runs)...)
+	// An expectation that all the suites share is about their sum.
+	expect := parts[0].manifest.Expect
+	if slices.ContainsFunc(parts, func(p part) bool { return !slices.Equal(p.manifest.Expect, expect) }) {
+		expect = nil
 	}
-	if total.Scenario = strings.Join(names, ", "); whole {
-		total.Gaps = append(missingParts(parts), total.Gaps...)
-	}
-	if total.Conclude(parts[0].manifest.Expect); total.Expect == nil && len(binding) > 0 {
-		total.Expect = jointExpectation(binding)
+	if total.Conclude(expect); total.Expect == nil && len(s.claims) > 0 {
+		total.Expect = jointExpectation(s.claims)
 	}
 	return total
 }
 
+// addSuite goes cell by cell, so that merged parts come in the order of the whole.
+func (s *summation) addSuite(parts []part) {
+	shared := claim{kinds: parts[0].manifest.Expect}
+	for i := range parts[0].manifest.Cells {
+		for _, p := range parts {
+			if p.manifest.partOf(i) != p.manifest.Part {
+				continue
+			}
+			cell := p.manifest.Cells[i]
+			runs := s.runsOf(p.dir, cell)
+			for _, run := range runs {
+				add(s.total, run)
+			}
+			if shared.runs = append(shared.runs, runs...); cell.Binding && len(shared.kinds) == 0 {
+				s.claims = append(s.claims, cellClaim(runs))
+			}
+		}
+	}
+	if len(shared.kinds) > 0 {
+		s.claims = append(s.claims, shared)
+	}
+}
+
 // runsOf returns a cell's unfinished attempts that found something, then the cell itself.
-func (p part) runsOf(cell Cell, resultOf func(dir string) (*results.Result, error)) []*results.Result {
-	var runs []*results.Result
-	dir := filepath.Join(p.dir, cell.Dir)
-	for _, path := range append(attemptsOf(dir), dir) {
-		run, err := resultOf(path)
-		if path != dir && (err != nil || len(run.Findings) == 0) {
+func (s *summation) runsOf(suiteDir string, cell Cell) (runs []*results.Result) {
+	for _, name := range cell.attempts(suiteDir) {
+		path, superseded := filepath.Join(suiteDir, name), name != cell.Dir
+		run, err := s.resultOf(path)
+		if superseded && (err != nil || len(run.Findings) == 0) {
 			continue
 		}
 		if err != nil {
@@ -161,8 +142,11 @@ func (p part) runsOf(cell Cell, resultOf func(dir string) (*results.Result, erro
 			run = &results.Result{Scenario: cell.Name, Server: results.Server{Name: cell.Server}, Gaps: []xa.Gap{{Check: "run", Reason: err.Error()}}}
 			run.Conclude(nil)
 		}
-		if run.Dir = cell.Dir + strings.TrimPrefix(path, dir); path != dir {
-			run.Gaps = nil // the later attempt made up for them
+		if superseded {
+			run.Gaps, run.Interrupted = nil, false // the later attempt made up for them
+		}
+		if run.Dir = name; s.merging {
+			run.Dir = path
 		}
 		run.Cell = results.Cell{Row: cell.Grid.Row, Column: cmp.Or(cell.Grid.Column, run.Server.Name, "any server")}
 		runs = append(runs, run)
@@ -183,31 +167,31 @@ func add(total, run *results.Result) {
 	total.Runs = append(total.Runs, *run)
 }
 
-func missingParts(parts []part) (gaps []xa.Gap) {
-	for i, p := range parts {
-		if slices.ContainsFunc(parts[:i], p.sameSuite) {
-			continue
-		}
-		for index := 1; index <= p.manifest.Part.Of; index++ {
-			if !slices.ContainsFunc(parts, func(other part) bool { return p.sameSuite(other) && other.manifest.Part.Index == index }) {
-				gaps = append(gaps, xa.Gap{Check: "parts", Reason: fmt.Sprintf("part %d/%d of %s is missing", index, p.manifest.Part.Of, p.manifest.Name)})
-			}
-		}
+// Relocate makes the directories in a sum that Judge gave for dirs relative to out, so that its report links to them.
+func Relocate(total *results.Result, dirs []string, out string) {
+	if len(total.Runs) == 0 {
+		return
 	}
-	return gaps
-}
-
-// jointExpectation is met if each run that has a binding expectation meets it.
-func jointExpectation(binding []*results.Result) *results.Expectation {
-	joint := &results.Expectation{Met: true}
-	for _, run := range binding {
-		joint.Runs = append(joint.Runs, run.Dir)
-		if joint.Met = joint.Met && run.Expect != nil && run.Expect.Met; run.Expect != nil {
-			joint.Kinds, joint.Missing = append(joint.Kinds, run.Expect.Kinds...), append(joint.Missing, run.Expect.Missing...)
-		}
+	base := ""
+	if len(dirs) == 1 {
+		base = dirs[0]
 	}
-	slices.Sort(joint.Kinds)
-	slices.Sort(joint.Missing)
-	joint.Kinds, joint.Missing = slices.Compact(joint.Kinds), slices.Compact(joint.Missing)
-	return joint
+	move := func(dir string) string {
+		from, fromErr := filepath.Abs(out)
+		to, toErr := filepath.Abs(filepath.Join(base, dir))
+		if relative, err := filepath.Rel(from, to); err == nil && fromErr == nil && toErr == nil {
+			return relative
+		}
+		return dir
+	}
+	moved := new(results.Result)
+	for i := range total.Runs {
+		total.Runs[i].Dir = move(total.Runs[i].Dir)
+		add(moved, &total.Runs[i])
+	}
+	// The sum's own gaps, such as a missing part, come first.
+	total.Findings, total.Gaps = append(total.Findings[:0], moved.Findings...), append(total.Gaps[:len(total.Gaps)-len(moved.Gaps)], moved.Gaps...)
+	for i := 0; total.Expect != nil && i < len(total.Expect.Runs); i++ {
+		total.Expect.Runs[i] = move(total.Expect.Runs[i])
+	}
 }

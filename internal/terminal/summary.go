@@ -103,7 +103,11 @@ func (p *page) grid(g *grid.Grid) {
 			if len(numbers) > 0 {
 				text += " [" + strings.Join(numbers, ",") + "]"
 			}
-			row = append(row, cell{text, statusStyles[entry.Status]})
+			colour := statusStyles[entry.Status]
+			if entry.Known {
+				colour = yellow
+			}
+			row = append(row, cell{text, colour})
 		}
 		rows = append(rows, row)
 	}

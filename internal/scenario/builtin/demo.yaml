@@ -1,5 +1,5 @@
 format: 1
-description: "The 2018 experiment: four primaries with a replica each, killed at random, until its two bugs show."
+description: Four primaries with a replica each, killed at random until two known bugs show.
 server: [mysql-5.7, mariadb-10.11]
 shards: 4
 replicas: 1
