@@ -32,6 +32,7 @@ type folder struct {
 	servers []*serverDir // each primary before its replicas
 	logs    []string
 	ignored []string // relative to root
+	packed  []string // archives in root that may hold a node's evidence
 	// strayBinlogs is set if root holds binlogs beside the primaries' folders.
 	strayBinlogs bool
 }

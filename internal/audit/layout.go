@@ -15,6 +15,7 @@ var (
 	serverName = regexp.MustCompile(`(?i)^((db|node|shard|mysql|mariadb|server)[-_]?\d+|(\w+-)?(primary|replica|master|slave)[-_]?\d*)(-\w+)?$`)
 	// serverFile is an archive, or what is found beside a server's binlogs.
 	serverFile = regexp.MustCompile(`(?i)\.(tar|t[gbx]z2?|gz|bz2|xz|zst|lz4|zip|7z|rar|xbstream|cnf|err|index|\d{6})$|^ibdata\d|^xa[-_]?recover.*\.(txt|out|log)$`)
+	archive    = regexp.MustCompile(`(?i)\.(tar(\.\w+)?|t[gbx]z2?|zip|7z|rar|xbstream)$`)
 	digits     = regexp.MustCompile(`\d+`)
 )
 
@@ -44,12 +45,30 @@ func (f *folder) arrange(top *serverDir) error {
 	}
 	if slices.ContainsFunc(f.servers, (*serverDir).hasEvidence) {
 		f.strayBinlogs = len(top.files) > 0
+		f.noteArchives(primaries)
 		return nil
 	}
 	if f.servers, f.ignored = nil, nil; !top.hasEvidence() {
 		return badinput.Errorf("%s holds no evidence: want a folder for each primary, with its binlog files and %s", f.root, recoverFile)
 	}
 	return f.addShard(top, nil)
+}
+
+// noteArchives looks at the archives beside the primaries' folders. One that is named like a further node may be its evidence.
+func (f *folder) noteArchives(primaries []*serverDir) {
+	entries, _ := os.ReadDir(f.root) // it has been listed
+	for _, entry := range entries {
+		name := archive.ReplaceAllString(entry.Name(), "")
+		if entry.IsDir() || isLog(entry) || name == entry.Name() || strings.HasPrefix(name, ".") {
+			continue
+		}
+		unpacked := slices.ContainsFunc(f.servers, func(d *serverDir) bool { return strings.EqualFold(d.name, name) })
+		if !unpacked && namedLikeServer(name, primaries) {
+			f.packed = append(f.packed, entry.Name())
+		} else {
+			f.ignore(filepath.Join(f.root, entry.Name()))
+		}
+	}
 }
 
 // holdsNodes reports whether a subfolder of path has evidence.
@@ -84,11 +103,15 @@ func (f *folder) checkDepth(replica *serverDir) error {
 
 // mayBeServer reports whether a folder without evidence looks like a primary's, by its name or its content.
 func mayBeServer(d *serverDir, siblings []*serverDir) bool {
-	stem := digits.ReplaceAllString(d.name, "0")
+	return namedLikeServer(d.name, siblings) || holdsServerFiles(d.path, searchDepth)
+}
+
+func namedLikeServer(name string, siblings []*serverDir) bool {
+	stem := digits.ReplaceAllString(name, "0")
 	alike := func(other *serverDir) bool {
 		return other.hasEvidence() && digits.ReplaceAllString(other.name, "0") == stem
 	}
-	return serverName.MatchString(d.name) || slices.ContainsFunc(siblings, alike) || holdsServerFiles(d.path, searchDepth)
+	return serverName.MatchString(name) || slices.ContainsFunc(siblings, alike)
 }
 
 func holdsServerFiles(path string, depth int) bool {

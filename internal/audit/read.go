@@ -283,6 +283,10 @@ func (r *reader) finish(p *pass, watched map[string]bool) {
 		e.Incomplete = true
 		e.gap("", "the binlogs at the top of the evidence folder were not read: move them into their server's folder")
 	}
+	if len(r.packed) > 0 {
+		e.Incomplete = true
+		e.gap("", english.Some(r.packed)+" may hold a server's evidence: unpack it, or move it away if it is no server's")
+	}
 	if len(r.ignored) > 0 {
 		e.Notes = append(e.Notes, IgnoredNote+english.Some(r.ignored))
 	}

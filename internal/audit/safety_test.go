@@ -69,15 +69,25 @@ func TestSafetyWithDoubtfulEvidence(t *testing.T) {
 		"a torn log": {func(in incident) {
 			in.put("xa.log", presumeAbort+decision(doubt, "commit", false)[:50])
 		}, "abort is not presumed", doubt, "cannot-tell, cannot-tell"},
-		"an archive":         {packed("billing", "evidence.tar.gz"), "unpack any archive", lost, "cannot-tell"},
-		"a server's name":    {packed("db1", "README"), "may be a server's", lost, "cannot-tell"},
-		"binlogs at the top": {func(in incident) { in.move("db1/binlog.000001", "binlog.000001"); in.remove("db1") }, "at the top", lost, "cannot-tell"},
+		"an archive":            {packed("billing", "evidence.tar.gz"), "unpack any archive", lost, "cannot-tell"},
+		"an archive at the top": {func(in incident) { in.remove("db1"); in.put("DB1.tar.gz", "") }, "DB1.tar.gz may hold", lost, "cannot-tell"},
+		"a server's name":       {packed("db1", "README"), "may be a server's", lost, "cannot-tell"},
+		"binlogs at the top":    {func(in incident) { in.move("db1/binlog.000001", "binlog.000001"); in.remove("db1") }, "at the top", lost, "cannot-tell"},
 	} {
 		in := copyOf(t, "mariadb-10.11")
 		c.change(in)
 		if result := in.judge(); !strings.Contains(fmt.Sprint(result.Gaps), c.gap) || advice(result)[c.xid.Gtrid] != c.wantsAdvice {
 			t.Errorf("%s:\n%s", name, show(result))
 		}
+	}
+}
+
+func TestOtherArchivesAreOnlyNoted(t *testing.T) {
+	in := copyOf(t, "mariadb-10.11")
+	in.put("db1.tar.gz", "")
+	in.put("screenshots.zip", "")
+	if result := in.judge(); len(result.Gaps) > 0 || !strings.Contains(fmt.Sprint(result.Notes), "db1.tar.gz, screenshots.zip") {
+		t.Error(show(result))
 	}
 }
 
