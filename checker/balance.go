@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -174,7 +175,7 @@ func (j *judge) checkTotalReads(want int64) {
 		op := j.transfers[root.xid.Gtrid]
 		return root.kind == xa.BalanceMismatch || (op != nil && op.Start < read.End && len(shardsOf(op)) > 1)
 	})
-	summary := fmt.Sprintf("a locking read at %s saw a total of %d, not %d (wrong reads: %d)", clock(read.End), read.Total, want, len(wrong))
+	summary := fmt.Sprintf("a locking read at %s saw a total of %d, not %d (wrong reads: %d)", english.Clock(read.End), read.Total, want, len(wrong))
 	j.report(root, &symptom{
 		kind: xa.BalanceMismatch, node: j.nodeFor(root), at: read.End, summary: summary,
 		witnesses: []xa.Testimony{{Witness: xa.ClientWitness, Says: summary, Conflict: true}},

@@ -9,6 +9,7 @@ import (
 
 	"github.com/anishathalye/porcupine"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -132,7 +133,7 @@ func firstMisfit(opening xa.Balance, history []porcupine.Operation) string {
 	if misfit == nil {
 		return "no order fits"
 	}
-	return fmt.Sprintf("%s by %s, when the account held %s", misfit.Input, clock(time.Duration(misfit.Return)), state)
+	return fmt.Sprintf("%s by %s, when the account held %s", misfit.Input, english.Clock(time.Duration(misfit.Return)), state)
 }
 
 // VisualizeAccount writes porcupine's HTML view of one account's history in a round.

@@ -5,8 +5,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -83,8 +83,6 @@ func (s *story) involves(shard string, xid xa.XID) bool {
 	})
 }
 
-func clock(at time.Duration) string { return fmt.Sprintf("%.3fs", at.Seconds()) }
-
 func describeOp(op *xa.Op) string {
 	legs := make([]string, len(op.Legs))
 	for i, leg := range op.Legs {
@@ -101,7 +99,7 @@ func (s *story) describeDecision(xid xa.XID, op *xa.Op) string {
 	decision, decided := s.decisions[xid.Gtrid]
 	switch {
 	case decided && decision.Commit && decision.At > 0:
-		return "decided to commit at " + clock(decision.At)
+		return "decided to commit at " + english.Clock(decision.At)
 	case decided && decision.Commit:
 		return "decided to commit"
 	case decided:
@@ -129,7 +127,7 @@ func describeSteps(steps []xa.Step) string {
 		} else if step.Outcome != xa.OK {
 			answer = "no answer"
 		}
-		parts = append(parts, fmt.Sprintf("%s at %s: %s", step.Verb.Statement(), clock(step.Sent), answer))
+		parts = append(parts, fmt.Sprintf("%s at %s: %s", step.Verb.Statement(), english.Clock(step.Sent), answer))
 	}
 	if len(parts) == 0 {
 		return "sent no prepare, commit or rollback"

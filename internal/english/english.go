@@ -1,9 +1,10 @@
-// Package english puts numbers and lists into words.
+// Package english puts numbers, times and lists into words.
 package english
 
 import (
 	"fmt"
 	"strings"
+	"time"
 )
 
 // Count returns a number with its noun, such as "1 round" or "2 rounds".
@@ -13,6 +14,9 @@ func Count[N int | int64](n N, noun string) string {
 	}
 	return fmt.Sprintf("%d %ss", n, noun)
 }
+
+// Clock writes a time since the start of a run.
+func Clock(at time.Duration) string { return fmt.Sprintf("%.3fs", at.Seconds()) }
 
 // Some lists the first few items and counts the rest.
 func Some(items []string) string {

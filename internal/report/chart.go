@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/internal/rundir"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -139,7 +140,7 @@ func (t *timeline) add(digest rundir.Digest) {
 			b.Width, b.covered, b.faults = hundredths(max(b.Width, to-b.From)), b.covered+covered, b.faults+1
 			continue
 		}
-		label := clip(fmt.Sprintf("%s on %s at %s", fault.Name, fault.Node, clock(fault.At)), 80)
+		label := clip(fmt.Sprintf("%s on %s at %s", fault.Name, fault.Node, english.Clock(fault.At)), 80)
 		t.bands = append(t.bands, band{From: hundredths(from), Width: hundredths(to - from), covered: to - from, faults: 1, first: label})
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -236,7 +237,7 @@ func (s *story) layOut() *swimlane {
 	}
 	view := &swimlane{}
 	for _, column := range columns {
-		view.Times = append(view.Times, clock(column[0].at))
+		view.Times = append(view.Times, english.Clock(column[0].at))
 	}
 	for _, name := range s.lanes {
 		row := lane{Name: name, Cells: make([]laneCell, len(columns))}

@@ -62,8 +62,6 @@ func sentence(clause string) string {
 }
 
 // clock writes a time as the findings do.
-func clock(at time.Duration) string { return fmt.Sprintf("%.3fs", at.Seconds()) }
-
 // span writes a duration in few characters: 250ms, 1.5s, 2m30s, 8h.
 func span(d time.Duration) string {
 	switch {
