@@ -3,6 +3,7 @@ package runner_test
 import (
 	"context"
 	"fmt"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -134,6 +135,7 @@ func measure(b *testing.B, binary string, args ...string) (seconds, megabytes fl
 
 // BenchmarkTenTimesTheTransfers gives the cost of a long run over that of one a tenth as long.
 func BenchmarkTenTimesTheTransfers(b *testing.B) {
+	const checks = 5 // noise only ever adds time, so the quickest counts
 	binary := filepath.Join(b.TempDir(), "xachaos")
 	must(b, exec.CommandContext(b.Context(), "go", "build", "-o", binary, "../../cmd/xachaos").Run())
 	for b.Loop() {
@@ -141,13 +143,19 @@ func BenchmarkTenTimesTheTransfers(b *testing.B) {
 		for i, rounds := range []string{"4", "40"} {
 			dir := filepath.Join(b.TempDir(), "run")
 			_, runMemory[i] = measure(b, binary, "run", "--server", "mariadb-11", "--faults", "none", "--rounds", rounds, "--out", dir)
-			checkTime[i], checkMemory[i] = measure(b, binary, "check", dir)
+			checkTime[i] = math.Inf(1)
+			for range checks {
+				seconds, megabytes := measure(b, binary, "check", dir)
+				checkTime[i], checkMemory[i] = min(checkTime[i], seconds), max(checkMemory[i], megabytes)
+			}
 			var result results.Result
 			must(b, rundir.ReadJSON(filepath.Join(dir, rundir.ResultFile), &result))
 			transfers[i] = float64(result.Stats.Committed)
 		}
 		b.ReportMetric(transfers[1]/transfers[0], "x-transfers")
 		b.ReportMetric(checkTime[1]/checkTime[0], "x-check-time")
+		b.ReportMetric(10*(checkTime[1]/transfers[1])/(checkTime[0]/transfers[0]), "x-check-time-at-10")
+		b.ReportMetric(transfers[1]/checkTime[1], "checked/s")
 		b.ReportMetric(runMemory[1]/runMemory[0], "x-run-memory")
 		b.ReportMetric(checkMemory[1]/checkMemory[0], "x-check-memory")
 		b.ReportMetric(runMemory[1], "run-MB")
