@@ -24,7 +24,8 @@ jobs:
           -v "$PWD/results:/results" xachaos
           run nightly --server mysql-9 --server mariadb-11 --budget 1h
           --part ${{ matrix.part }}/3 --out part-${{ matrix.part }}
-      - uses: actions/upload-artifact@v4
+      - if: always() # a part that runs out of time keeps its finished cells
+        uses: actions/upload-artifact@v4
         with:
           name: part-${{ matrix.part }}
           path: results
