@@ -101,6 +101,24 @@ func TestNewOrKnown(t *testing.T) {
 	})
 }
 
+func TestDeathsAreToldApartByTheErrorLog(t *testing.T) {
+	const aborted = "\nmysqld got signal 6 ;"
+	for log, want := range map[string]string{
+		"mysqld got signal 11 ;\nSignal SIGSEGV (Address not mapped to object) at address 0x40":   "signal:11",
+		"[ERROR] [MY-013183] [InnoDB] Assertion failure: trx0trx.cc:3120:!trx->in_rw" + aborted:   "assertion:trx0trx.cc",
+		"InnoDB: Assertion failure in thread 1403 in file trx0trx.cc line 2912" + aborted:         "assertion:trx0trx.cc",
+		"InnoDB: Assertion failure in file ./storage/innobase/lock/lock0lock.cc line 9" + aborted: "assertion:lock0lock.cc",
+		"mariadbd: /src/sql/xa.cc:512: bool trans_xa_commit(THD*): Assertion `xs' failed.":        "assertion:xa.cc",
+		"[ERROR] [MY-013908] [Server] XA_prepare_log_event holds an invalid XID":                  "error:MY-013908",
+		"its last words": "",
+	} {
+		now := with(run("a", 1, xa.ServerCrashed), func(f *xa.Finding) { f.Witnesses = []xa.Testimony{{Witness: xa.ErrorLogWitness, Says: log}} })
+		if baseline.Compare(&now, new(run("a", 1))); now.Baseline[0].Symptom != want {
+			t.Errorf("%q: got %q, want %q", log, now.Baseline[0].Symptom, want)
+		}
+	}
+}
+
 func TestGoneNeedsEnoughChances(t *testing.T) {
 	compare(t, map[string]comparison{
 		"too few faults":  {run("a", 9, lost), run("a", 28), []string{"unproven a commit-lost 28/29"}, 0},

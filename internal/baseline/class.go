@@ -13,7 +13,9 @@ const missChance = 0.05
 
 // classOf returns what must be equal for two findings to count as the same bug.
 func classOf(run *results.Result, f *xa.Finding) results.Change {
-	class := results.Change{Kind: f.Kind, Case: f.Case, Replica: slices.Contains(f.Traits, "replica"), Permitted: f.PermittedBy != ""}
+	class := results.Change{
+		Kind: f.Kind, Case: f.Case, Replica: slices.Contains(f.Traits, "replica"), Permitted: f.PermittedBy != "", Symptom: symptomOf(f),
+	}
 	if f.Case != "" {
 		class.Scenario = run.Scenario
 	}
@@ -22,10 +24,6 @@ func classOf(run *results.Result, f *xa.Finding) results.Change {
 	}
 	if f.Blame != xa.BlameServer {
 		class.Blame = f.Blame
-	}
-	// These two kinds each cover unrelated defects. The checker names the defect in the first trait.
-	if (f.Kind == xa.BinlogMalformed || f.Kind == xa.ReplicaStopped) && len(f.Traits) > 0 {
-		class.Symptom = f.Traits[0]
 	}
 	return class
 }
