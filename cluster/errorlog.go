@@ -13,10 +13,13 @@ import (
 const (
 	logTailBytes = 256 << 10
 	quotedLines  = 8
+	// linesBeforeCrash leaves room for the crash itself after a life with many other errors.
+	linesBeforeCrash = 3
 )
 
 var (
 	tellingLine = regexp.MustCompile(`(?i)\[ERROR\]|\[FATAL\]|assertion|got signal|^Signal SIG|^Query \(|^Status: |unknown (suffix|variable|option)|^\S*(mysqld|mariadbd): `)
+	crashLine   = regexp.MustCompile(`(?i)\[FATAL\]|assertion|got signal`)
 	// A server starts in spite of these, with another value than the one asked for.
 	adjustedSetting = regexp.MustCompile(`option '[^']+': .*(adjusted to|was not recognized|wasn't recognized)`)
 	// These say that the host failed, and not the server.
@@ -49,6 +52,9 @@ func telling(lines []string) []string {
 	picked := matching(lines, tellingLine)
 	if len(picked) == 0 {
 		picked = slices.Clone(lines[max(0, len(lines)-3):])
+	}
+	if crash := slices.IndexFunc(picked, crashLine.MatchString); len(picked) > quotedLines {
+		picked = picked[max(0, crash-linesBeforeCrash):]
 	}
 	picked = picked[:min(len(picked), quotedLines)]
 	for i, line := range picked {
