@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
+	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/results"
 )
 
@@ -30,13 +31,13 @@ func Circumstances(change results.Change) string {
 
 // Evidence says what a change's status rests on.
 func Evidence(change results.Change) string {
-	unit := "landed faults"
+	unit := "landed fault"
 	if change.Case != "" {
-		unit = "plays"
+		unit = "play"
 	} else if change.Fault == "" {
-		unit = "rounds"
+		unit = "round"
 	}
-	text := fmt.Sprintf("%d before, %d now in %d %s", change.Before, change.Now, change.Tried, unit)
+	text := fmt.Sprintf("%d before, %d now in %s", change.Before, change.Now, english.Count(change.Tried, unit))
 	if change.Needed > 0 {
 		text += fmt.Sprintf(" (%d needed)", change.Needed)
 	}

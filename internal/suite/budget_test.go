@@ -39,8 +39,8 @@ func TestShare(t *testing.T) {
 }
 
 func TestCellsThatOverlappedAreChargedOnce(t *testing.T) {
-	minutes := func(start, length time.Duration) stretch {
-		return stretch{time.Unix(0, 0).Add(start * time.Minute), length * time.Minute}
+	minutes := func(start, length int) stretch {
+		return stretch{time.Unix(0, 0).Add(time.Duration(start) * time.Minute), time.Duration(length) * time.Minute}
 	}
 	if got := covered([]stretch{minutes(600, 5), minutes(0, 10), minutes(2, 3), minutes(8, 7)}); got != 20*time.Minute {
 		t.Errorf("got %s, want 20m", got)
