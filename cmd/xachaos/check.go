@@ -76,10 +76,7 @@ func judgeAlone(path string) (*results.Result, error) {
 	if audit.IsDir(path) {
 		return audit.Judge(path)
 	}
-	dir, err := rundir.Open(path)
-	if err != nil && suite.StoredSum(path) != nil {
-		return nil, badinput.Errorf("%s holds the reports of a merge, and no evidence: give the directories that were merged", path)
-	}
+	dir, err := suite.OpenRun(path)
 	if err != nil {
 		return nil, err
 	}

@@ -62,13 +62,19 @@ func (f *folder) noteArchives(primaries []*serverDir) {
 		if entry.IsDir() || isLog(entry) || name == entry.Name() || strings.HasPrefix(name, ".") {
 			continue
 		}
-		unpacked := slices.ContainsFunc(f.servers, func(d *serverDir) bool { return strings.EqualFold(d.name, name) })
+		unpacked := slices.ContainsFunc(f.servers, func(d *serverDir) bool { return belongsTo(name, d.name) })
 		if !unpacked && namedLikeServer(name, primaries) {
 			f.packed = append(f.packed, entry.Name())
 		} else {
 			f.ignore(filepath.Join(f.root, entry.Name()))
 		}
 	}
+}
+
+// belongsTo reports whether an archive is named after a node, as db1 and db1-binlogs are after db1, and db1-replica is not.
+func belongsTo(archive, node string) bool {
+	rest, ok := strings.CutPrefix(strings.ToLower(archive)+"-", strings.ToLower(node)+"-")
+	return ok && !serverName.MatchString(strings.TrimSuffix(rest, "-"))
 }
 
 // holdsNodes reports whether a subfolder of path has evidence.

@@ -85,8 +85,9 @@ func TestSafetyWithDoubtfulEvidence(t *testing.T) {
 func TestOtherArchivesAreOnlyNoted(t *testing.T) {
 	in := copyOf(t, "mariadb-10.11")
 	in.put("db1.tar.gz", "")
+	in.put("db1-binlogs.tgz", "")
 	in.put("screenshots.zip", "")
-	if result := in.judge(); len(result.Gaps) > 0 || !strings.Contains(fmt.Sprint(result.Notes), "db1.tar.gz, screenshots.zip") {
+	if result := in.judge(); len(result.Gaps) > 0 || !strings.Contains(fmt.Sprint(result.Notes), "db1-binlogs.tgz, db1.tar.gz, screenshots.zip") {
 		t.Error(show(result))
 	}
 }

@@ -83,17 +83,21 @@ func compare(t *testing.T, tests map[string]comparison) {
 func TestNewOrKnown(t *testing.T) {
 	gappy := run("a", 9, lost)
 	gappy.Gaps = []xa.Gap{{Check: "faults"}}
+	crash := func(log string) results.Result {
+		return with(run("a", 9, xa.ServerCrashed), func(f *xa.Finding) { f.Witnesses = []xa.Testimony{{Witness: xa.ErrorLogWitness, Says: log}} })
+	}
 	applier := func(traits ...string) results.Result {
 		return with(run("a", 9, stopped), func(f *xa.Finding) { f.Traits = traits })
 	}
 	compare(t, map[string]comparison{
-		"known":            {run("a", 9, lost), run("a", 9, lost, lost), []string{"known a commit-lost 9/0"}, 0},
-		"a gap is no pass": {run("a", 9, lost), gappy, []string{"known a commit-lost 9/0"}, 3},
-		"in another cell":  {in("x", run("a", 9, lost)), in("y", run("a", 9, lost)), []string{"known a commit-lost 9/0"}, 0},
-		"another kind":     {run("a", 9, lost), run("a", 9, lost, stopped), []string{"new a replica-stopped 9/0", "known a commit-lost 9/0"}, 1},
-		"the same error":   {applier("error:1399"), applier("error:1399", "one-phase"), []string{"known a replica-stopped 9/0"}, 0},
-		"another error":    {applier("error:1399"), applier("error:1062"), []string{"new a replica-stopped 9/0", "unproven a replica-stopped 9/29"}, 1},
-		"another script's": {script("x", lost), script("y", lost), []string{"new a commit-lost 1/0", "unproven a commit-lost 0/1"}, 1},
+		"known":                {run("a", 9, lost), run("a", 9, lost, lost), []string{"known a commit-lost 9/0"}, 0},
+		"a gap is no pass":     {run("a", 9, lost), gappy, []string{"known a commit-lost 9/0"}, 3},
+		"in another cell":      {in("x", run("a", 9, lost)), in("y", run("a", 9, lost)), []string{"known a commit-lost 9/0"}, 0},
+		"another kind":         {run("a", 9, lost), run("a", 9, lost, stopped), []string{"new a replica-stopped 9/0", "known a commit-lost 9/0"}, 1},
+		"the same error":       {applier("error:1399"), applier("error:1399", "one-phase"), []string{"known a replica-stopped 9/0"}, 0},
+		"another error":        {applier("error:1399"), applier("error:1062"), []string{"new a replica-stopped 9/0", "unproven a replica-stopped 9/29"}, 1},
+		"noise before a crash": {crash("[ERROR] [MY-010584] a"), crash("[ERROR] [MY-011980] b"), []string{"known a server-crashed 9/0"}, 0},
+		"another script's":     {script("x", lost), script("y", lost), []string{"new a commit-lost 1/0", "unproven a commit-lost 0/1"}, 1},
 		"the coordinator's": {
 			run("a", 9, lost), with(run("a", 9, lost), func(f *xa.Finding) { f.Blame = xa.BlameCoordinator }),
 			[]string{"new a commit-lost 9/0", "unproven a commit-lost 9/29"}, 1,
@@ -112,7 +116,7 @@ func TestDeathsAreToldApartByTheErrorLog(t *testing.T) {
 		"[ERROR] [MY-013908] [Server] XA_prepare_log_event holds an invalid XID":                  "error:MY-013908",
 		"its last words": "",
 	} {
-		now := with(run("a", 1, xa.ServerCrashed), func(f *xa.Finding) { f.Witnesses = []xa.Testimony{{Witness: xa.ErrorLogWitness, Says: log}} })
+		now := with(run("a", 1, xa.RestartFailed), func(f *xa.Finding) { f.Witnesses = []xa.Testimony{{Witness: xa.ErrorLogWitness, Says: log}} })
 		if baseline.Compare(&now, new(run("a", 1))); now.Baseline[0].Symptom != want {
 			t.Errorf("%q: got %q, want %q", log, now.Baseline[0].Symptom, want)
 		}
@@ -143,6 +147,10 @@ func TestWhichServersAreCompared(t *testing.T) {
 		"a second product is not excused": {
 			run("a", 9, lost), suite(run("a", 9, lost), run("b", 9, lost)),
 			[]string{"new b commit-lost 9/0", "known a commit-lost 9/0", "the baseline has no counterpart of b, so each finding on it is new"}, 1,
+		},
+		"an added server": {
+			suite(run("a-1", 9, lost), run("b", 9)), suite(run("a-1", 9, lost), run("a-2", 9, lost), run("b", 9)),
+			[]string{"new a-2 commit-lost 9/0", "known a-1 commit-lost 9/0", "the baseline has no counterpart of a-2, so each finding on it is new"}, 1,
 		},
 		"a newer build": {
 			suite(run("a-1", 9), run("a-2", 9, lost), run("b", 9)), suite(run("a-1", 9), run("a-3", 9, lost)),

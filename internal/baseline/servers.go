@@ -50,10 +50,10 @@ func counterpart(s *server, now, before []*server) *server {
 	if len(now) == 1 && len(before) == 1 {
 		return before[0]
 	}
-	kin := slices.DeleteFunc(slices.Clone(before), func(old *server) bool { return old.product != s.product })
-	if len(kin) > 1 {
-		kin = slices.DeleteFunc(kin, func(old *server) bool { return named(now, old.name) != nil })
-	}
+	// Of several servers, only one that has left the suite can have been replaced by s.
+	kin := slices.DeleteFunc(slices.Clone(before), func(old *server) bool {
+		return old.product != s.product || (len(before) > 1 && named(now, old.name) != nil)
+	})
 	if len(kin) == 1 {
 		return kin[0]
 	}

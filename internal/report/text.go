@@ -61,7 +61,6 @@ func sentence(clause string) string {
 	return strings.ToUpper(clause[:1]) + strings.TrimSuffix(clause[1:], ".") + "."
 }
 
-// clock writes a time as the findings do.
 // span writes a duration in few characters: 250ms, 1.5s, 2m30s, 8h.
 func span(d time.Duration) string {
 	switch {

@@ -47,6 +47,15 @@ func StoredSum(dir string) *results.Result {
 	return &sum
 }
 
+// OpenRun is rundir.Open, with a better error for the output of a merge.
+func OpenRun(dir string) (*rundir.Dir, error) {
+	run, err := rundir.Open(dir)
+	if err != nil && StoredSum(dir) != nil {
+		return nil, badinput.Errorf("%s holds the reports of a merge, and no evidence: give the directories that were merged", dir)
+	}
+	return run, err
+}
+
 // RunDirs returns, relative to dir, the run directories of a suite or of a merge. It is empty for any other directory.
 func RunDirs(dir string) (dirs []string, err error) {
 	if IsSuite(dir) {

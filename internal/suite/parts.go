@@ -18,13 +18,17 @@ type part struct {
 	manifest *Manifest
 }
 
-// bySuite groups the parts that were cut from the same list of cells. A whole suite is a group of its own.
+// sameCells reports whether two parts were cut in the same way from cells of the same names.
+func (p part) sameCells(other part) bool {
+	sameDir := func(a, b Cell) bool { return a.Dir == b.Dir }
+	return p.manifest.Part != Whole && p.manifest.Part.Of == other.manifest.Part.Of && slices.EqualFunc(p.manifest.Cells, other.manifest.Cells, sameDir)
+}
+
+// bySuite groups the parts of each suite. A whole suite is a group of its own.
 func bySuite(parts []part) (suites [][]part) {
-	sameCell := func(a, b Cell) bool { return a.Dir == b.Dir }
 	for _, p := range parts {
 		i := slices.IndexFunc(suites, func(others []part) bool {
-			m, other := p.manifest, others[0].manifest
-			return m.Part != Whole && m.Part.Of == other.Part.Of && slices.EqualFunc(m.Cells, other.Cells, sameCell)
+			return p.sameCells(others[0]) && slices.EqualFunc(p.manifest.Cells, others[0].manifest.Cells, sameTest)
 		})
 		if i < 0 {
 			i, suites = len(suites), append(suites, nil)
@@ -34,29 +38,33 @@ func bySuite(parts []part) (suites [][]part) {
 	return suites
 }
 
-// checkParts says why the parts of one suite do not make up the whole, and what else is odd about them.
-func checkParts(parts []part) (gaps []xa.Gap, notes []string) {
+// checkParts returns a gap for each part that one suite of all lacks, and a note for each that it has twice.
+func checkParts(parts []part, all [][]part) (gaps []xa.Gap, notes []string) {
 	first := parts[0]
 	for index := 1; index <= first.manifest.Part.Of; index++ {
 		wanted := Part{Index: index, Of: first.manifest.Part.Of}
-		var dirs []string
-		for _, p := range parts {
-			if p.manifest.Part == wanted {
-				dirs = append(dirs, p.dir)
+		switch dirs := first.peers(wanted, parts); {
+		case len(dirs) == 0:
+			reason := fmt.Sprintf("part %s of %s is missing", wanted, first.manifest.Name)
+			if unlike := first.peers(wanted, slices.Concat(all...)); len(unlike) > 0 {
+				reason += fmt.Sprintf(": %s ran with other settings than %s", english.Some(unlike), first.dir)
 			}
-		}
-		if len(dirs) == 0 {
-			gaps = append(gaps, xa.Gap{Check: partsCheck, Reason: fmt.Sprintf("part %s of %s is missing", wanted, first.manifest.Name)})
-		} else if len(dirs) > 1 {
+			gaps = append(gaps, xa.Gap{Check: partsCheck, Reason: reason})
+		case len(dirs) > 1:
 			notes = append(notes, fmt.Sprintf("part %s is counted once for each of %s", wanted, english.Some(dirs)))
 		}
 	}
-	for _, p := range parts[1:] {
-		if !slices.EqualFunc(first.manifest.Cells, p.manifest.Cells, sameTest) {
-			gaps = append(gaps, xa.Gap{Check: partsCheck, Reason: fmt.Sprintf("%s and %s ran with different settings, so they are not parts of one suite", first.dir, p.dir)})
+	return gaps, notes
+}
+
+// peers returns the directories of those among some parts that are the wanted part of p's cells.
+func (p part) peers(wanted Part, among []part) (dirs []string) {
+	for _, other := range among {
+		if other.manifest.Part == wanted && (other == p || p.sameCells(other)) {
+			dirs = append(dirs, other.dir)
 		}
 	}
-	return gaps, notes
+	return dirs
 }
 
 // sameTest reports whether two cells differ at most in their seed and their length.

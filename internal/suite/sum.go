@@ -40,16 +40,16 @@ func Judge(dirs []string) (*results.Result, error) {
 	return sum(parts, true, judge), nil
 }
 
-// openAsSuite takes a single run for a suite of one cell.
+// openAsSuite takes a single run for a suite of one cell, whose verdict counts and whose expectation does not.
 func openAsSuite(dir string) (*Manifest, error) {
 	if IsSuite(dir) {
 		return Open(dir)
 	}
-	run, err := rundir.Open(dir)
+	run, err := OpenRun(dir)
 	if err != nil {
 		return nil, err
 	}
-	cell := Cell{Dir: ".", Name: run.Manifest.Scenario, Grid: results.Cell{Row: run.Manifest.Scenario}, Binding: len(run.Manifest.Expect) > 0}
+	cell := Cell{Dir: ".", Name: run.Manifest.Scenario, Grid: results.Cell{Row: run.Manifest.Scenario}}
 	return &Manifest{Name: cell.Name, Part: Whole, Cells: []Cell{cell}}, nil
 }
 
@@ -88,7 +88,7 @@ func sum(parts []part, whole bool, resultOf func(dir string) (*results.Result, e
 			total.Notes = append(total.Notes, "left out with --skip: "+english.Some(manifest.Skipped))
 		}
 		if whole {
-			missing, notes := checkParts(suite)
+			missing, notes := checkParts(suite, suites)
 			gaps, total.Notes = append(gaps, missing...), append(total.Notes, notes...)
 		}
 	}

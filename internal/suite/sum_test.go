@@ -59,7 +59,11 @@ func TestMerge(t *testing.T) {
 			[]part{half("p", 1, "seed: 1\nduration: 1m"), half("q", 2, "seed: 2\nbudget: 1h")}, judged{"p/a": clean, "q/b": clean}, 0, "",
 		},
 		"settings may not": {
-			[]part{half("p", 1, "seed: 1"), half("q", 2, "set: {sync_binlog: 0}")}, judged{"p/a": clean, "q/b": clean}, 3, "different settings",
+			[]part{half("p", 1, "seed: 1"), half("q", 2, "set: {sync_binlog: 0}")}, judged{"p/a": clean, "q/b": clean}, 3, "q ran with other settings than p",
+		},
+		"two suites, each complete": {
+			[]part{half("p", 1, "clients: 1"), half("r", 1, "clients: 2"), half("q", 2, "clients: 1"), half("s", 2, "clients: 2")},
+			judged{"p/a": clean, "q/b": clean, "r/a": clean, "s/b": clean}, 0, "",
 		},
 		"a part twice is not the other": {
 			[]part{half("p", 1, ""), half("q", 1, "")}, judged{"p/a": clean, "q/a": clean}, 3, "part 1/2 is counted once for each of p, q",
