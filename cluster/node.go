@@ -114,7 +114,7 @@ func (n *Node) build(ctx context.Context) error {
 	if err := errors.Join(n.unmount(), os.RemoveAll(n.filesDir())); err != nil {
 		return err
 	}
-	if err := copyTree(template, n.filesDir()); err != nil {
+	if err := instantiate(template, n.filesDir()); err != nil {
 		return fmt.Errorf("copy the data directory: %w", err)
 	}
 	if n.config().FaultyDisks && n == n.shard.nodes[0] {

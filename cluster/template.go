@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+	"github.com/google/uuid"
 
 	"github.com/xachaos/xachaos/internal/provision"
 )
@@ -52,10 +53,18 @@ func (s *Server) template(ctx context.Context, set settings) (dir string, err er
 	return dir, os.Rename(partial, dir)
 }
 
-// copyTree copies a template. Each server must make up its own UUID, so auto.cnf stays behind.
+// instantiate makes a data directory from a template, with a UUID of its own, which MariaDB ignores.
+// Left to themselves, two MySQL 5.6 servers that start together may make up the same one, and cannot replicate.
+func instantiate(template, dir string) error {
+	if err := copyTree(template, dir); err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(dir, "auto.cnf"), []byte("[auto]\nserver-uuid="+uuid.NewString()+"\n"), 0o600)
+}
+
 func copyTree(from, to string) error {
 	return filepath.WalkDir(from, func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.Name() == "auto.cnf" {
+		if err != nil {
 			return err
 		}
 		target := filepath.Join(to, strings.TrimPrefix(path, from))
