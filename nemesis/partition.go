@@ -25,7 +25,7 @@ func partition(ctx context.Context, in *Injection) error {
 	if partitionNeeds(mode).Replica {
 		link = in.node.ReplicationLink()
 	}
-	cut := wire.Cut{Mode: wire.Silent, MidGroup: strings.HasPrefix(mode, "mid-group")}
+	cut := wire.Cut{Mode: wire.Silent, MidGroup: strings.HasPrefix(mode, "mid-group"), Plain: !in.node.Shard().Topology().LogsPrepares}
 	if strings.HasSuffix(mode, "reset") {
 		cut.Mode = wire.Reset
 	} else if strings.HasSuffix(mode, "delay") {

@@ -91,7 +91,7 @@ func (c *conn) forwardReplies(server *net.TCPConn) {
 		}
 		sent := 0
 		packets.feed(chunk, func(pk packet, end int) {
-			if !c.dumping.Load() || !c.link.awaitsGroup() || !startsPrepareGroup(pk) {
+			if !c.dumping.Load() || !c.link.awaits(pk) {
 				return
 			}
 			p.send(chunk[sent:end])

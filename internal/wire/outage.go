@@ -26,6 +26,8 @@ type Cut struct {
 	// MidGroup postpones the cut until a replica has been sent the event that opens an XA prepare group, and nothing
 	// after it. MySQL opens the group of XA COMMIT ONE PHASE with the same event.
 	MidGroup bool
+	// Plain has MidGroup wait for an ordinary transaction instead, for a server that logs no prepare.
+	Plain bool
 }
 
 // An Outage is a cut that has been made.
@@ -116,10 +118,11 @@ func (l *Link) meet(c *conn, mode Mode) *Outage {
 	return o
 }
 
-func (l *Link) awaitsGroup() bool {
+// awaits reports whether a packet of a binlog dump is the one that a postponed outage waits for.
+func (l *Link) awaits(pk packet) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return slices.ContainsFunc(l.outages, func(o *Outage) bool { return !o.inForce })
+	return slices.ContainsFunc(l.outages, func(o *Outage) bool { return !o.inForce && startsGroup(pk, o.cut.Plain) })
 }
 
 // beginMidGroup begins the postponed outages, now that c has carried the start of a group.

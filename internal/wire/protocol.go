@@ -24,6 +24,7 @@ const (
 	queryHeaderSize  = 13
 	queryEvent       = 2
 	mariadbGTIDEvent = 162
+	flagStandalone   = 0x01
 	flagPreparedXA   = 0x40
 )
 
@@ -103,18 +104,24 @@ func (r *commandReader) opaque() bool {
 	return r.capabilities&(clientTLS|clientCompress|clientZstd) != 0
 }
 
-// startsPrepareGroup reports whether a packet of a binlog dump opens an XA prepare group.
-func startsPrepareGroup(pk packet) bool {
+// startsGroup reports whether a packet of a binlog dump opens an XA prepare group, or with plain an ordinary transaction.
+func startsGroup(pk packet, plain bool) bool {
 	event := eventIn(pk)
 	if len(event) < eventHeaderSize+queryHeaderSize {
 		return false
 	}
 	switch body := event[eventHeaderSize:]; event[4] {
 	case mariadbGTIDEvent:
+		if plain {
+			return body[12]&(flagStandalone|flagPreparedXA) == 0
+		}
 		return body[12]&flagPreparedXA != 0
 	case queryEvent:
 		schemaLen, statusLen := int(body[8]), int(binary.LittleEndian.Uint16(body[11:]))
 		query := body[min(len(body), queryHeaderSize+statusLen+schemaLen+1):]
+		if plain {
+			return bytes.HasPrefix(query, []byte("BEGIN"))
+		}
 		return bytes.HasPrefix(query, []byte("XA START"))
 	}
 	return false

@@ -50,20 +50,23 @@ func TestCommandsSurviveAnyChunking(t *testing.T) {
 	}
 }
 
-func TestStartsPrepareGroup(t *testing.T) {
+func TestStartsGroup(t *testing.T) {
 	gtid := func(flags string) string { return event(mariadbGTIDEvent, "sequence"+"dom."+flags+"......") }
-	for payload, want := range map[string]bool{
-		query("XA START X'61',X'',1"):                 true,
-		query("XA COMMIT X'61',X'',1"):                false,
-		query("SELECT 'XA START'"):                    false,
-		gtid("\x4c"):                                  true,
-		gtid("\x8d"):                                  false,
-		event(queryEvent, "short"):                    false,
-		event(queryEvent, strings.Repeat("\xff", 20)): false,
+	for payload, want := range map[string]string{
+		query("BEGIN"):                                "plain",
+		gtid("\x0c"):                                  "plain",
+		query("XA START X'61',X'',1"):                 "prepare",
+		query("XA COMMIT X'61',X'',1"):                "",
+		query("SELECT 'XA START'"):                    "",
+		gtid("\x4c"):                                  "prepare",
+		gtid("\x8d"):                                  "",
+		event(queryEvent, "short"):                    "",
+		event(queryEvent, strings.Repeat("\xff", 20)): "",
 	} {
 		for _, payload := range []string{payload, "\x00\xef\x01" + payload[1:]} {
-			if got := startsPrepareGroup(packet{size: len(payload), head: []byte(payload)}); got != want {
-				t.Errorf("%q: got %t", payload, got)
+			pk := packet{size: len(payload), head: []byte(payload)}
+			if prepare, plain := startsGroup(pk, false), startsGroup(pk, true); prepare != (want == "prepare") || plain != (want == "plain") {
+				t.Errorf("%q: prepare %t, plain %t", payload, prepare, plain)
 			}
 		}
 	}
