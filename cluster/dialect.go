@@ -19,10 +19,12 @@ type dialect struct {
 	gtid         gtidDialect
 	// crashSafePosition is set if a replica keeps its file position with its data.
 	crashSafePosition bool
-	connectOptions    string   // for CHANGE MASTER; no TLS, so that a network fault can read the stream
-	accounts          []string // create the run's user from {user} and {password}, and shut out all others
-	appliers          func(workers string) settings
-	semisync          settings // but for semisyncSwitch, which only a primary may have on
+	// killMayStrand is set if KILL can leave a session asleep for ever: see Shard.Rouse.
+	killMayStrand  bool
+	connectOptions string   // for CHANGE MASTER; no TLS, so that a network fault can read the stream
+	accounts       []string // create the run's user from {user} and {password}, and shut out all others
+	appliers       func(workers string) settings
+	semisync       settings // but for semisyncSwitch, which only a primary may have on
 }
 
 type gtidDialect struct {
@@ -105,12 +107,12 @@ var dialects = []dialect{
 	},
 	{
 		servers: "mysql>=5.7.7", logsPrepares: true, binlogStatus: "SHOW MASTER STATUS",
-		settings: mysql5Settings, gtid: mysqlGTID, crashSafePosition: true,
+		settings: mysql5Settings, gtid: mysqlGTID, crashSafePosition: true, killMayStrand: true,
 		accounts: createUser, appliers: mysqlAppliers, semisync: mysqlSemisync,
 	},
 	{
 		servers: "mysql>=5.6", binlogStatus: "SHOW MASTER STATUS",
-		settings: mysql5Settings, gtid: mysqlGTID, crashSafePosition: true,
+		settings: mysql5Settings, gtid: mysqlGTID, crashSafePosition: true, killMayStrand: true,
 		accounts: []string{
 			"GRANT ALL ON *.* TO '{user}'@'%' IDENTIFIED BY '{password}' WITH GRANT OPTION",
 			"DELETE FROM mysql.user WHERE user <> '{user}'",

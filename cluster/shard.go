@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/xachaos/xachaos/internal/poll"
 	"github.com/xachaos/xachaos/internal/session"
 	"github.com/xachaos/xachaos/internal/wire"
 	"github.com/xachaos/xachaos/xa"
@@ -94,6 +95,27 @@ func (s *Shard) dropClients() {
 	for _, client := range s.clients {
 		client.Abort()
 	}
+}
+
+// stopTime is how long a server's threads get to notice SIGSTOP.
+const stopTime = 100 * time.Millisecond
+
+// Rouse frees a session that KILL has stranded on the primary, at the cost of all clients' sockets.
+//
+// MySQL 5.x closes the victim's socket while its thread polls it. If a new connection gets that descriptor before
+// the thread wakes, it sleeps on, with its locks and its branch. A stop and a continue make it poll again,
+// and by then that connection is closed.
+func (s *Shard) Rouse(ctx context.Context) error {
+	n := s.Primary()
+	if !n.server.dialect.killMayStrand || n.remote != nil || !n.Alive() {
+		return nil
+	}
+	if err := n.Pause(); err != nil {
+		return err
+	}
+	s.dropClients()
+	_ = poll.Sleep(ctx, stopTime) // it must go on in any case
+	return n.Resume()
 }
 
 // Await waits for the gate to be open, and returns the Boot of the sessions that Dial then gives.

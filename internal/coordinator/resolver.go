@@ -19,7 +19,7 @@ const (
 	firstRetry   = 2 * time.Millisecond
 	longestRetry = 100 * time.Millisecond
 	// farewell is how long a closed session gets to end by itself. On MySQL 5.x,
-	// a KILL that races with that end can leave its thread waiting for ever.
+	// each KILL is a chance to leave its thread waiting for ever.
 	farewell = 200 * time.Millisecond
 )
 

@@ -267,6 +267,10 @@ func (d *bankDriver) recoverBranches(ctx context.Context, round *xa.Round, load 
 		if err == nil || lost {
 			break
 		}
+		if !errors.Is(err, coordinator.ErrUnfinished) {
+			// If this fails, so does the next slice, and its error says more.
+			d.eachShard(func(shard *cluster.Shard) { _ = shard.Rouse(ctx) })
+		}
 	}
 	if round.Recovered = err == nil || errors.Is(err, coordinator.ErrUnfinished); err != nil {
 		round.Unfinished = err.Error()

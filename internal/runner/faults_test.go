@@ -1,6 +1,7 @@
 package runner_test
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"os"
@@ -9,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/xachaos/xachaos/cluster"
+	"github.com/xachaos/xachaos/internal/coordinator"
 	"github.com/xachaos/xachaos/internal/powerfs"
 	"github.com/xachaos/xachaos/internal/rundir"
 	"github.com/xachaos/xachaos/internal/runner"
@@ -116,6 +119,30 @@ func logDuring(t *testing.T, dir *rundir.Dir, round *xa.Round, node string) stri
 		return err != nil || at.Sub(dir.Manifest.Started) < round.Start || at.Sub(dir.Manifest.Started) > round.End
 	})
 	return strings.Join(lines, "\n")
+}
+
+func TestMidGroupCutLandsWhereNoPrepareIsLogged(t *testing.T) {
+	result, _ := testbed.Run(t, bank(t, "mysql-5.6", "faults=partition:mid-group-reset", "shards=1", "landings=1"))
+	wantVerdict(t, result, results.Consistent)
+}
+
+// No step can strand a session at will, so this shows that the cure reaches the clients, and costs them only their sockets.
+func TestRouse(t *testing.T) {
+	for server, cured := range map[string]bool{"mysql-5.7": true, "mariadb-11": false} {
+		options := bank(t, server, "faults=none", "shards=1", "replicas=0", "duration=1ms")
+		options.Meddle = func(ctx context.Context, c *cluster.Cluster, _ *coordinator.Tracker, _ int) {
+			shard := c.Shards()[0]
+			idle, err := shard.Dial(ctx)
+			must(t, err)
+			defer idle.Close()
+			must(t, shard.Rouse(ctx))
+			if err := idle.Run(ctx, "DO 1"); (err != nil) != cured {
+				t.Errorf("%s: an idle session gets %v", server, err)
+			}
+		}
+		result, _ := testbed.Run(t, options)
+		wantVerdict(t, result, results.Consistent)
+	}
 }
 
 func TestOnlyAsynchronousFailoverLosesCommits(t *testing.T) {
