@@ -71,7 +71,7 @@ func compareRuns(server string, now, before []*results.Result) (changes []result
 	for _, run := range now {
 		for i := range run.Findings {
 			f := &run.Findings[i]
-			if f.Baseline = string(results.Known); seenBefore[classOf(run, f)] == nil {
+			if f.Baseline = string(results.Known); !seenBefore.know(classOf(run, f)) {
 				f.Baseline = string(results.New)
 			}
 		}
@@ -86,7 +86,7 @@ func compareRuns(server string, now, before []*results.Result) (changes []result
 		change.Server, change.Tried = server, chances(now, class, scenarios...)
 		change.Before, change.Now = seenBefore.total(class, scenarios).findings, seenNow.total(class, scenarios).findings
 		switch {
-		case change.Before == 0:
+		case !seenBefore.know(class):
 			change.Status = results.New
 		case change.Now > 0:
 			change.Status = results.Known

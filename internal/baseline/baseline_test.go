@@ -83,6 +83,9 @@ func compare(t *testing.T, tests map[string]comparison) {
 func TestNewOrKnown(t *testing.T) {
 	gappy := run("a", 9, lost)
 	gappy.Gaps = []xa.Gap{{Check: "faults"}}
+	after := func(fault string) results.Result {
+		return with(run("a", 9, lost), func(f *xa.Finding) { f.Fault.Name = fault })
+	}
 	crash := func(log string) results.Result {
 		return with(run("a", 9, xa.ServerCrashed), func(f *xa.Finding) { f.Witnesses = []xa.Testimony{{Witness: xa.ErrorLogWitness, Says: log}} })
 	}
@@ -90,14 +93,17 @@ func TestNewOrKnown(t *testing.T) {
 		return with(run("a", 9, stopped), func(f *xa.Finding) { f.Traits = traits })
 	}
 	compare(t, map[string]comparison{
-		"known":                {run("a", 9, lost), run("a", 9, lost, lost), []string{"known a commit-lost 9/0"}, 0},
-		"a gap is no pass":     {run("a", 9, lost), gappy, []string{"known a commit-lost 9/0"}, 3},
-		"in another cell":      {in("x", run("a", 9, lost)), in("y", run("a", 9, lost)), []string{"known a commit-lost 9/0"}, 0},
-		"another kind":         {run("a", 9, lost), run("a", 9, lost, stopped), []string{"new a replica-stopped 9/0", "known a commit-lost 9/0"}, 1},
-		"the same error":       {applier("error:1399"), applier("error:1399", "one-phase"), []string{"known a replica-stopped 9/0"}, 0},
-		"another error":        {applier("error:1399"), applier("error:1062"), []string{"new a replica-stopped 9/0", "unproven a replica-stopped 9/29"}, 1},
-		"noise before a crash": {crash("[ERROR] [MY-010584] a"), crash("[ERROR] [MY-011980] b"), []string{"known a server-crashed 9/0"}, 0},
-		"another script's":     {script("x", lost), script("y", lost), []string{"new a commit-lost 1/0", "unproven a commit-lost 0/1"}, 1},
+		"known":                   {run("a", 9, lost), run("a", 9, lost, lost), []string{"known a commit-lost 9/0"}, 0},
+		"a gap is no pass":        {run("a", 9, lost), gappy, []string{"known a commit-lost 9/0"}, 3},
+		"in another cell":         {in("x", run("a", 9, lost)), in("y", run("a", 9, lost)), []string{"known a commit-lost 9/0"}, 0},
+		"another kind":            {run("a", 9, lost), run("a", 9, lost, stopped), []string{"new a replica-stopped 9/0", "known a commit-lost 9/0"}, 1},
+		"the same error":          {applier("error:1399"), applier("error:1399", "one-phase"), []string{"known a replica-stopped 9/0"}, 0},
+		"another error":           {applier("error:1399"), applier("error:1062"), []string{"new a replica-stopped 9/0", "unproven a replica-stopped 9/29"}, 1},
+		"another fault":           {after("kill"), after("rotate"), []string{"new a commit-lost 0/0", "unproven a commit-lost 9/29"}, 1},
+		"a power loss is a kill":  {after("kill"), after("power-loss"), []string{"known a commit-lost 0/0", "unproven a commit-lost 9/29"}, 0},
+		"a kill is no power loss": {after("power-loss"), after("kill"), []string{"new a commit-lost 9/0", "unproven a commit-lost 0/5"}, 1},
+		"noise before a crash":    {crash("[ERROR] [MY-010584] a"), crash("[ERROR] [MY-011980] b"), []string{"known a server-crashed 9/0"}, 0},
+		"another script's":        {script("x", lost), script("y", lost), []string{"new a commit-lost 1/0", "unproven a commit-lost 0/1"}, 1},
 		"the coordinator's": {
 			run("a", 9, lost), with(run("a", 9, lost), func(f *xa.Finding) { f.Blame = xa.BlameCoordinator }),
 			[]string{"new a commit-lost 9/0", "unproven a commit-lost 9/29"}, 1,

@@ -63,6 +63,17 @@ func sightingsIn(runs []*results.Result) sightings {
 	return all
 }
 
+// know reports whether a class has been seen. A power loss and a crash point each kill the server, so whatever a
+// plain kill has done to the bank is no news after them.
+func (s sightings) know(class results.Change) bool {
+	if s[class] == nil && class.Case == "" && (class.Fault == "power-loss" || class.Fault == "crash-point") {
+		if class.Fault = "kill"; class.Replica {
+			class.Fault = "kill-replica"
+		}
+	}
+	return s[class] != nil
+}
+
 // total sums the records of a class in some scenarios.
 func (s sightings) total(class results.Change, scenarios []string) (sum record) {
 	for _, scenario := range scenarios {

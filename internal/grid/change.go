@@ -38,6 +38,9 @@ func Evidence(change results.Change) string {
 		unit = "round"
 	}
 	text := fmt.Sprintf("%d before, %d now in %s", change.Before, change.Now, english.Count(change.Tried, unit))
+	if change.Status == results.Known && change.Before == 0 {
+		text += " (known from a plain kill)"
+	}
 	if change.Needed > 0 {
 		text += fmt.Sprintf(" (%d needed)", change.Needed)
 	}
