@@ -63,15 +63,16 @@ func sightingsIn(runs []*results.Result) sightings {
 	return all
 }
 
-// know reports whether a class has been seen. A power loss and a crash point each kill the server, so whatever a
-// plain kill has done to the bank is no news after them.
+// plainKills lists the faults that another includes: whatever they have done to the bank is no news after it.
+var plainKills = map[string][]string{"power-loss": {"kill"}, "crash-point": {"kill", "kill-replica"}}
+
+// know reports whether a class has been seen, or one that implies it.
 func (s sightings) know(class results.Change) bool {
-	if s[class] == nil && class.Case == "" && (class.Fault == "power-loss" || class.Fault == "crash-point") {
-		if class.Fault = "kill"; class.Replica {
-			class.Fault = "kill-replica"
-		}
-	}
-	return s[class] != nil
+	return s[class] != nil || (class.Case == "" && slices.ContainsFunc(plainKills[class.Fault], func(kill string) bool {
+		plain := class
+		plain.Fault = kill
+		return s[plain] != nil
+	}))
 }
 
 // total sums the records of a class in some scenarios.
