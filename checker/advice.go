@@ -30,7 +30,7 @@ var remedies = map[xa.Kind]string{
 	xa.ReplicaStopped:  "Read the error log of {node}. Do not skip the event: that makes the replica diverge.",
 	xa.BinlogMalformed: "Replicas and point-in-time recovery may fail at this position. Take a fresh backup of {node}.",
 	xa.ServerCrashed:   "Report it with the error log of {node}, which has the stack trace.",
-	xa.RestartFailed:   "Report it with the error log of {node}. Run again with --keep-data to keep the data directory.",
+	xa.RestartFailed:   "Report it with the error log of {node}. A run keeps the first few such data directories in wrecks/.",
 	xa.Nonconforming:   "Compare the scenario's expectation with the manual of this version; if they agree, report it.",
 }
 

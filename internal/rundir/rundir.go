@@ -29,6 +29,7 @@ const (
 	PlanFile     = "plan.jsonl"
 	NodesDir     = "nodes"
 	DataDir      = "data"
+	WrecksDir    = "wrecks"
 )
 
 // largestJSON bounds each JSON file that is read whole.

@@ -59,6 +59,7 @@ func (r *run) round(ctx context.Context) error {
 	judgement := r.dir.JudgeRound(round.Number)
 	r.tally.Add(judgement)
 	r.announce(judgement)
+	r.keepWrecks(round)
 	r.markBroken(judgement)
 	return r.pruner.keep(r.dir, judgement, r.EvidenceBudget)
 }

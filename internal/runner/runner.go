@@ -95,6 +95,7 @@ type run struct {
 	broken   map[*cluster.Shard]bool
 	between  cluster.Journal // what happened while the next round was set up
 	pruner   pruner
+	wrecks   int // data directories kept
 	progress progress
 }
 

@@ -1,11 +1,15 @@
 package script_test
 
 import (
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/xachaos/xachaos/internal/rundir"
+	"github.com/xachaos/xachaos/internal/runner"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/testbed"
 	"github.com/xachaos/xachaos/results"
@@ -38,6 +42,16 @@ func TestRecoveryIsRightWithoutTheRotation(t *testing.T) {
 	wantVerdict(t, result, results.Consistent)
 	if result.Stats.FaultsLanded != 1 {
 		t.Errorf("%d faults landed, want the kill", result.Stats.FaultsLanded)
+	}
+}
+
+func TestAServerThatDoesNotComeBackLeavesItsFiles(t *testing.T) {
+	t.Parallel()
+	s := testbed.Scenario(t, "mysql-one-phase-after-prepare", "replicas=0")
+	s.Cases = s.Cases[1:]
+	result, dir := testbed.Run(t, runner.Options{Scenario: s})
+	if _, err := os.Stat(filepath.Join(dir, rundir.WrecksDir, "0001-db1", "ibdata1")); err != nil || !slices.Contains(result.Kinds(), xa.RestartFailed) {
+		t.Errorf("%s: %v", result.Summary, err)
 	}
 }
 
