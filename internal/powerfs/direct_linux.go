@@ -22,6 +22,28 @@ func (w flagWatcher) Writev(cancel <-chan struct{}, in *fuse.WriteIn, data [][]b
 	return w.RawFileSystem.Writev(cancel, in, data)
 }
 
+// enqueue puts the blocks of a direct write into the device's queue. The device drains that in order: MySQL counts on
+// this when it does not sync its doublewrite files, and no loss should rest on a disk that is worse than most.
+func (f *file) enqueue(from, to int64) {
+	if f.queued == nil {
+		f.queued = map[int64]int64{}
+	}
+	for at := from - from%blockSize; at < to; at += blockSize {
+		f.queued[at] = f.disk.queue
+		f.disk.queue++
+	}
+}
+
+// drainedTo returns how far the appended data, which reaches end, had left the device's queue.
+func (f *file) drainedTo(drained, end int64) int64 {
+	for at, place := range f.queued {
+		if place >= drained && at+blockSize > f.syncedData {
+			end = min(end, max(at, f.syncedData))
+		}
+	}
+	return end
+}
+
 func isDirect(request context.Context) bool {
 	_, direct := directWrites.Load(request.Done())
 	return direct

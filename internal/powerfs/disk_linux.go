@@ -24,6 +24,7 @@ type disk struct {
 	unsynced  []*file     // in the order in which they were first changed
 	journal   []operation // unsynced, oldest first
 	preimages *preimages
+	queue     int64 // the blocks written directly since the last sync
 }
 
 // An operation is a change of a directory or of a file's size. Like a real journal, the disk commits these in order.
@@ -68,6 +69,7 @@ func (d *disk) sync(f *file) {
 			other.markSynced()
 		}
 	}
+	d.queue = 0
 }
 
 func (d *disk) settle() {
@@ -75,11 +77,12 @@ func (d *disk) settle() {
 	for len(d.unsynced) > 0 {
 		d.unsynced[0].markSynced()
 	}
+	d.queue = 0
 }
 
 // enforceLimits must follow every change.
 func (d *disk) enforceLimits() {
-	if d.preimages.full() || len(d.unsynced) > maxUnsynced || len(d.journal) > maxJournal {
+	if d.preimages.full() || d.queue > maxPreimages || len(d.unsynced) > maxUnsynced || len(d.journal) > maxJournal {
 		d.settle()
 	}
 }
@@ -98,11 +101,16 @@ func (d *disk) losePower(loss Loss) (Dropped, error) {
 		}
 	}
 
+	var drained int64
+	if luck != nil && d.queue > 0 {
+		drained = luck.Int64N(d.queue + 1)
+	}
+
 	var dropped Dropped
 	var errs []error
 	for _, f := range d.unsynced {
 		size := f.size
-		lost, err := f.revert(luck)
+		lost, err := f.revert(luck, drained)
 		if lost > 0 || f.size != size {
 			dropped.Files++
 			dropped.Bytes += lost
@@ -124,7 +132,7 @@ func (d *disk) forget() {
 		_ = f.fd.Close()
 	}
 	clear(d.open)
-	d.unsynced, d.journal, d.root.children = nil, nil, nil
+	d.unsynced, d.journal, d.root.children, d.queue = nil, nil, nil, 0
 	d.firstLive = d.lastID + 1
 	d.preimages.reset()
 }

@@ -26,8 +26,9 @@ type file struct {
 	deleted    bool // durably, so that its content no longer matters
 	syncedSize int64
 	syncedData int64
-	written    int64          // the end of the furthest unsynced write
-	saved      map[int64]slot // by the offset of the block
+	written    int64           // the end of the furthest unsynced write
+	saved      map[int64]slot  // by the offset of the block
+	queued     map[int64]int64 // while inDevice, each written block's place in the device's queue
 }
 
 // acquire returns the file of an entry, with a reference for the caller to release.
@@ -156,7 +157,7 @@ func (f *file) discardPreimages(from int64) {
 
 // markSynced requires that the file's resizes have been committed.
 func (f *file) markSynced() {
-	f.inDevice = false
+	f.inDevice, f.queued = false, nil
 	f.discardPreimages(0)
 	f.syncedSize, f.syncedData, f.written, f.saved = f.size, f.size, 0, nil
 	if f.unsynced {
@@ -167,11 +168,13 @@ func (f *file) markSynced() {
 }
 
 // revert goes back to the durable content and returns the number of bytes lost. With luck, any of the overwritten
-// blocks and a prefix of the appended ones survive.
-func (f *file) revert(luck *rand.Rand) (lost int64, err error) {
+// blocks and a prefix of the appended ones survive; of direct writes, the first drained in the device's queue.
+func (f *file) revert(luck *rand.Rand, drained int64) (lost int64, err error) {
 	end := max(f.syncedData, f.written)
 	cut := f.syncedData
-	if luck != nil && end > cut {
+	if luck != nil && f.inDevice {
+		cut = f.drainedTo(drained, end)
+	} else if luck != nil && end > cut {
 		first, last := cut/blockSize, (end-1)/blockSize
 		if n := luck.Int64N(last - first + 2); n > 0 {
 			cut = min((first+n)*blockSize, end)
@@ -179,6 +182,9 @@ func (f *file) revert(luck *rand.Rand) (lost int64, err error) {
 	}
 	for _, at := range slices.Sorted(maps.Keys(f.saved)) {
 		survives := luck != nil && luck.IntN(2) == 0
+		if luck != nil && f.inDevice {
+			survives = f.queued[at] < drained
+		}
 		if at+blockSize > f.syncedData && end > f.syncedData {
 			survives = cut > f.syncedData // the block was appended to as well, and must not tear
 		}

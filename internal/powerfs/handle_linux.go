@@ -85,7 +85,9 @@ func (h *handle) Write(ctx context.Context, data []byte, offset int64) (uint32, 
 			return syscall.ENOSPC
 		}
 		h.file.inDevice = isDirect(ctx) && (h.file.inDevice || !h.file.unsynced)
-		n, err = h.file.write(data, offset)
+		if n, err = h.file.write(data, offset); h.file.inDevice && h.file.unsynced {
+			h.file.enqueue(offset, offset+int64(n))
+		}
 		return err
 	})
 	if errno == 0 && h.syncs {
