@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"fmt"
 	"io"
 	"os"
 	"regexp"
@@ -13,6 +14,7 @@ import (
 const (
 	logTailBytes = 256 << 10
 	quotedLines  = 8
+	quotedWidth  = 1000 // InnoDB dumps a whole page on one line
 	// linesBeforeCrash leaves room for the crash itself after a life with many other errors.
 	linesBeforeCrash = 3
 )
@@ -58,7 +60,7 @@ func telling(lines []string) []string {
 	}
 	picked = picked[:min(len(picked), quotedLines)]
 	for i, line := range picked {
-		picked[i] = xa.Printable(line)
+		picked[i] = xa.Printable(fmt.Sprintf("%.*s", quotedWidth, line))
 	}
 	return picked
 }

@@ -105,6 +105,10 @@ func (n *Node) noteDeath(l *life, kind xa.Kind, exit string) {
 		c.noteGap("servers", n.name, fmt.Errorf("it went away unasked, or did not come back (%s): read its error log", kind))
 		return
 	}
+	if !l.over() {
+		c.noteGap("servers", n.name, fmt.Errorf("it is slow to start, or hangs (%s):%s", exit, quote(telling(lines))))
+		return
+	}
 	if trouble := matching(lines, hostTrouble); len(trouble) > 0 || !l.failedByItself() || n.diskIsFull() {
 		c.noteGap("servers", n.name, fmt.Errorf("the host, and not the server, seems to be the cause (%s):%s", exit, quote(telling(append(trouble, lines...)))))
 		return
