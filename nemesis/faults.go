@@ -121,13 +121,15 @@ func faultNamed(name string) fault {
 type Description struct {
 	Name, Summary string
 	Modes         []string
+	// Aimable is set if the fault takes an @PHASE.
+	Aimable bool
 }
 
 // Faults describes every fault.
 func Faults() []Description {
 	var all []Description
 	for _, f := range table() {
-		all = append(all, Description{Name: f.name, Summary: f.description, Modes: f.modes})
+		all = append(all, Description{Name: f.name, Summary: f.description, Modes: f.modes, Aimable: f.aims != nil})
 	}
 	return all
 }
