@@ -7,8 +7,6 @@ package audit
 
 import (
 	"cmp"
-	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -139,10 +137,8 @@ func IsDir(path string) bool {
 // Open reads the evidence in an audit's output.
 func Open(path string) (*Evidence, error) {
 	file, e := filepath.Join(path, EvidenceFile), new(Evidence)
-	if err := rundir.ReadJSON(file, e); errors.Is(err, fs.ErrNotExist) {
-		return nil, badinput.Errorf("%s is not the output of an audit: it has no %s", path, EvidenceFile)
-	} else if err != nil {
-		return nil, badinput.Mark(err)
+	if err := rundir.ReadMarker(path, EvidenceFile, "the output of an audit", e); err != nil {
+		return nil, err
 	}
 	if err := rundir.CheckFormat(file, e.Format, format); err != nil {
 		return nil, err

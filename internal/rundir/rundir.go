@@ -113,14 +113,19 @@ func Claim(path, marker string) (undo func() error, err error) {
 // Open reads the manifest of an existing run directory.
 func Open(path string) (*Dir, error) {
 	d := &Dir{Path: path}
-	err := ReadJSON(d.File(ManifestFile), &d.Manifest)
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return nil, badinput.Errorf("%s is not a run directory: it has no %s", path, ManifestFile)
-	case err != nil:
-		return nil, badinput.Mark(err)
+	if err := ReadMarker(path, ManifestFile, "a run directory", &d.Manifest); err != nil {
+		return nil, err
 	}
 	return d, CheckFormat(d.File(ManifestFile), d.Manifest.Format, Format)
+}
+
+// ReadMarker decodes the file that makes dir what it is, such as "a run directory". Every error is the user's to mend.
+func ReadMarker[T any](dir, file, what string, value *T) error {
+	err := ReadJSON(filepath.Join(dir, file), value)
+	if errors.Is(err, fs.ErrNotExist) {
+		return badinput.Errorf("%s is not %s: it has no %s", dir, what, file)
+	}
+	return badinput.Mark(err)
 }
 
 // CheckFormat refuses a file whose format is missing, or newer than this release reads.

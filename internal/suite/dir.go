@@ -1,9 +1,7 @@
 package suite
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -22,10 +20,8 @@ func IsSuite(dir string) bool {
 // Open reads a suite's manifest.
 func Open(dir string) (*Manifest, error) {
 	path, manifest := filepath.Join(dir, ManifestFile), new(Manifest)
-	if err := rundir.ReadJSON(path, manifest); errors.Is(err, fs.ErrNotExist) {
-		return nil, badinput.Errorf("%s is not the directory of a suite: it has no %s", dir, ManifestFile)
-	} else if err != nil {
-		return nil, badinput.Mark(err)
+	if err := rundir.ReadMarker(dir, ManifestFile, "the directory of a suite", manifest); err != nil {
+		return nil, err
 	}
 	if err := rundir.CheckFormat(path, manifest.Format, Format); err != nil {
 		return nil, err
