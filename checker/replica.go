@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/xachaos/xachaos/internal/english"
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/xachaos/xachaos/internal/english"
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
 

@@ -8,9 +8,9 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/xachaos/xachaos/internal/powerfs"
-	"github.com/xachaos/xachaos/internal/session"
-	"github.com/xachaos/xachaos/internal/wire"
+	"github.com/xachaos/xachaos/internal/inject/powerfs"
+	"github.com/xachaos/xachaos/internal/inject/wire"
+	"github.com/xachaos/xachaos/internal/mysql/session"
 )
 
 var errPlainDisk = errors.New("this node's files are not on a faulty disk")

@@ -5,8 +5,8 @@ import (
 	"fmt"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/docker"
-	"github.com/xachaos/xachaos/internal/provision"
+	"github.com/xachaos/xachaos/internal/host/docker"
+	"github.com/xachaos/xachaos/internal/host/provision"
 )
 
 const imagePrefix = "docker:"

@@ -15,10 +15,10 @@ import (
 	"github.com/go-sql-driver/mysql"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/crashpoint"
+	"github.com/xachaos/xachaos/internal/host/supervisor"
+	"github.com/xachaos/xachaos/internal/inject/crashpoint"
+	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
-	"github.com/xachaos/xachaos/internal/session"
-	"github.com/xachaos/xachaos/internal/supervisor"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -81,9 +81,9 @@ func (n *Node) attach(ctx context.Context, replica bool) error {
 			return err
 		}
 		if row[2] != "1" || (replica && row[3] != "1") {
-			return badinput.Errorf("it must have log_bin on, and on a replica also %s", n.server.dialect.say("log_slave_updates"))
+			return badinput.Errorf("it must have log_bin on, and on a replica also %s", n.server.dialect.Say("log_slave_updates"))
 		}
-		status, err := s.Query(ctx, n.server.dialect.binlogStatus)
+		status, err := s.Query(ctx, n.server.dialect.BinlogStatus)
 		if err != nil {
 			return err
 		}

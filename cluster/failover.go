@@ -6,8 +6,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/xachaos/xachaos/internal/mysql/dialect"
+	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
-	"github.com/xachaos/xachaos/internal/session"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -34,7 +35,7 @@ func (s *Shard) Promote(ctx context.Context) (*Node, error) {
 	}
 	statements := []string{"RESET SLAVE ALL"}
 	if s.cluster.config.Semisync && len(replicas) > 1 {
-		statements = append(statements, "SET GLOBAL "+semisyncSwitch+" = ON")
+		statements = append(statements, "SET GLOBAL "+dialect.SemisyncSwitch+" = ON")
 	}
 	if err := heir.run(ctx, statements...); err != nil {
 		return nil, fmt.Errorf("%s: %w", heir.name, err)
@@ -64,7 +65,7 @@ func (n *Node) drainRelayLog(ctx context.Context) (received xa.Position, err err
 		if err != nil {
 			return fmt.Errorf("wait for it to apply its relay log: %w", err)
 		}
-		return s.Run(ctx, n.server.dialect.say("STOP SLAVE"))
+		return s.Run(ctx, n.server.dialect.Say("STOP SLAVE"))
 	})
 	return received, err
 }

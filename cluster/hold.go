@@ -5,10 +5,10 @@ import (
 	"errors"
 	"time"
 
-	"github.com/xachaos/xachaos/internal/crashpoint"
+	"github.com/xachaos/xachaos/internal/host/supervisor"
+	"github.com/xachaos/xachaos/internal/inject/crashpoint"
+	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
-	"github.com/xachaos/xachaos/internal/session"
-	"github.com/xachaos/xachaos/internal/supervisor"
 )
 
 // Arm makes the next thread that comes to a crash point stop there.

@@ -10,9 +10,9 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/xachaos/xachaos/internal/crashpoint"
+	"github.com/xachaos/xachaos/internal/inject/crashpoint"
+	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
-	"github.com/xachaos/xachaos/internal/session"
 	"github.com/xachaos/xachaos/xa"
 )
 

@@ -13,9 +13,9 @@ import (
 	"github.com/go-sql-driver/mysql"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/powerfs"
-	"github.com/xachaos/xachaos/internal/session"
-	"github.com/xachaos/xachaos/internal/wire"
+	"github.com/xachaos/xachaos/internal/inject/powerfs"
+	"github.com/xachaos/xachaos/internal/inject/wire"
+	"github.com/xachaos/xachaos/internal/mysql/session"
 )
 
 const (
@@ -123,7 +123,7 @@ func (n *Node) build(ctx context.Context) error {
 		}
 	}
 	accounts := strings.NewReplacer("{user}", user, "{password}", n.shard.cluster.password).
-		Replace("SET sql_log_bin = 0;\n" + strings.Join(n.server.dialect.accounts, ";\n") + ";\n")
+		Replace("SET sql_log_bin = 0;\n" + strings.Join(n.server.dialect.Accounts, ";\n") + ";\n")
 	initFile := filepath.Join(n.dir, "accounts.sql")
 	if err := os.WriteFile(initFile, []byte(accounts), 0o600); err != nil {
 		return err
@@ -191,7 +191,7 @@ func (n *Node) Admin(ctx context.Context, use func(*session.Session) error) erro
 func (n *Node) run(ctx context.Context, statements ...string) error {
 	return n.Admin(ctx, func(s *session.Session) error {
 		for _, statement := range statements {
-			if err := s.Run(ctx, n.server.dialect.say(statement)); err != nil {
+			if err := s.Run(ctx, n.server.dialect.Say(statement)); err != nil {
 				return err
 			}
 		}

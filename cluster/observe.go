@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
-	"github.com/xachaos/xachaos/internal/session"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -119,9 +119,9 @@ func (n *Node) record(snapshot xa.Snapshot) {
 }
 
 func (n *Node) binlogEnd(ctx context.Context, s *session.Session) (xa.Position, error) {
-	result, err := s.Query(ctx, n.server.dialect.binlogStatus)
+	result, err := s.Query(ctx, n.server.dialect.BinlogStatus)
 	if err != nil {
-		return xa.Position{}, fmt.Errorf("%s: %w", n.server.dialect.binlogStatus, err)
+		return xa.Position{}, fmt.Errorf("%s: %w", n.server.dialect.BinlogStatus, err)
 	}
 	if len(result.Rows) == 0 {
 		return xa.Position{}, errors.New("its binlog is off")

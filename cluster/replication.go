@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
-	"github.com/xachaos/xachaos/internal/session"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -34,7 +34,7 @@ var (
 )
 
 func (n *Node) replicaStatus(ctx context.Context, s *session.Session) (replicaStatus, error) {
-	say := n.server.dialect.say
+	say := n.server.dialect.Say
 	result, err := s.Query(ctx, say("SHOW SLAVE STATUS"))
 	if err != nil {
 		return replicaStatus{}, err
@@ -55,7 +55,7 @@ func (n *Node) replicaStatus(ctx context.Context, s *session.Session) (replicaSt
 	status := replicaStatus{
 		receiver: text("Slave_IO_Running"), applier: text("Slave_SQL_Running"), applierState: text("Slave_SQL_Running_State"),
 		received:      xa.Position{File: text("Master_Log_File"), Offset: int64(number("Read_Master_Log_Pos"))},
-		receivedGTIDs: text(n.server.dialect.gtid.received),
+		receivedGTIDs: text("Retrieved_Gtid_Set") + text("Gtid_IO_Pos"),
 		applied:       xa.Position{File: text("Relay_Master_Log_File"), Offset: int64(number("Exec_Master_Log_Pos"))},
 	}
 	// The receiver reports errors while it retries. They count only once it has given up.
@@ -83,19 +83,19 @@ func (n *Node) follow(ctx context.Context, primary *Node) error {
 		return err
 	}
 	d := n.server.dialect
-	from := d.gtid.attach
+	from := d.GTID.Attach
 	if n.config().FilePositions {
-		from = d.gtid.detach + ", MASTER_LOG_FILE = '" + binlogBase + ".000001', MASTER_LOG_POS = 4"
+		from = d.GTID.Detach + ", MASTER_LOG_FILE = '" + binlogBase + ".000001', MASTER_LOG_POS = 4"
 	}
 	// The password is added after translation, and kept out of errors.
-	change := d.say(fmt.Sprintf("CHANGE MASTER TO MASTER_HOST = '%s', MASTER_PORT = %s, MASTER_USER = '%s', MASTER_CONNECT_RETRY = 1, "+
-		"%s%s, MASTER_PASSWORD = ", host, port, user, from, d.connectOptions))
+	change := d.Say(fmt.Sprintf("CHANGE MASTER TO MASTER_HOST = '%s', MASTER_PORT = %s, MASTER_USER = '%s', MASTER_CONNECT_RETRY = 1, "+
+		"%s%s, MASTER_PASSWORD = ", host, port, user, from, d.ConnectOptions))
 	err = n.Admin(ctx, func(s *session.Session) error {
 		_, err := s.Exec(ctx, change+"'"+n.shard.cluster.password+"'")
 		return err
 	})
 	if err != nil {
-		return fmt.Errorf("%s: %w", d.say("CHANGE MASTER"), err)
+		return fmt.Errorf("%s: %w", d.Say("CHANGE MASTER"), err)
 	}
 	return n.startReplication(ctx)
 }
@@ -112,14 +112,14 @@ func (n *Node) reconnect(ctx context.Context) error {
 		if err != nil || (status.receiver != "Connecting" && !status.gaveUp) || status.applier != "Yes" {
 			return err
 		}
-		say := n.server.dialect.say
+		say := n.server.dialect.Say
 		return s.Run(ctx, say("STOP SLAVE IO_THREAD"), say("START SLAVE IO_THREAD"))
 	})
 }
 
 // ReplicaSurvivesKill reports whether a killed replica is promised to resume at the right place.
 func (s *Server) ReplicaSurvivesKill(filePositions bool) bool {
-	return !filePositions || s.dialect.crashSafePosition
+	return !filePositions || s.dialect.CrashSafePosition
 }
 
 const (
@@ -191,7 +191,7 @@ func (n *Node) goal(ctx context.Context, primary *Node) (reached goal, err error
 			}
 			return err
 		}
-		set, err := s.Value(ctx, primary.server.dialect.gtid.executed)
+		set, err := s.Value(ctx, primary.server.dialect.GTID.Executed)
 		reached = func(ctx context.Context, s *session.Session, status replicaStatus) (bool, error) {
 			done, err := n.hasApplied(ctx, s, set)
 			return done && status.receiver == "Yes", err
@@ -205,7 +205,7 @@ func (n *Node) goal(ctx context.Context, primary *Node) (reached goal, err error
 }
 
 func (n *Node) hasApplied(ctx context.Context, s *session.Session, gtids string) (bool, error) {
-	done, err := s.Int(ctx, strings.Replace(n.server.dialect.gtid.reached, "{set}", "'"+gtids+"'", 1))
+	done, err := s.Int(ctx, strings.Replace(n.server.dialect.GTID.Reached, "{set}", "'"+gtids+"'", 1))
 	return done == 1, err
 }
 

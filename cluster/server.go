@@ -8,11 +8,11 @@ import (
 	"syscall"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/crashpoint"
-	"github.com/xachaos/xachaos/internal/powerfs"
-	"github.com/xachaos/xachaos/internal/provision"
-	"github.com/xachaos/xachaos/internal/release"
-	"github.com/xachaos/xachaos/internal/supervisor"
+	"github.com/xachaos/xachaos/internal/host/provision"
+	"github.com/xachaos/xachaos/internal/host/supervisor"
+	"github.com/xachaos/xachaos/internal/inject/crashpoint"
+	"github.com/xachaos/xachaos/internal/inject/powerfs"
+	"github.com/xachaos/xachaos/internal/mysql/dialect"
 )
 
 // Server is a server program that is ready to run.
@@ -23,7 +23,7 @@ type Server struct {
 	Version string
 	Banner  string // the --version line
 
-	dialect dialect
+	dialect dialect.Dialect
 	backend backend
 }
 
@@ -90,7 +90,7 @@ func Resolve(ctx context.Context, spec string, progress func(line string)) (*Ser
 }
 
 func newServer(name, product, version, banner string, b backend) (*Server, error) {
-	d, ok := dialectOf(release.Release{Product: product, Version: version})
+	d, ok := dialect.Of(dialect.Release{Product: product, Version: version})
 	if !ok {
 		return nil, badinput.Errorf("%s is %s %s: xachaos needs MySQL 5.6 or MariaDB 10.4, or later", name, product, version)
 	}

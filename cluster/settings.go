@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/mysql/dialect"
 )
 
 // settings maps server options, in lower case with underscores, to their values.
@@ -87,24 +88,24 @@ func (s settings) fileShaping() settings {
 }
 
 // settingsFor returns what a server of this cluster is started with, but for the owned settings.
-func (c *Cluster) settingsFor(d dialect, primary bool) settings {
-	layers := []settings{commonSettings, d.settings}
+func (c *Cluster) settingsFor(d dialect.Dialect, primary bool) settings {
+	layers := []settings{commonSettings, d.Settings}
 	if !c.config.FilePositions {
-		layers = append(layers, d.gtid.settings)
+		layers = append(layers, d.GTID.Settings)
 	}
 	if c.config.Semisync {
-		layers = append(layers, d.semisync)
+		layers = append(layers, d.Semisync)
 	}
 	if c.config.Semisync && primary {
-		layers = append(layers, settings{semisyncSwitch: "ON"})
+		layers = append(layers, settings{dialect.SemisyncSwitch: "ON"})
 	}
 	if c.config.Appliers > 0 {
-		layers = append(layers, d.appliers(strconv.Itoa(c.config.Appliers)))
+		layers = append(layers, d.Appliers(strconv.Itoa(c.config.Appliers)))
 	}
 	set := settings{}
 	for _, layer := range layers {
 		for name, value := range layer {
-			set[d.say(name)] = d.say(value)
+			set[d.Say(name)] = d.Say(value)
 		}
 	}
 	set.override(c.userSettings)
@@ -118,7 +119,7 @@ func (n *Node) args() []string {
 		"port": strconv.Itoa(n.port.number), "socket": "", "skip_name_resolve": "ON",
 		"server_id": strconv.Itoa(n.serverID), "log_bin": binlogBase, "relay_log": "relay",
 		// A restarted replica is observed before its applier may run.
-		n.server.dialect.say("skip_slave_start"): "ON",
+		n.server.dialect.Say("skip_slave_start"): "ON",
 	}
 	return append(n.settings.args(), owned.args()...)
 }

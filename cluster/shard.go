@@ -8,9 +8,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/xachaos/xachaos/internal/inject/wire"
+	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
-	"github.com/xachaos/xachaos/internal/session"
-	"github.com/xachaos/xachaos/internal/wire"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -52,7 +52,7 @@ func (s *Shard) Topology() xa.Shard {
 		if i > 0 {
 			topology.Replicas = append(topology.Replicas, node.name)
 		}
-		topology.LogsPrepares = topology.LogsPrepares && node.server.dialect.logsPrepares
+		topology.LogsPrepares = topology.LogsPrepares && node.server.dialect.LogsPrepares
 	}
 	return topology
 }
@@ -107,7 +107,7 @@ const stopTime = 100 * time.Millisecond
 // and by then that connection is closed.
 func (s *Shard) Rouse(ctx context.Context) error {
 	n := s.Primary()
-	if !n.server.dialect.killMayStrand || n.remote != nil || !n.Alive() {
+	if !n.server.dialect.KillMayStrand || n.remote != nil || !n.Alive() {
 		return nil
 	}
 	if err := n.Pause(); err != nil {

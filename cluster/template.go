@@ -15,7 +15,7 @@ import (
 	"github.com/gofrs/flock"
 	"github.com/google/uuid"
 
-	"github.com/xachaos/xachaos/internal/provision"
+	"github.com/xachaos/xachaos/internal/host/provision"
 )
 
 const lockRetry = 20 * time.Millisecond

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/xachaos/xachaos/internal/crashpoint"
-	"github.com/xachaos/xachaos/internal/suggest"
+	"github.com/xachaos/xachaos/internal/inject/crashpoint"
+	"github.com/xachaos/xachaos/internal/text/english"
 )
 
 // rotationWait is how long a rotation gets to pass a held thread, which may hold the locks that it needs.
@@ -41,7 +41,7 @@ func checkCrashMode(mode string) error {
 	m, valid := parseCrashMode(mode), []string{onReplica, thenRotate, thenPowerLoss, thenRelease}
 	for _, option := range m.options {
 		if !slices.Contains(valid, option) {
-			return suggest.Unknown("option", option, valid)
+			return english.Unknown("option", option, valid)
 		}
 	}
 	if m.has(thenPowerLoss) && (m.has(onReplica) || m.has(thenRelease)) {

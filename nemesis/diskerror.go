@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/xachaos/xachaos/cluster"
-	"github.com/xachaos/xachaos/internal/powerfs"
+	"github.com/xachaos/xachaos/internal/inject/powerfs"
 )
 
 const slowSync = 300 * time.Millisecond

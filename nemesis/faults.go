@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/xachaos/xachaos/internal/suggest"
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -166,7 +166,7 @@ func Parse(text string) (Spec, error) {
 		for _, f := range table() {
 			names = append(names, f.name)
 		}
-		return Spec{}, suggest.Unknown("fault", name, names)
+		return Spec{}, english.Unknown("fault", name, names)
 	}
 	switch {
 	case mode == "":
@@ -178,7 +178,7 @@ func Parse(text string) (Spec, error) {
 		return Spec{}, fmt.Errorf("the fault %s has no modes, so %q means nothing", f.name, mode)
 	default:
 		if spec.Mode = strings.ToLower(mode); !slices.Contains(f.modes, spec.Mode) {
-			return Spec{}, suggest.Unknown("mode of "+f.name, mode, f.modes)
+			return Spec{}, english.Unknown("mode of "+f.name, mode, f.modes)
 		}
 	}
 	switch {
@@ -186,7 +186,7 @@ func Parse(text string) (Spec, error) {
 	case f.aims == nil:
 		return Spec{}, fmt.Errorf("the fault %s picks its own moment, and cannot be aimed at %q", f.name, aim)
 	case !slices.Contains(xa.Phases(), spec.Aim):
-		return Spec{}, suggest.Unknown("phase", aim, suggest.Names(xa.Phases()))
+		return Spec{}, english.Unknown("phase", aim, english.Names(xa.Phases()))
 	}
 	return spec, nil
 }

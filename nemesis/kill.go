@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/xachaos/xachaos/internal/crashpoint"
+	"github.com/xachaos/xachaos/internal/inject/crashpoint"
 )
 
 func killNeeds(recoveryPlace string) Needs { return Needs{Kills: true, Trace: recoveryPlace != ""} }

@@ -3,7 +3,7 @@ package nemesis
 import (
 	"context"
 
-	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/xa"
 )
 

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/xachaos/xachaos/cluster"
-	"github.com/xachaos/xachaos/internal/coordinator"
+	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
-	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/xa"
 )
 

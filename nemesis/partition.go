@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/xachaos/xachaos/internal/wire"
+	"github.com/xachaos/xachaos/internal/inject/wire"
 )
 
 const linkDelay = 30 * time.Millisecond

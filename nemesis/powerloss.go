@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/xachaos/xachaos/internal/powerfs"
+	"github.com/xachaos/xachaos/internal/inject/powerfs"
 )
 
 func powerLoss(ctx context.Context, in *Injection) error {

@@ -10,8 +10,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/xachaos/xachaos/internal/coordinator"
-	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/xa"
 )
 

@@ -12,9 +12,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/xachaos/xachaos/cluster"
-	"github.com/xachaos/xachaos/internal/coordinator"
-	"github.com/xachaos/xachaos/internal/rundir"
-	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/xa"
 )
 

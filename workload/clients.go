@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/xachaos/xachaos/internal/coordinator"
 	"github.com/xachaos/xachaos/internal/poll"
+	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/xa"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/xachaos/xachaos/internal/coordinator"
+	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/xa"
 )
 

@@ -3,8 +3,8 @@ package workload
 import (
 	"context"
 
-	"github.com/xachaos/xachaos/internal/coordinator"
-	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/xa"
 )
 

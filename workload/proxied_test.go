@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/xachaos/xachaos/cluster"
-	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/xa"
 )
 

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/xachaos/xachaos/internal/coordinator"
-	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/xa"
 )
 

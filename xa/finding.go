@@ -83,6 +83,8 @@ type Finding struct {
 	Summary string `json:"summary"`
 	Round   int    `json:"round"`
 	Case    string `json:"case,omitempty"`
+	// Shard is the shard of Node. Results of the first release lack it.
+	Shard string `json:"shard,omitempty"`
 	// Run is the directory of the run, in the sum of a suite.
 	Run string `json:"run,omitempty"`
 	// Baseline is "new" or "known" if the run was held against a baseline.
@@ -132,7 +134,9 @@ const (
 type Testimony struct {
 	Witness Witness `json:"witness"`
 	Node    string  `json:"node,omitempty"`
-	Says    string  `json:"says"`
+	// Shard is the shard of Node. Results of the first release lack it.
+	Shard string `json:"shard,omitempty"`
+	Says  string `json:"says"`
 	// Position is that of the last binlog group that Says mentions.
 	Position Position `json:"position,omitzero"`
 	// Conflict marks the testimonies that contradict each other.

@@ -66,18 +66,6 @@ type ProxyDecision struct {
 	Commit bool `json:"commit"`
 }
 
-// Shard is a primary and its replicas at the end of a round.
-type Shard struct {
-	Name     string   `json:"name"`
-	Primary  string   `json:"primary"`
-	Replicas []string `json:"replicas,omitempty"`
-	// LogsPrepares is set for servers that write XA PREPARE to the binlog.
-	LogsPrepares bool `json:"logs_prepares"`
-}
-
-// Nodes returns the primary, then the replicas.
-func (s Shard) Nodes() []string { return append([]string{s.Primary}, s.Replicas...) }
-
 // Stage says when a snapshot was taken.
 type Stage string
 

@@ -16,8 +16,8 @@ import (
 
 	"github.com/xachaos/xachaos/internal/audit"
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/dsn"
-	"github.com/xachaos/xachaos/internal/rundir"
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/mysql/dsn"
 )
 
 const defaultBinlogMiB = 4096

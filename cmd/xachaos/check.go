@@ -11,9 +11,9 @@ import (
 
 	"github.com/xachaos/xachaos/internal/audit"
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/bundle"
-	"github.com/xachaos/xachaos/internal/rundir"
-	"github.com/xachaos/xachaos/internal/suite"
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/present/bundle"
+	"github.com/xachaos/xachaos/internal/run/suite"
 	"github.com/xachaos/xachaos/results"
 )
 

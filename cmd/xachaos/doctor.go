@@ -10,11 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/xachaos/xachaos/internal/docker"
-	"github.com/xachaos/xachaos/internal/powerfs"
-	"github.com/xachaos/xachaos/internal/provision"
-	"github.com/xachaos/xachaos/internal/supervisor"
-	"github.com/xachaos/xachaos/internal/terminal"
+	"github.com/xachaos/xachaos/internal/host/docker"
+	"github.com/xachaos/xachaos/internal/host/provision"
+	"github.com/xachaos/xachaos/internal/host/supervisor"
+	"github.com/xachaos/xachaos/internal/inject/powerfs"
+	"github.com/xachaos/xachaos/internal/present/terminal"
 )
 
 // neededSpace holds the demo's eight servers, or a fetched one, with room to spare.

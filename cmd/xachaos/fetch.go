@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/xachaos/xachaos/cluster"
-	"github.com/xachaos/xachaos/internal/terminal"
+	"github.com/xachaos/xachaos/internal/present/terminal"
 )
 
 func fetchCommand() *cobra.Command {

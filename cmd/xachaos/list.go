@@ -8,11 +8,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/crashpoint"
-	"github.com/xachaos/xachaos/internal/provision"
+	"github.com/xachaos/xachaos/internal/host/provision"
+	"github.com/xachaos/xachaos/internal/inject/crashpoint"
+	"github.com/xachaos/xachaos/internal/present/terminal"
 	"github.com/xachaos/xachaos/internal/scenario"
-	"github.com/xachaos/xachaos/internal/suggest"
-	"github.com/xachaos/xachaos/internal/terminal"
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/nemesis"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -30,7 +30,7 @@ func listCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error {
 			list, ok := lists[strings.ToLower(args[0])]
 			if !ok {
-				return badinput.Mark(suggest.Unknown("list", args[0], names))
+				return badinput.Mark(english.Unknown("list", args[0], names))
 			}
 			return terminal.Table(cmd.OutOrStdout(), list())
 		},

@@ -15,8 +15,8 @@ import (
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/buildinfo"
-	"github.com/xachaos/xachaos/internal/suggest"
-	"github.com/xachaos/xachaos/internal/terminal"
+	"github.com/xachaos/xachaos/internal/present/terminal"
+	"github.com/xachaos/xachaos/internal/text/english"
 )
 
 // The exit codes that do not come from a verdict.
@@ -74,7 +74,7 @@ func rootCommand() *cobra.Command {
 			for _, command := range cmd.Commands() {
 				names = append(names, command.Name())
 			}
-			return badinput.Mark(suggest.Unknown("command", args[0], names))
+			return badinput.Mark(english.Unknown("command", args[0], names))
 		},
 	}
 	// A mistyped command is the cause to name, and not the flags that follow it.
@@ -88,7 +88,7 @@ func flagError(cmd *cobra.Command, err error) error {
 	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok && unknown.GetSpecifiedShortnames() == "" {
 		var names []string
 		cmd.Flags().VisitAll(func(flag *pflag.Flag) { names = append(names, "--"+flag.Name) })
-		err = suggest.Unknown("flag", "--"+unknown.GetSpecifiedName(), names)
+		err = english.Unknown("flag", "--"+unknown.GetSpecifiedName(), names)
 	}
 	return badinput.Mark(err)
 }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/xachaos/xachaos/internal/provision"
+	"github.com/xachaos/xachaos/internal/host/provision"
 )
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"xachaos": main}) }

@@ -5,10 +5,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/xachaos/xachaos/internal/baseline"
-	"github.com/xachaos/xachaos/internal/report"
-	"github.com/xachaos/xachaos/internal/rundir"
-	"github.com/xachaos/xachaos/internal/terminal"
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/present/report"
+	"github.com/xachaos/xachaos/internal/present/terminal"
+	"github.com/xachaos/xachaos/internal/run/baseline"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )

@@ -15,11 +15,11 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/runner"
+	"github.com/xachaos/xachaos/internal/present/terminal"
+	"github.com/xachaos/xachaos/internal/run/runner"
+	"github.com/xachaos/xachaos/internal/run/suite"
 	"github.com/xachaos/xachaos/internal/scenario"
-	"github.com/xachaos/xachaos/internal/shell"
-	"github.com/xachaos/xachaos/internal/suite"
-	"github.com/xachaos/xachaos/internal/terminal"
+	"github.com/xachaos/xachaos/internal/text/shell"
 	"github.com/xachaos/xachaos/results"
 )
 

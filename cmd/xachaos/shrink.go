@@ -13,13 +13,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/provision"
-	"github.com/xachaos/xachaos/internal/report"
-	"github.com/xachaos/xachaos/internal/repro"
+	"github.com/xachaos/xachaos/internal/host/provision"
+	"github.com/xachaos/xachaos/internal/present/report"
+	"github.com/xachaos/xachaos/internal/present/terminal"
+	"github.com/xachaos/xachaos/internal/reduce/repro"
+	"github.com/xachaos/xachaos/internal/reduce/shrink"
 	"github.com/xachaos/xachaos/internal/scenario"
-	"github.com/xachaos/xachaos/internal/shell"
-	"github.com/xachaos/xachaos/internal/shrink"
-	"github.com/xachaos/xachaos/internal/terminal"
+	"github.com/xachaos/xachaos/internal/text/shell"
 	"github.com/xachaos/xachaos/xa"
 )
 

@@ -14,9 +14,9 @@ import (
 	"github.com/xachaos/xachaos/checker"
 	"github.com/xachaos/xachaos/internal/audit"
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/rundir"
-	"github.com/xachaos/xachaos/internal/suite"
-	"github.com/xachaos/xachaos/internal/terminal"
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/present/terminal"
+	"github.com/xachaos/xachaos/internal/run/suite"
 	"github.com/xachaos/xachaos/xa"
 )
 

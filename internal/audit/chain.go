@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/xachaos/xachaos/internal/binlog"
+	"github.com/xachaos/xachaos/internal/evidence/binlog"
 	"github.com/xachaos/xachaos/xa"
 )
 

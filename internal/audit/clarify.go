@@ -6,8 +6,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/xachaos/xachaos/internal/english"
-	"github.com/xachaos/xachaos/internal/xarecover"
+	"github.com/xachaos/xachaos/internal/evidence/xarecover"
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
 

@@ -12,7 +12,7 @@ import (
 	"slices"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/rundir"
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )

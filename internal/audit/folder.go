@@ -12,9 +12,9 @@ import (
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/binlog"
-	"github.com/xachaos/xachaos/internal/english"
-	"github.com/xachaos/xachaos/internal/unzip"
+	"github.com/xachaos/xachaos/internal/evidence/binlog"
+	"github.com/xachaos/xachaos/internal/text/english"
+	"github.com/xachaos/xachaos/internal/text/textfile"
 )
 
 // The names in an evidence folder.
@@ -186,7 +186,7 @@ func sniff(path string) binlogFile {
 	if file.series, file.numbered = binlog.ParseName(file.name); file.numbered {
 		file.name = file.series.String()
 	}
-	content, err := unzip.Open(path)
+	content, err := textfile.OpenUnzipped(path)
 	if err != nil {
 		file.problem = withoutPath(err)
 		return file

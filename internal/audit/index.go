@@ -6,27 +6,27 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/xachaos/xachaos/internal/release"
+	"github.com/xachaos/xachaos/internal/mysql/dialect"
 	"github.com/xachaos/xachaos/xa"
 )
 
 const mariadb = "mariadb"
 
-func (n *Node) release() release.Release {
+func (n *Node) release() dialect.Release {
 	switch {
 	case n.Version == "":
-		return release.Release{}
+		return dialect.Release{}
 	case strings.Contains(n.Version, "MariaDB"):
-		return release.Release{Product: mariadb, Version: n.Version}
+		return dialect.Release{Product: mariadb, Version: n.Version}
 	default:
-		return release.Release{Product: "mysql", Version: n.Version}
+		return dialect.Release{Product: "mysql", Version: n.Version}
 	}
 }
 
 // logsPrepares is true too where the version is unknown.
 func (n *Node) logsPrepares() bool {
 	r := n.release()
-	return !release.Selector("mysql<5.7.7").Matches(r) && !release.Selector("mariadb<10.5.2").Matches(r)
+	return !dialect.Selector("mysql<5.7.7").Matches(r) && !dialect.Selector("mariadb<10.5.2").Matches(r)
 }
 
 // server is a Node, indexed.

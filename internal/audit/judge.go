@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/xachaos/xachaos/checker"
-	"github.com/xachaos/xachaos/internal/english"
 	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )

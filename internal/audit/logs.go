@@ -13,8 +13,8 @@ import (
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/decisionlog"
-	"github.com/xachaos/xachaos/internal/english"
+	"github.com/xachaos/xachaos/internal/evidence/decisionlog"
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
 

@@ -5,7 +5,7 @@ import (
 	"io/fs"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/rundir"
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/xa"
 )
 

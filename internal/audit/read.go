@@ -14,11 +14,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/binlog"
 	"github.com/xachaos/xachaos/internal/buildinfo"
-	"github.com/xachaos/xachaos/internal/english"
-	"github.com/xachaos/xachaos/internal/unzip"
-	"github.com/xachaos/xachaos/internal/xarecover"
+	"github.com/xachaos/xachaos/internal/evidence/binlog"
+	"github.com/xachaos/xachaos/internal/evidence/xarecover"
+	"github.com/xachaos/xachaos/internal/text/english"
+	"github.com/xachaos/xachaos/internal/text/textfile"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -242,7 +242,7 @@ func (file binlogFile) open(stop func() error, use func(io.Reader) error) error 
 	if file.problem != nil {
 		return file.problem
 	}
-	content, err := unzip.Open(file.path)
+	content, err := textfile.OpenUnzipped(file.path)
 	if err != nil {
 		return err
 	}

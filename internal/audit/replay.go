@@ -7,7 +7,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/xachaos/xachaos/internal/binlog"
+	"github.com/xachaos/xachaos/internal/evidence/binlog"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )

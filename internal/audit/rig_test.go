@@ -14,9 +14,9 @@ import (
 
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/audit"
-	"github.com/xachaos/xachaos/internal/dsn"
-	"github.com/xachaos/xachaos/internal/provision"
-	"github.com/xachaos/xachaos/internal/session"
+	"github.com/xachaos/xachaos/internal/host/provision"
+	"github.com/xachaos/xachaos/internal/mysql/dsn"
+	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/workload"
 	"github.com/xachaos/xachaos/xa"

@@ -19,7 +19,7 @@ import (
 	"time"
 
 	"github.com/xachaos/xachaos/internal/audit"
-	"github.com/xachaos/xachaos/internal/binlog"
+	"github.com/xachaos/xachaos/internal/evidence/binlog"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )

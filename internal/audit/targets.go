@@ -12,9 +12,9 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/dsn"
-	"github.com/xachaos/xachaos/internal/suggest"
-	"github.com/xachaos/xachaos/internal/textfile"
+	"github.com/xachaos/xachaos/internal/mysql/dsn"
+	"github.com/xachaos/xachaos/internal/text/english"
+	"github.com/xachaos/xachaos/internal/text/textfile"
 )
 
 const largestTargets = 1 << 20
@@ -112,7 +112,7 @@ func (d *targetDecoder) mapping(node *yaml.Node, keys map[string]setter) error {
 		case key == "password":
 			err = errors.New("a password does not belong in this file: use password-env or option-file")
 		case keys[key] == nil && plainKey.MatchString(key):
-			err = suggest.Unknown("key", key, valid)
+			err = english.Unknown("key", key, valid)
 		case keys[key] == nil:
 			err = fmt.Errorf("unknown key (valid: %s)", strings.Join(valid, ", "))
 		case seen[key]:

@@ -6,7 +6,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/xachaos/xachaos/internal/dsn"
+	"github.com/xachaos/xachaos/internal/mysql/dsn"
 	"github.com/xachaos/xachaos/xa"
 )
 

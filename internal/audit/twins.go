@@ -10,8 +10,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/xachaos/xachaos/internal/binlog"
-	"github.com/xachaos/xachaos/internal/lines"
+	"github.com/xachaos/xachaos/internal/evidence/binlog"
+	"github.com/xachaos/xachaos/internal/text/textfile"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -108,7 +108,7 @@ func binaryOrigin(content io.Reader, offset int64) (origin, error) {
 var printedHeader = regexp.MustCompile(`^#\d{6} +[\d:]+ server id (\d+) `)
 
 func textOrigin(content io.Reader, offset int64) (o origin, err error) {
-	text, mark, arrived := lines.NewReader(content), fmt.Appendf(nil, "# at %d", offset), false
+	text, mark, arrived := textfile.NewLineReader(content), fmt.Appendf(nil, "# at %d", offset), false
 	for line, ok := text.Next(); ok; line, ok = text.Next() {
 		opens := bytes.Contains(line, []byte("Start: binlog v"))
 		if opens || (arrived && bytes.Contains(line, []byte("GTID"))) {

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/xachaos/xachaos/internal/rundir"
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )

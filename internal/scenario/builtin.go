@@ -11,7 +11,7 @@ import (
 	"sync"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/suggest"
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -77,7 +77,7 @@ func (s *Scenario) Members() ([]*Scenario, error) {
 			}
 		}
 		if len(members) == before {
-			return nil, badinput.Errorf("%s: include: %w", s.Source, suggest.Unknown("scenario", pattern, builtinNames()))
+			return nil, badinput.Errorf("%s: include: %w", s.Source, english.Unknown("scenario", pattern, builtinNames()))
 		}
 	}
 	return members, nil

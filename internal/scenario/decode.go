@@ -12,7 +12,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"github.com/xachaos/xachaos/internal/suggest"
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -112,7 +112,7 @@ func (d *decoder) decodeStruct(node *yaml.Node, target reflect.Value) error {
 		i := slices.Index(keys, key)
 		switch {
 		case i < 0:
-			return d.errorAt(positionOf(pair[0]), suggest.Unknown("key", pair[0].Value, keys))
+			return d.errorAt(positionOf(pair[0]), english.Unknown("key", pair[0].Value, keys))
 		case slices.Contains(seen, key):
 			return d.errorAt(positionOf(pair[0]), fmt.Errorf("the key %q is given twice", key))
 		case value.Tag == "!!null":
@@ -251,7 +251,7 @@ func setString(node *yaml.Node, target reflect.Value, f field) error {
 		valid := strings.Split(enum, ",")
 		i := slices.IndexFunc(valid, func(word string) bool { return loose(word) == loose(node.Value) })
 		if i < 0 {
-			return suggest.Unknown("value", node.Value, valid)
+			return english.Unknown("value", node.Value, valid)
 		}
 		target.SetString(valid[i])
 	}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
-	"github.com/xachaos/xachaos/internal/dsn"
+	"github.com/xachaos/xachaos/internal/mysql/dsn"
 	"github.com/xachaos/xachaos/nemesis"
 )
 

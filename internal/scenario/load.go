@@ -16,8 +16,8 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/suggest"
-	"github.com/xachaos/xachaos/internal/textfile"
+	"github.com/xachaos/xachaos/internal/text/english"
+	"github.com/xachaos/xachaos/internal/text/textfile"
 )
 
 const largestFile = 1 << 20
@@ -29,7 +29,7 @@ func Load(nameOrPath string) (*Scenario, error) {
 	}
 	info, err := os.Stat(nameOrPath)
 	if errors.Is(err, fs.ErrNotExist) && !strings.ContainsAny(nameOrPath, "./\\") {
-		return nil, badinput.Errorf("%w; see `xachaos list scenarios`", suggest.Unknown("scenario", nameOrPath, builtinNames()))
+		return nil, badinput.Errorf("%w; see `xachaos list scenarios`", english.Unknown("scenario", nameOrPath, builtinNames()))
 	}
 	if err == nil && info.IsDir() {
 		return nil, badinput.Errorf("%s is a directory, not a scenario file", nameOrPath)

@@ -4,7 +4,7 @@ package scenario
 import (
 	"time"
 
-	"github.com/xachaos/xachaos/internal/release"
+	"github.com/xachaos/xachaos/internal/mysql/dialect"
 	"github.com/xachaos/xachaos/nemesis"
 )
 
@@ -89,7 +89,7 @@ type Case struct {
 	Name     string                 `yaml:"name" doc:"Name in reports."`
 	Row      string                 `yaml:"row,omitempty" doc:"Row in the grid of cases."`
 	Column   string                 `yaml:"column,omitempty" doc:"Column in the grid of cases."`
-	Only     List[release.Selector] `yaml:"only,omitempty" doc:"Play it on these servers only, such as mysql>=8.0.29."`
+	Only     List[dialect.Selector] `yaml:"only,omitempty" doc:"Play it on these servers only, such as mysql>=8.0.29."`
 	Schema   List[string]           `yaml:"schema,omitempty" doc:"SQL to run after the scenario's schema."`
 	Steps    []Step                 `yaml:"steps" doc:"What to do, in order."`
 }
@@ -109,7 +109,7 @@ type Step struct {
 	Heal       bool         `yaml:"heal,omitempty" doc:"End the faults that last: pause, partition, drop-reply and disk-error."`
 	Answer     `yaml:",inline"`
 	PerServer  []Exception            `yaml:"per-server,omitempty" doc:"Other expectations for some servers. The first that fits replaces the step's."`
-	Only       List[release.Selector] `yaml:"only,omitempty" doc:"Take the step on these servers only."`
+	Only       List[dialect.Selector] `yaml:"only,omitempty" doc:"Take the step on these servers only."`
 }
 
 // Answer is what a step expects.
@@ -121,7 +121,7 @@ type Answer struct {
 
 // Exception is an expectation for some servers.
 type Exception struct {
-	Only   List[release.Selector] `yaml:"only" doc:"The servers, such as mysql-5.6 or mariadb."`
+	Only   List[dialect.Selector] `yaml:"only" doc:"The servers, such as mysql-5.6 or mariadb."`
 	Answer `yaml:",inline"`
 }
 
@@ -190,7 +190,7 @@ func (s *Scenario) Plays() []Case {
 }
 
 // Selected reports whether any of the selectors matches; with none, every server does.
-func Selected(only []release.Selector, server release.Release) bool {
+func Selected(only []dialect.Selector, server dialect.Release) bool {
 	for _, selector := range only {
 		if selector.Matches(server) {
 			return true
@@ -200,7 +200,7 @@ func Selected(only []release.Selector, server release.Release) bool {
 }
 
 // AnswerOn returns what the step expects of a server.
-func (s Step) AnswerOn(server release.Release) Answer {
+func (s Step) AnswerOn(server dialect.Release) Answer {
 	for _, exception := range s.PerServer {
 		if Selected(exception.Only, server) {
 			return exception.Answer

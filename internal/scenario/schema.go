@@ -5,7 +5,7 @@ import (
 	"reflect"
 	"strings"
 
-	"github.com/xachaos/xachaos/internal/suggest"
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -76,7 +76,7 @@ func textSchema(f field) *schema {
 	case f.tag.Get("enum") != "":
 		return &schema{Enum: strings.Split(f.tag.Get("enum"), ",")}
 	case f.typ == reflect.TypeFor[Kind]():
-		return &schema{Enum: suggest.Names(xa.Kinds())}
+		return &schema{Enum: english.Names(xa.Kinds())}
 	case f.typ == reflect.TypeFor[Want]():
 		return &schema{Type: []string{"string", "integer"}}
 	case f.key == "rows":

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/xachaos/xachaos/internal/crashpoint"
+	"github.com/xachaos/xachaos/internal/inject/crashpoint"
 )
 
 // Sweep crosses statements, their crash points, and actions taken while the thread is held.

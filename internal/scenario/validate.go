@@ -11,7 +11,7 @@ import (
 
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/suggest"
+	"github.com/xachaos/xachaos/internal/text/english"
 )
 
 // DefaultSession runs the steps that name none.
@@ -98,7 +98,7 @@ func (s *Scenario) checkNode(name string) error {
 		nodes = append(nodes, cluster.NodeNames(shard, s.Replicas)...)
 	}
 	if !slices.Contains(nodes, strings.ToLower(name)) {
-		return suggest.Unknown("node", name, nodes)
+		return english.Unknown("node", name, nodes)
 	}
 	return nil
 }
@@ -168,7 +168,7 @@ func (s scriptState) checkNames(step Step) error {
 	}
 	for _, session := range sessions {
 		if _, declared := s.Sessions[session]; len(s.Sessions) > 0 && !declared && session != DefaultSession {
-			return suggest.Unknown("session", session, slices.Sorted(maps.Keys(s.Sessions)))
+			return english.Unknown("session", session, slices.Sorted(maps.Keys(s.Sessions)))
 		}
 	}
 	if step.Node != "" && (len(step.SQL) > 0 || step.Send != "") {

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/xachaos/xachaos/internal/crashpoint"
-	"github.com/xachaos/xachaos/internal/suggest"
+	"github.com/xachaos/xachaos/internal/inject/crashpoint"
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/nemesis"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -54,7 +54,7 @@ type Kind xa.Kind
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (k *Kind) UnmarshalText(text []byte) error {
 	if *k = Kind(strings.ToLower(string(text))); xa.Kind(*k).Rank() < 0 {
-		return suggest.Unknown("finding kind", string(text), suggest.Names(xa.Kinds()))
+		return english.Unknown("finding kind", string(text), english.Names(xa.Kinds()))
 	}
 	return nil
 }

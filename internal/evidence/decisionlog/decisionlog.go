@@ -1,0 +1,149 @@
+// Package decisionlog reads the logs of coordinators: Cetus's xa.log, xachaos's
+// own, and JSON Lines from any other. It tells them apart by content, and takes gzip.
+package decisionlog
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/xachaos/xachaos/internal/run/coordinator"
+	"github.com/xachaos/xachaos/internal/text/textfile"
+	"github.com/xachaos/xachaos/xa"
+)
+
+// Record is a line that says how a two-phase transaction is to end.
+type Record struct {
+	xa.Decision
+	// Intent marks a line that was written before sending, with no promise to see it through.
+	Intent bool
+	Line   int
+}
+
+// Log is what a file says of itself.
+type Log struct {
+	// PresumedAbort is set if a transaction whose gtrid starts with Prefix, and that has no record, is to be rolled back.
+	PresumedAbort bool
+	Prefix        string
+	// Own is set for a log of xachaos's coordinator.
+	Own bool
+	// Torn is the number of a last line that was cut short and left out, or 0.
+	Torn int
+}
+
+// Read returns the decisions in some files, one for each gtrid, in order of appearance.
+// A gtrid with records both ways has none. Cetus's lines count, though they are only intent.
+func Read(paths []string) ([]xa.Decision, error) {
+	var all []xa.Decision
+	first, disputed := map[string]bool{}, map[string]bool{}
+	for _, path := range paths {
+		if _, err := ScanFile(path, func(r Record) {
+			if commit, seen := first[r.Gtrid]; !seen {
+				first[r.Gtrid], all = r.Commit, append(all, r.Decision)
+			} else if commit != r.Commit {
+				disputed[r.Gtrid] = true
+			}
+		}); err != nil {
+			return nil, err
+		}
+	}
+	decisions := all[:0]
+	for _, decision := range all {
+		if !disputed[decision.Gtrid] {
+			decisions = append(decisions, decision)
+		}
+	}
+	return decisions, nil
+}
+
+// ScanFile is Scan for a file, which may be gzipped.
+func ScanFile(path string, visit func(Record)) (Log, error) {
+	file, err := textfile.OpenUnzipped(path)
+	if err != nil {
+		return Log{}, fmt.Errorf("read the coordinator's log %s: %w", path, err)
+	}
+	defer file.Close()
+	return Scan(file, path, visit)
+}
+
+// parser reads one line of a format, and reports whether it is a record.
+type parser func(line []byte, log *Log) (Record, bool, error)
+
+// Scan hands over the records in order, in bounded memory. Its errors start with name and the line.
+func Scan(r io.Reader, name string, visit func(Record)) (Log, error) {
+	var (
+		log   Log
+		parse parser
+	)
+	text := textfile.NewLineReader(r)
+	for line, ok := text.Next(); ok; line, ok = text.Next() {
+		if line = bytes.TrimSpace(line); len(line) == 0 {
+			continue
+		}
+		first := parse == nil
+		if first {
+			parse = parserFor(line)
+		}
+		record, found, err := parse(line, &log)
+		switch {
+		case err != nil && text.Unended && !text.Clipped && !first && !json.Valid(line):
+			log.Torn = text.Number
+		case err != nil && text.Clipped:
+			return Log{}, fmt.Errorf("%s:%d: the line is longer than the limit of %d KiB", name, text.Number, textfile.LongestLine>>10)
+		case err != nil:
+			return Log{}, fmt.Errorf("%s:%d: %w", name, text.Number, err)
+		case found:
+			record.Line = text.Number
+			visit(record)
+		}
+	}
+	if err := text.Err(); err != nil {
+		return Log{}, fmt.Errorf("%s:%d: %w", name, text.Number+1, err)
+	}
+	return log, nil
+}
+
+func parserFor(line []byte) parser {
+	_, stamped := cutStamp(line)
+	switch {
+	case bytes.HasPrefix(line, []byte("xachaos-decisions ")):
+		return ownParser()
+	case line[0] == '{':
+		return parseJSON
+	case stamped:
+		return cetusParser()
+	default:
+		return func([]byte, *Log) (Record, bool, error) {
+			return Record{}, false, errors.New("not a coordinator's log: want Cetus's xa.log, xachaos's own, or one JSON object on each line")
+		}
+	}
+}
+
+// ownParser shows the coordinator's reader one record at a time, so that memory stays bounded.
+func ownParser() parser {
+	var header, text []byte
+	return func(line []byte, log *Log) (Record, bool, error) {
+		if header == nil {
+			// The space before an empty prefix has been trimmed.
+			if header = bytes.Clone(line); len(header) < len(coordinator.LogHeader) {
+				header = append(header, ' ')
+			}
+			header, line = append(header, '\n'), nil
+		}
+		if text = append(text[:0], header...); line != nil {
+			text = append(append(text, line...), '\n')
+		}
+		content, err := coordinator.ReadLog(bytes.NewReader(text))
+		if err != nil {
+			return Record{}, false, cmp.Or(errors.Unwrap(err), err)
+		}
+		log.Own, log.PresumedAbort, log.Prefix = true, true, content.Prefix
+		if len(content.Decisions) == 0 {
+			return Record{}, false, nil
+		}
+		return Record{Decision: content.Decisions[0]}, true, nil
+	}
+}

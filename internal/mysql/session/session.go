@@ -1,0 +1,226 @@
+// Package session is one SQL connection with no pool behind it. A statement is
+// sent once, on this session or not at all, which XA depends on.
+package session
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"strconv"
+	"sync/atomic"
+
+	"github.com/go-sql-driver/mysql"
+
+	"github.com/xachaos/xachaos/xa"
+)
+
+// Session is for one goroutine at a time, except for Abort.
+type Session struct {
+	// ID is the server's connection id.
+	ID uint64
+	// Boot tells apart the lives of a server, since each counts its ids anew.
+	Boot uint64
+
+	conn   conn
+	socket net.Conn
+	cause  lastError
+	broken atomic.Bool
+	// saysSlave is set once the server has refused SHOW REPLICA STATUS.
+	saysSlave bool
+}
+
+type conn interface {
+	driver.Conn
+	driver.ExecerContext
+	driver.QueryerContext
+}
+
+// lastError catches the cause of a lost connection, which the driver only logs.
+type lastError struct{ text atomic.Pointer[string] }
+
+func (l *lastError) Print(parts ...any) {
+	if len(parts) > 0 {
+		text := fmt.Sprint(parts[len(parts)-1])
+		l.text.Store(&text)
+	}
+}
+
+// Dial opens a session. It does not change config.
+func Dial(ctx context.Context, config *mysql.Config) (*Session, error) {
+	s, err := DialProxy(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	id, err := s.Int(ctx, "SELECT CONNECTION_ID()")
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	s.ID = uint64(id)
+	return s, nil
+}
+
+// DialProxy is Dial without asking for the ID, which a proxy may not know.
+func DialProxy(ctx context.Context, config *mysql.Config) (*Session, error) {
+	s := new(Session)
+	config = config.Clone()
+	config.Logger = &s.cause
+	config.DialFunc = func(ctx context.Context, network, addr string) (socket net.Conn, err error) {
+		s.socket, err = new(net.Dialer).DialContext(ctx, network, addr)
+		return s.socket, err
+	}
+	connector, err := mysql.NewConnector(config)
+	if err != nil {
+		return nil, err
+	}
+	opened, err := connector.Connect(ctx)
+	if err != nil {
+		return nil, s.explain(err)
+	}
+	var ok bool
+	if s.conn, ok = opened.(conn); !ok {
+		return nil, errors.Join(errors.New("the driver cannot run plain statements"), opened.Close())
+	}
+	return s, nil
+}
+
+// Exec runs a statement and returns how many rows it changed.
+func (s *Session) Exec(ctx context.Context, statement string) (int64, error) {
+	result, err := s.conn.ExecContext(ctx, statement, nil)
+	if err != nil {
+		return 0, s.explain(err)
+	}
+	return result.RowsAffected()
+}
+
+// Run runs statements in order. Its error quotes the one that failed.
+func (s *Session) Run(ctx context.Context, statements ...string) error {
+	for _, statement := range statements {
+		if _, err := s.Exec(ctx, statement); err != nil {
+			return fmt.Errorf("%.120s: %w", statement, err)
+		}
+	}
+	return nil
+}
+
+// Result is a statement's rows, with values as raw text and NULL as xa.Null.
+type Result struct {
+	Columns []string
+	Rows    [][]string
+}
+
+// Query runs a statement and reads all of its rows.
+func (s *Session) Query(ctx context.Context, statement string) (Result, error) {
+	rows, err := s.conn.QueryContext(ctx, statement, nil)
+	if err != nil {
+		return Result{}, s.explain(err)
+	}
+	result := Result{Columns: rows.Columns()}
+	values := make([]driver.Value, len(result.Columns))
+	for {
+		if err = rows.Next(values); err != nil {
+			break
+		}
+		row := make([]string, len(values))
+		for i, value := range values {
+			row[i] = text(value)
+		}
+		result.Rows = append(result.Rows, row)
+	}
+	if closeErr := rows.Close(); errors.Is(err, io.EOF) {
+		err = closeErr
+	}
+	if err != nil {
+		return Result{}, s.explain(err)
+	}
+	return result, nil
+}
+
+// Ints runs a query whose columns are all integers.
+func (s *Session) Ints(ctx context.Context, query string) ([][]int64, error) {
+	result, err := s.Query(ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	rows := make([][]int64, len(result.Rows))
+	for i, row := range result.Rows {
+		rows[i] = make([]int64, len(row))
+		for j, cell := range row {
+			if rows[i][j], err = strconv.ParseInt(cell, 10, 64); err != nil {
+				return nil, fmt.Errorf("%s: column %s: %w", query, result.Columns[j], err)
+			}
+		}
+	}
+	return rows, nil
+}
+
+// Value runs a query that gives one value.
+func (s *Session) Value(ctx context.Context, query string) (string, error) {
+	result, err := s.Query(ctx, query)
+	if err != nil {
+		return "", err
+	}
+	if len(result.Rows) != 1 {
+		return "", fmt.Errorf("%s: got %d rows, want one", query, len(result.Rows))
+	}
+	return result.Rows[0][0], nil
+}
+
+// Int runs a query that gives one integer.
+func (s *Session) Int(ctx context.Context, query string) (int64, error) {
+	value, err := s.Value(ctx, query)
+	if err != nil {
+		return 0, err
+	}
+	return strconv.ParseInt(value, 10, 64)
+}
+
+func text(value driver.Value) string {
+	switch v := value.(type) {
+	case nil:
+		return xa.Null
+	case []byte:
+		return string(v)
+	default:
+		return fmt.Sprint(v)
+	}
+}
+
+// explain adds the cause to a lost connection, and marks the session as broken.
+func (s *Session) explain(err error) error {
+	if Code(err) != 0 {
+		return err
+	}
+	s.broken.Store(true)
+	if cause := s.cause.text.Load(); cause != nil {
+		return fmt.Errorf("connection lost: %s", *cause)
+	}
+	return err
+}
+
+// Broken reports whether the connection is known to be unusable.
+func (s *Session) Broken() bool { return s.broken.Load() }
+
+// Close says goodbye to the server. Errors are of no use to the caller: the session is gone either way.
+func (s *Session) Close() {
+	s.broken.Store(true)
+	_ = s.conn.Close()
+}
+
+// Abort drops the socket without a goodbye, as a crashed client would, and
+// reports whether it was still open. Any goroutine may call it.
+func (s *Session) Abort() bool {
+	s.broken.Store(true)
+	return s.socket.Close() == nil
+}
+
+// Code returns the server's error number, or 0 if err did not come from a server.
+func Code(err error) int {
+	if answer, ok := errors.AsType[*mysql.MySQLError](err); ok {
+		return int(answer.Number)
+	}
+	return 0
+}

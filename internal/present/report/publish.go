@@ -1,0 +1,104 @@
+// Package report renders results for people and for CI systems: report.html,
+// junit.xml and ticket.md. docs/tickets.md describes them.
+package report
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"path/filepath"
+
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/results"
+	"github.com/xachaos/xachaos/xa"
+)
+
+// The files that Publish writes beside rundir.ResultFile.
+const (
+	PageFile   = "report.html"
+	JUnitFile  = "junit.xml"
+	TicketFile = "ticket.md"
+	// AccountsDir holds porcupine's views of accounts that are not linearizable.
+	AccountsDir = "accounts"
+)
+
+// Options says where a result's evidence is. The zero value means the directory that is written to.
+type Options struct {
+	// Evidence is the directory of the run or audit.
+	Evidence string
+	// Digests is the run directory to draw the charts from, where Evidence has only some of its rounds.
+	Digests string
+	// Kind is the ticket's subject. The default is the kind that is most worth filing.
+	Kind xa.Kind
+}
+
+// Publish writes a result's files into dir, which holds its evidence if it has any.
+func Publish(dir string, result *results.Result) error { return PublishWith(dir, result, Options{}) }
+
+// PublishWith is Publish with options. Evidence that is missing or damaged only makes the report shorter.
+func PublishWith(dir string, result *results.Result, options Options) error {
+	var document bytes.Buffer
+	err := result.WriteJSON(&document)
+	err = save(dir, rundir.ResultFile, document.Bytes(), err)
+	cases, junitErr := junit(result)
+	return errors.Join(err, save(dir, JUnitFile, cases, junitErr), newPublication(dir, result, options).write())
+}
+
+// WriteTicket writes the ticket for one kind of finding, and the page again, which then names its reproducer.
+func WriteTicket(dir string, result *results.Result, kind xa.Kind) error {
+	return newPublication(dir, result, Options{Kind: kind}).write()
+}
+
+// publication is a result on its way into a directory.
+type publication struct {
+	Options
+	dir    string
+	result *results.Result
+	home   *source // the evidence of the result itself
+	recent *source // that of the suite's run that was last asked for
+}
+
+func newPublication(dir string, result *results.Result, options Options) *publication {
+	options.Evidence = cmp.Or(options.Evidence, dir)
+	options.Digests = cmp.Or(options.Digests, options.Evidence)
+	return &publication{Options: options, dir: dir, result: result, home: openSource(options.Evidence)}
+}
+
+func (p *publication) write() error {
+	page, err := p.page()
+	err = save(p.dir, PageFile, page, err)
+	if len(p.result.Findings) == 0 && p.Kind == "" {
+		return err
+	}
+	ticket, ticketErr := p.ticket()
+	return errors.Join(err, save(p.dir, TicketFile, ticket, ticketErr))
+}
+
+// sourceOf returns the evidence for a finding. Only one run of a suite is held at a time.
+func (p *publication) sourceOf(f *xa.Finding) *source {
+	if f.Run == "" {
+		return p.home
+	}
+	if path := filepath.Join(p.dir, f.Run); p.recent == nil || p.recent.path != path {
+		p.recent = openSource(path)
+	}
+	return p.recent
+}
+
+// runOf returns the result of the run that a finding came from.
+func (p *publication) runOf(f *xa.Finding) *results.Result {
+	for i := range p.result.Runs {
+		if p.result.Runs[i].Dir == f.Run {
+			return &p.result.Runs[i]
+		}
+	}
+	return p.result
+}
+
+// save writes content, unless making it failed.
+func save(dir, name string, content []byte, err error) error {
+	if err != nil {
+		return err
+	}
+	return rundir.WriteFile(filepath.Join(dir, name), content)
+}

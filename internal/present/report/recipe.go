@@ -1,0 +1,78 @@
+package report
+
+import (
+	"fmt"
+	"path"
+	"slices"
+
+	"github.com/xachaos/xachaos/internal/reduce/repro"
+	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/internal/text/shell"
+)
+
+// steps gives the best recipe that there is: the shrunk script, the run's own, or the command that repeats the run.
+func (t *ticket) steps() {
+	t.heading("Steps to reproduce")
+	shrunk := t.source.shrunk(t.finding.Kind)
+	switch {
+	case shrunk != nil:
+		t.shrunkSteps(shrunk)
+	case t.script(t.ownScript()):
+		t.command("With xachaos:")
+	case t.source.audit:
+		t.paragraph("This was found in the evidence of a running system, so there is no recipe yet. " +
+			"Describe here what happened to the server: a crash, a restart, a failover.")
+	default:
+		t.command("It is a race, so it may take several tries. This repeats the run:")
+		if s := t.source.scenario; s != nil && !s.IsScript() {
+			t.paragraph(fmt.Sprintf("It starts %s with %s each, and %s that send XA transactions to these tables:",
+				count(s.Shards, "shard"), count(s.Replicas, "replica"), count(s.Clients, "client")))
+			t.block("sql", tables(t.source.run.Manifest.Tables))
+		}
+		t.paragraph("**Before you file this:** run `xachaos shrink` on the run's directory. It looks for a few plain SQL steps, and puts them here.")
+	}
+}
+
+func (t *ticket) shrunkSteps(shrunk *repro.Shrunk) {
+	folder := path.Join(repro.Folder, string(shrunk.Kind))
+	if !t.script(shrunk.Scenario) {
+		t.paragraph("It is a race, and this is the smallest run that showed it: " + words(shrunk.After.String()) + ".")
+		t.block("sh", shell.Join("xachaos", "run", path.Join(folder, repro.ScenarioFile)))
+		t.block("yaml", t.redactor.Code(readText(path.Join(t.source.path, folder, repro.ScenarioFile))))
+	}
+	rate := fmt.Sprintf("This showed it in %d of %d tries on %s.", shrunk.Hits, shrunk.Tries, words(t.quote(serverTitle(shrunk.Server))))
+	if shrunk.NoShell == "" {
+		rate += " " + code(path.Join(folder, repro.ShellFile)) + " takes these steps without xachaos."
+	}
+	t.paragraph(rate)
+}
+
+// ownScript returns the run's scenario with only the finding's case, or nil.
+func (t *ticket) ownScript() *scenario.Scenario {
+	if t.source.scenario == nil {
+		return nil
+	}
+	s := *t.source.scenario
+	s.Cases = slices.DeleteFunc(s.Plays(), func(c scenario.Case) bool { return c.Name != t.finding.Case })
+	s.Steps, s.Sweep = nil, nil
+	return &s
+}
+
+// script adds a script as numbered steps, and reports whether s is one.
+func (t *ticket) script(s *scenario.Scenario) bool {
+	if s == nil || !s.IsScript() {
+		return false
+	}
+	steps, err := repro.Steps(s, t.finding.Kind)
+	if err == nil {
+		t.block("text", t.redactor.Code(steps))
+	}
+	return err == nil
+}
+
+func (t *ticket) command(lead string) {
+	if len(t.run.Command) > 0 {
+		t.paragraph(lead)
+		t.block("sh", t.redactor.Code(shell.Join(t.run.Command...)))
+	}
+}

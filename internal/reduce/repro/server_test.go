@@ -1,0 +1,114 @@
+package repro_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/xachaos/xachaos/internal/reduce/repro"
+	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/internal/testing/reprotest"
+	"github.com/xachaos/xachaos/internal/testing/testbed"
+	"github.com/xachaos/xachaos/xa"
+)
+
+func shellOf(t *testing.T, s *scenario.Scenario, kind xa.Kind) string {
+	t.Helper()
+	script, err := repro.Shell(s, kind)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return script
+}
+
+func contains(t *testing.T, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			t.Errorf("no %q in:\n%s", part, text)
+		}
+	}
+}
+
+func TestBug109434(t *testing.T) {
+	t.Parallel()
+	script := shellOf(t, testbed.Scenario(t, "mysql-109434"), xa.CommitLoggedStillPrepared)
+	contains(t, reprotest.Run(t, script, "mysql-9", reprotest.Reproduced),
+		"\nexpected: a branch whose commit is in the binlog", "last in the binlog: commit; in XA RECOVER: yes", "\nREPRODUCED")
+}
+
+func TestBug109434NeedsTheRotation(t *testing.T) {
+	t.Parallel()
+	twin := testbed.Scenario(t, `
+schema: CREATE TABLE t (id INT PRIMARY KEY)
+replicas: 0
+steps:
+  - sql: [XA START 'x', INSERT INTO t VALUES (1), XA END 'x', XA PREPARE 'x']
+  - {send: XA COMMIT 'x', hold: commit.after-binlog-sync}
+  - fault: kill`)
+	contains(t, reprotest.Run(t, shellOf(t, twin, xa.CommitLoggedStillPrepared), "mysql-9", reprotest.NotReproduced),
+		"is held there", "last in the binlog: commit; in XA RECOVER: no; its rows visible: yes", "\nnot reproduced")
+}
+
+// hostile would create files in the script's working directory, which reprotest.Run would report, if any of it ran.
+const hostile = `
+replicas: 0
+schema: "CREATE TABLE ` + "`t'$(touch a)``;`" + ` (id INT PRIMARY KEY, note TEXT) -- $(touch b)"
+steps:
+  - session: &who "$(touch c)] '\e[31m"
+    sql:
+      - XA START X'ff001b0a095c2760','$(touch d)',7
+      - "INSERT INTO ` + "`t'$(touch a)``;`" + ` VALUES (1, '` + "`touch e`" + ` \"; touch f\n\\\\! touch g\nsystem touch h;\nPYTHON\n\e[2J é')"
+  - session: *who
+    sql: "SELECT note FROM ` + "`t'$(touch a)``;`" + `"
+    rows: [["` + "`touch e`" + ` \"; touch f\n\\! touch g\nsystem touch h;\nPYTHON\n\e[2J é"]]
+  - {session: *who, sql: "system touch i", want: 1064}
+  - session: *who
+    sql: ["XA END X'ff001b0a095c2760','$(touch d)',7", "XA PREPARE X'ff001b0a095c2760','$(touch d)',7"]
+  - session: *who
+    send: XA COMMIT X'ff001b0a095c2760','$(touch d)',7
+    hold: commit.before-binlog-sync
+  - fault: kill`
+
+func TestHostileTextStaysText(t *testing.T) {
+	t.Parallel()
+	s := testbed.Scenario(t, hostile)
+	script := shellOf(t, s, xa.CommitLoggedStillPrepared)
+	output := reprotest.Run(t, script, "mariadb-11", reprotest.Reproduced)
+	contains(t, output, `branch \xff\x00\x1b\x0a\x09\'`+"`,$(touch d),7 on db1 after the restart")
+	steps, err := repro.Steps(s, xa.CommitLoggedStillPrepared)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for name, text := range map[string]string{"the script": script, "its output": output, "the steps": steps} {
+		if bare := strings.NewReplacer("\n", "", "\t", "").Replace(text); xa.Printable(bare) != bare {
+			t.Errorf("unprintable bytes in %s:\n%q", name, text)
+		}
+	}
+}
+
+func TestSessionsAndReplicas(t *testing.T) {
+	t.Parallel()
+	s := testbed.Scenario(t, `
+schema: ["CREATE TABLE t (id INT PRIMARY KEY, n INT)", "INSERT INTO t VALUES (1, 0)"]
+sessions: {b: db1, r: db1-replica}
+steps:
+  - sql: [XA START 'x', UPDATE t SET n = 1, XA END 'x']
+  - {send: XA PREPARE 'x', hold: prepare.after-engine}
+  - release: true
+  - wait: reply
+  - disconnect: a
+  - {session: b, send: UPDATE t SET n = n + 1}
+  - {session: b, wait: blocked}
+  - sql: [XA COMMIT 'x']
+  - {session: b, wait: reply}
+  - {sql: XA COMMIT 'x', want: 1397}
+  - {sql: NO SUCH THING, only: mariadb<10.5}
+  - {sql: SELECT n FROM t, rows: [["0"]], per-server: [{only: mariadb>=10.5, rows: [["2"]]}]}
+  - sql: KILL ${b}
+  - {session: b, sql: DO 0, want: lost}
+  - wait: replicas
+  - {session: r, sql: DELETE FROM t}
+  - {session: b, sql: UPDATE t SET n = 3}`)
+	contains(t, reprotest.Run(t, shellOf(t, s, xa.ReplicaStopped), "mariadb-10.11", reprotest.Reproduced),
+		"actual:   db1-replica: its applier stopped with error 1032")
+}

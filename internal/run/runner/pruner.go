@@ -1,0 +1,38 @@
+package runner
+
+import (
+	"fmt"
+
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
+)
+
+// pruner keeps the evidence of clean rounds within a budget, dropping the oldest first.
+type pruner struct {
+	clean []cleanRound
+	size  int64
+}
+
+type cleanRound struct {
+	number int
+	size   int64
+}
+
+// keep saves a judged round's digest. A round with a finding or a gap is never pruned.
+func (p *pruner) keep(dir *rundir.Dir, j rundir.Judgement, budget int64) error {
+	size, err := dir.SaveDigest(j.Number, j.Digest)
+	if err != nil {
+		return fmt.Errorf("save the digest of round %d: %w", j.Number, err)
+	}
+	if budget == 0 || len(j.Findings)+len(j.Gaps) > 0 {
+		return nil
+	}
+	p.clean, p.size = append(p.clean, cleanRound{j.Number, size}), p.size+size
+	for p.size > budget {
+		oldest := p.clean[0]
+		if err := dir.Prune(oldest.number); err != nil {
+			return fmt.Errorf("prune round %d: %w", oldest.number, err)
+		}
+		p.clean, p.size = p.clean[1:], p.size-oldest.size
+	}
+	return nil
+}

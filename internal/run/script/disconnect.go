@@ -1,0 +1,76 @@
+package script
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/poll"
+)
+
+// goodbyeWait is how long a closed session may stay on its server before it is killed.
+const goodbyeWait = 2 * time.Second
+
+// lifeLock names a user lock that the session holds until its branch is rolled back or detached.
+func (c *client) lifeLock() string { return fmt.Sprintf("'xachaos-session-%d'", c.session.ID) }
+
+// disconnect closes a session, and waits until the server has let go of it.
+func (c *client) disconnect(ctx context.Context) error {
+	if c == nil || c.left {
+		return nil
+	}
+	if c.serverDied() { // its id may now be another's
+		c.hangUp()
+		return nil
+	}
+	err := c.node.Admin(ctx, func(admin *session.Session) error { return c.leave(ctx, admin) })
+	c.hangUp()
+	return err
+}
+
+// hangUp closes the connection, and reports whether a statement was still running.
+func (c *client) hangUp() (busy bool) {
+	if c.left {
+		return false
+	}
+	if busy = !c.answersWithin(time.Millisecond); busy {
+		c.session.Abort()
+		<-c.pending.done
+	}
+	c.session.Close()
+	c.left = true
+	return busy
+}
+
+// leave is disconnect with an admin session at hand.
+func (c *client) leave(ctx context.Context, admin *session.Session) error {
+	// A KILL would make this another test, unless the server cannot hear the goodbye.
+	if busy := c.hangUp(); !busy && c.awaitGone(ctx, admin, goodbyeWait) == nil {
+		return nil
+	}
+	if _, err := admin.Kill(ctx, c.session.ID); err != nil {
+		return err
+	}
+	if err := c.awaitGone(ctx, admin, stepLimit); err != nil {
+		return fmt.Errorf("%s does not let go of the session: %w", c.node.Name(), err)
+	}
+	return nil
+}
+
+// awaitGone needs two signs. MySQL 8 forgets a session's id before it deals with the
+// branch, and older servers free the lock before InnoDB has given the branch up.
+func (c *client) awaitGone(ctx context.Context, admin *session.Session, limit time.Duration) error {
+	return poll.Until(ctx, limit, func(context.Context) (bool, error) {
+		// Not the poll's context: its end would break the admin session.
+		free, err := admin.Int(ctx, "SELECT IS_FREE_LOCK("+c.lifeLock()+")")
+		if err != nil || free == 0 {
+			return false, err
+		}
+		_, err = admin.Exec(ctx, fmt.Sprintf("KILL QUERY %d", c.session.ID))
+		if session.Code(err) != 0 {
+			return true, nil
+		}
+		return false, err
+	})
+}
