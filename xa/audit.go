@@ -1,7 +1,8 @@
 package xa
 
 // Audit marks a round as the evidence of a cluster that xachaos did not drive.
-// Nothing held such a cluster still, so it says how far each node's evidence reaches.
+// Such a cluster may have been written to while it was read, and its files may be
+// incomplete, so Nodes says what the evidence of each node can prove.
 type Audit struct {
 	Nodes map[string]Coverage `json:"-"`
 }
@@ -24,14 +25,17 @@ type Coverage struct {
 	Watch *Watch `json:"watch,omitempty"`
 }
 
-// Watch is what two looks at a running server's XA RECOVER add to the second.
+// Watch describes a live observation. XA RECOVER and the binlog cannot be read at
+// one instant, so XA RECOVER is read twice, and the snapshot holds the second
+// reading. Watch tells a branch that is stuck from one that was passing through.
 type Watch struct {
-	// From is the binlog's end before the first look.
+	// From is the binlog's end before the first reading.
 	From Position `json:"from,omitzero"`
-	// Changed lists the branches that only one of the looks saw.
+	// Changed lists the branches that only one of the two readings saw.
 	Changed []XID `json:"xids,omitempty"`
-	// Prompt is set if no XA statement ran for all the time between the looks.
+	// Prompt is set if no single XA statement was running from the first reading to the
+	// second. A difference that both readings show is then not that of a slow statement.
 	Prompt bool `json:"prompt,omitempty"`
-	// Applied is how far a replica had applied its primary's binlog before the first look.
+	// Applied is how far a replica had applied its primary's binlog before the first reading.
 	Applied Position `json:"applied,omitzero"`
 }

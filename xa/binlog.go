@@ -15,8 +15,12 @@ func (p Position) String() string { return fmt.Sprintf("%s:%d", p.File, p.Offset
 
 // Compare orders two positions of one server.
 func (p Position) Compare(q Position) int {
-	// File numbers grow a digit after 999999.
-	return cmp.Or(cmp.Compare(len(p.File), len(q.File)), cmp.Compare(p.File, q.File), cmp.Compare(p.Offset, q.Offset))
+	// The length comes first, because binlog.1000000 follows binlog.999999.
+	return cmp.Or(
+		cmp.Compare(len(p.File), len(q.File)),
+		cmp.Compare(p.File, q.File),
+		cmp.Compare(p.Offset, q.Offset),
+	)
 }
 
 // Binlog is what one server's binlog files say.

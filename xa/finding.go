@@ -63,17 +63,18 @@ func Kinds() []Kind {
 	return kinds
 }
 
-// Rank is k's index in Kinds, or -1.
+// Rank is k's index in Kinds. It is -1 for a kind that this release does not know.
 func (k Kind) Rank() int {
 	return slices.IndexFunc(kindTable, func(row kindRow) bool { return row.kind == k })
 }
 
-// Meaning describes the disagreement in one clause.
+// Meaning describes the disagreement in one clause. It is empty for an unknown kind.
 func (k Kind) Meaning() string {
-	if rank := k.Rank(); rank >= 0 {
-		return kindTable[rank].meaning
+	rank := k.Rank()
+	if rank < 0 {
+		return ""
 	}
-	return ""
+	return kindTable[rank].meaning
 }
 
 // Finding is one root cause, with the evidence for it and what followed from it.
@@ -87,7 +88,7 @@ type Finding struct {
 	Shard string `json:"shard,omitempty"`
 	// Run is the directory of the run, in the sum of a suite.
 	Run string `json:"run,omitempty"`
-	// Baseline is "new" or "known" if the run was held against a baseline.
+	// Baseline is "new" or "known" if the run was compared with a baseline.
 	Baseline string `json:"baseline,omitempty"`
 	// XID is zero, and GtridHex empty, where no one branch is concerned.
 	XID      XID    `json:"xid,omitzero"`

@@ -29,12 +29,12 @@ type Round struct {
 	// Recovered is set when a coordinator ran its recovery to the end, so that
 	// a branch still prepared is dangling.
 	Recovered bool `json:"recovered,omitempty"`
-	// Unfinished is what that recovery reported as beyond it.
+	// Unfinished is what that recovery reported that it could not finish.
 	Unfinished string     `json:"unfinished,omitempty"`
 	Faults     []Fault    `json:"faults,omitempty"`
 	Incidents  []Incident `json:"incidents,omitempty"`
 	Snapshots  []Snapshot `json:"snapshots"` // in time order
-	// Answers counts the scripted statements that were held against an expectation.
+	// Answers counts the scripted statements whose answer was compared with an expected one.
 	Answers      int      `json:"answers,omitempty"`
 	WrongAnswers []Answer `json:"wrong_answers,omitempty"`
 	// Gaps is the evidence that the harness could not get.
@@ -170,7 +170,7 @@ type Incident struct {
 	Node string        `json:"node"`
 	At   time.Duration `json:"at"`
 	Exit string        `json:"exit"`
-	Log  []string      `json:"log,omitempty"` // the telling lines of its error log
+	Log  []string      `json:"log,omitempty"` // the lines of its error log that say why
 }
 
 // Gap is a check that could not run.

@@ -31,7 +31,7 @@ type Table struct {
 	Opaque bool `json:"opaque,omitempty"`
 }
 
-// Column says how to hold a column's cells against a row image.
+// Column says how to compare a column's cells with a row image.
 type Column struct {
 	Name string `json:"name"`
 	// UnsignedBits is the width of an unsigned integer, which row images may give as negative.

@@ -6,13 +6,11 @@ import (
 	"cmp"
 	"encoding/hex"
 	"fmt"
-	"strconv"
 	"strings"
-	"unicode/utf8"
 )
 
-// maxPart is the XA standard's limit on a gtrid and on a bqual, in bytes.
-const maxPart = 64
+// maxPartBytes is the XA standard's limit on a gtrid and on a bqual, in bytes.
+const maxPartBytes = 64
 
 // XID names one branch. Gtrid and Bqual hold arbitrary bytes.
 type XID struct {
@@ -35,7 +33,7 @@ func (x XID) GtridHex() string { return hex.EncodeToString([]byte(x.Gtrid)) }
 
 // String returns x for people, with unprintable bytes escaped.
 func (x XID) String() string {
-	if x.Bqual == "" && x.FormatID == 1 {
+	if x.isBareGtrid() {
 		return Printable(x.Gtrid)
 	}
 	return fmt.Sprintf("%s,%s,%d", Printable(x.Gtrid), Printable(x.Bqual), x.FormatID)
@@ -43,12 +41,16 @@ func (x XID) String() string {
 
 // Compare orders XIDs by gtrid, bqual and format.
 func (x XID) Compare(y XID) int {
-	return cmp.Or(cmp.Compare(x.Gtrid, y.Gtrid), cmp.Compare(x.Bqual, y.Bqual), cmp.Compare(x.FormatID, y.FormatID))
+	return cmp.Or(
+		cmp.Compare(x.Gtrid, y.Gtrid),
+		cmp.Compare(x.Bqual, y.Bqual),
+		cmp.Compare(x.FormatID, y.FormatID),
+	)
 }
 
 // MarshalText writes x in SQL syntax: quoted where that is lossless, else in hex.
 func (x XID) MarshalText() ([]byte, error) {
-	if x.Bqual == "" && x.FormatID == 1 && isPlain(x.Gtrid) {
+	if x.isBareGtrid() && !strings.ContainsFunc(x.Gtrid, needsEscape) {
 		return []byte("'" + x.Gtrid + "'"), nil
 	}
 	return []byte(x.SQL()), nil
@@ -67,24 +69,11 @@ func (x *XID) UnmarshalText(text []byte) error {
 	return nil
 }
 
-func isPlain(s string) bool {
-	return !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' || r == '\'' || r == '\\' })
-}
+// isBareGtrid reports whether x has the default bqual and format, so that SQL can name it by its gtrid alone.
+func (x XID) isBareGtrid() bool { return x.Bqual == "" && x.FormatID == 1 }
 
-// Printable escapes control characters and invalid UTF-8, so that text from a
-// user or a server cannot drive a terminal.
-func Printable(s string) string {
-	var out strings.Builder
-	for i := 0; i < len(s); {
-		r, size := utf8.DecodeRuneInString(s[i:])
-		if (r == utf8.RuneError && size == 1) || !strconv.IsPrint(r) {
-			for _, b := range []byte(s[i : i+size]) {
-				fmt.Fprintf(&out, `\x%02x`, b)
-			}
-		} else {
-			out.WriteString(s[i : i+size])
-		}
-		i += size
-	}
-	return out.String()
+// needsEscape reports whether r cannot stand for itself between single quotes in every character set.
+func needsEscape(r rune) bool {
+	printableASCII := r >= ' ' && r <= '~'
+	return !printableASCII || r == '\'' || r == '\\'
 }
