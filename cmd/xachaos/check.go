@@ -13,6 +13,7 @@ import (
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/present/bundle"
+	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/run/suite"
 	"github.com/xachaos/xachaos/results"
 )
@@ -80,7 +81,7 @@ func judgeAlone(path string) (*results.Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	return dir.Judge(), nil
+	return judge.Run(dir), nil
 }
 
 // checkArchive unpacks into out, or for the time of the check into a temporary directory.

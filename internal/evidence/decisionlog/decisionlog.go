@@ -4,13 +4,11 @@ package decisionlog
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 
-	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/internal/text/textfile"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -109,7 +107,7 @@ func Scan(r io.Reader, name string, visit func(Record)) (Log, error) {
 func parserFor(line []byte) parser {
 	_, stamped := cutStamp(line)
 	switch {
-	case bytes.HasPrefix(line, []byte("xachaos-decisions ")):
+	case bytes.HasPrefix(line, []byte(ownMagic)):
 		return ownParser()
 	case line[0] == '{':
 		return parseJSON
@@ -119,31 +117,5 @@ func parserFor(line []byte) parser {
 		return func([]byte, *Log) (Record, bool, error) {
 			return Record{}, false, errors.New("not a coordinator's log: want Cetus's xa.log, xachaos's own, or one JSON object on each line")
 		}
-	}
-}
-
-// ownParser shows the coordinator's reader one record at a time, so that memory stays bounded.
-func ownParser() parser {
-	var header, text []byte
-	return func(line []byte, log *Log) (Record, bool, error) {
-		if header == nil {
-			// The space before an empty prefix has been trimmed.
-			if header = bytes.Clone(line); len(header) < len(coordinator.LogHeader) {
-				header = append(header, ' ')
-			}
-			header, line = append(header, '\n'), nil
-		}
-		if text = append(text[:0], header...); line != nil {
-			text = append(append(text, line...), '\n')
-		}
-		content, err := coordinator.ReadLog(bytes.NewReader(text))
-		if err != nil {
-			return Record{}, false, cmp.Or(errors.Unwrap(err), err)
-		}
-		log.Own, log.PresumedAbort, log.Prefix = true, true, content.Prefix
-		if len(content.Decisions) == 0 {
-			return Record{}, false, nil
-		}
-		return Record{Decision: content.Decisions[0]}, true, nil
 	}
 }

@@ -14,7 +14,6 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/xachaos/xachaos/internal/evidence/decisionlog"
-	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -33,7 +32,7 @@ const (
 		`{"gtrid_hex": "0x00FF", "decision": "ROLLBACK", "intent": true}` + "\n"
 )
 
-var own = coordinator.LogHeader + "p-\n" + fmt.Sprintf("%08x commit 702d31 5\n", crc32.Checksum([]byte("commit 702d31 5"), crc32.MakeTable(crc32.Castagnoli)))
+var own = "xachaos-decisions 1 p-\n" + fmt.Sprintf("%08x commit 702d31 5\n", crc32.Checksum([]byte("commit 702d31 5"), crc32.MakeTable(crc32.Castagnoli)))
 
 func must(t *testing.T, err error) {
 	t.Helper()
@@ -60,11 +59,11 @@ func TestFormats(t *testing.T) {
 		detailed:             {`6 "a" commit=true intent=true`},
 		longQuery + detailed: {`7 "a" commit=true intent=true`},
 		detailed + stamp + "[info] XA COMMIT 'c' ON": {`6 "a" commit=true intent=true`, "{PresumedAbort:false Prefix: Own:false Torn:9}"},
-		jsonl:                        {`2 "app-1" commit=true intent=false`, `4 "\x00\xff" commit=false intent=true`, "{PresumedAbort:true Prefix:app- Own:false Torn:0}"},
-		own:                          {`2 "p-1" commit=true intent=false`, "{PresumedAbort:true Prefix:p- Own:true Torn:0}"},
-		own + "1234 comm":            {`2 "p-1" commit=true intent=false`, "{PresumedAbort:true Prefix:p- Own:true Torn:3}"},
-		coordinator.LogHeader + "\n": {"{PresumedAbort:true Prefix: Own:true Torn:0}"},
-		"":                           nil,
+		jsonl:                    {`2 "app-1" commit=true intent=false`, `4 "\x00\xff" commit=false intent=true`, "{PresumedAbort:true Prefix:app- Own:false Torn:0}"},
+		own:                      {`2 "p-1" commit=true intent=false`, "{PresumedAbort:true Prefix:p- Own:true Torn:0}"},
+		own + "1234 comm":        {`2 "p-1" commit=true intent=false`, "{PresumedAbort:true Prefix:p- Own:true Torn:3}"},
+		"xachaos-decisions 1 \n": {"{PresumedAbort:true Prefix: Own:true Torn:0}"},
+		"":                       nil,
 	} {
 		crlf := strings.ReplaceAll(text, "\n", "\r\n")
 		utf16, err := unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(crlf)
@@ -116,6 +115,16 @@ func TestReadJoinsFilesAndDropsWhatIsDisputed(t *testing.T) {
 	if _, err := decisionlog.Read(paths); err == nil || !strings.Contains(err.Error(), "xa.log_03.gz:") {
 		t.Errorf("a cut gzip stream: %v", err)
 	}
+}
+
+func FuzzReadOwn(f *testing.F) {
+	f.Add(own)
+	f.Fuzz(func(t *testing.T, text string) {
+		log, err := decisionlog.ReadOwn(strings.NewReader(text))
+		if err == nil && log.Size > int64(len(text)) {
+			t.Errorf("%d bytes of records in %d", log.Size, len(text))
+		}
+	})
 }
 
 func FuzzScan(f *testing.F) {

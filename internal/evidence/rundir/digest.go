@@ -4,13 +4,10 @@ import (
 	"encoding/json"
 	"errors"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 	"time"
 
-	"github.com/xachaos/xachaos/checker"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -36,72 +33,6 @@ type Sample struct {
 	Committed int           `json:"committed"`
 	Median    time.Duration `json:"median"`
 	Slowest   time.Duration `json:"slowest"`
-}
-
-// Judgement is a round, judged.
-type Judgement struct {
-	Digest
-	Number   int
-	Shards   []xa.Shard
-	Findings []xa.Finding
-	Gaps     []xa.Gap
-}
-
-// JudgeRound checks a round's evidence as it is on disk. A pruned round was clean, and counts as its digest says.
-func (d *Dir) JudgeRound(number int) Judgement {
-	j := Judgement{Number: number}
-	if digest, err := d.ReadDigest(number); err == nil && digest.Pruned {
-		j.Digest = digest
-		j.Stats.RoundsPruned = 1
-		return j
-	}
-	round, err := d.LoadRound(number)
-	j.Digest, j.Shards = digestOf(round), round.Shards
-	if err != nil {
-		j.Gaps = []xa.Gap{{Check: "evidence", Reason: err.Error()}}
-		return j
-	}
-	report := checker.Check(round)
-	j.Checks, j.Findings, j.Gaps = report.Ran, report.Findings, report.Gaps
-	return j
-}
-
-func digestOf(round *xa.Round) Digest {
-	digest := Digest{Case: round.Case, Start: round.Start, End: round.End, Faults: round.Faults, Stats: results.Stats{Rounds: 1}}
-	stats, latencies := &digest.Stats, map[time.Duration][]time.Duration{}
-	for _, op := range round.Ops {
-		switch {
-		case op.Type != xa.Transfer:
-			if op.Outcome == xa.OK {
-				stats.Reads++
-			}
-		case op.Outcome == xa.OK:
-			stats.Committed++
-			at := op.End.Truncate(SampleWidth)
-			latencies[at] = append(latencies[at], op.End-op.Start)
-		case op.Outcome == xa.Failed:
-			stats.Failed++
-		default:
-			stats.Unknown++
-		}
-	}
-	for _, step := range round.Steps {
-		if len(round.Ops) == 0 && step.Verb.Commits() && step.Outcome == xa.OK {
-			stats.Committed++
-		}
-	}
-	for _, fault := range round.Faults {
-		if fault.Landed {
-			stats.FaultsLanded++
-		} else {
-			stats.FaultsMissed++
-		}
-	}
-	for _, at := range slices.Sorted(maps.Keys(latencies)) {
-		sorted := slices.Sorted(slices.Values(latencies[at]))
-		digest.Samples = append(digest.Samples, Sample{At: at, Committed: len(sorted), Median: sorted[len(sorted)/2], Slowest: sorted[len(sorted)-1]})
-	}
-	return digest
 }
 
 // ReadDigest reads the digest that a run saved for a round.

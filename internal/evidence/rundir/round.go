@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/xachaos/xachaos/internal/evidence/binlog"
-	"github.com/xachaos/xachaos/internal/run/coordinator"
+	"github.com/xachaos/xachaos/internal/evidence/decisionlog"
 	"github.com/xachaos/xachaos/internal/text/textfile"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -26,6 +26,9 @@ const (
 	DecisionsFile = "decisions.log"
 	DigestFile    = "digest.json"
 )
+
+// PlaceCheck names the gap that a script stores when its crash point is missing or was never hit.
+const PlaceCheck = "crash point"
 
 // storedRound is round.json. It is written last, and lists the other files:
 // evidence that went missing since must not look like a server's loss.
@@ -129,7 +132,7 @@ func readDecisions(path string) ([]xa.Decision, error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	content, err := coordinator.ReadLog(textfile.NewReader(file))
+	content, err := decisionlog.ReadOwn(textfile.NewReader(file))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

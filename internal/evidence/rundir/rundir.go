@@ -1,4 +1,4 @@
-// Package rundir writes a run's evidence to disk, reads it back and judges it.
+// Package rundir writes a run's evidence to disk and reads it back. It judges nothing.
 // docs/run-directory.md describes the files.
 package rundir
 

@@ -13,6 +13,7 @@ import (
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/present/redact"
 	"github.com/xachaos/xachaos/internal/reduce/repro"
+	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
@@ -101,7 +102,7 @@ func TestFormat1StillOpens(t *testing.T) {
 	manifest, err := Unpack(t.Context(), fixture, dir)
 	must(t, err)
 	want := map[xa.Kind]int{xa.CommitLoggedStillPrepared: 2, xa.PrepareLoggedNotInEngine: 2}
-	result := open(t, dir).Judge()
+	result := judge.Run(open(t, dir))
 	if manifest.Format != 1 || !cmp.Equal(want, manifest.Findings) || !cmp.Equal(want, CountKinds(result)) || len(result.Gaps) > 0 {
 		t.Errorf("format %d promises %v, and gives %v with the gaps %v", manifest.Format, manifest.Findings, CountKinds(result), result.Gaps)
 	}
@@ -116,7 +117,7 @@ func TestBundleGivesTheSameFindings(t *testing.T) {
 	before := contents(t, dir)
 
 	copied := roundTrip(t, Options{Dir: dir, Hide: redact.Local(dir)})
-	if diff := cmp.Diff(open(t, dir).Judge().Findings, open(t, copied).Judge().Findings); diff != "" {
+	if diff := cmp.Diff(judge.Run(open(t, dir)).Findings, judge.Run(open(t, copied)).Findings); diff != "" {
 		t.Error(diff)
 	}
 	if !cmp.Equal(before, contents(t, dir)) {
@@ -141,7 +142,7 @@ func TestKindPicksItsRounds(t *testing.T) {
 	dir := unpacked(t, fixture)
 	addRound(t, dir, 2, "got signal 11")
 	copied := roundTrip(t, Options{Dir: dir, Kind: xa.ServerCrashed})
-	result := open(t, copied).Judge()
+	result := judge.Run(open(t, copied))
 	if !cmp.Equal(result.Kinds(), []xa.Kind{xa.ServerCrashed}) || result.Expect != nil || !strings.Contains(contents(t, copied)["ticket.md"], "a server died unasked") {
 		t.Errorf("kinds %v, expectation %v", result.Kinds(), result.Expect)
 	}
@@ -153,7 +154,7 @@ func TestRunWithoutFindingsKeepsItsVerdict(t *testing.T) {
 	must(t, os.MkdirAll(run.RoundDir(1), 0o755))
 	_, err := run.SaveDigest(1, rundir.Digest{Pruned: true, Stats: results.Stats{Rounds: 1, Committed: 5}})
 	must(t, err)
-	if result := open(t, roundTrip(t, Options{Dir: run.Path})).Judge(); result.Verdict != results.Consistent {
+	if result := judge.Run(open(t, roundTrip(t, Options{Dir: run.Path}))); result.Verdict != results.Consistent {
 		t.Error(result.Summary)
 	}
 }

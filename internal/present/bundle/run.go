@@ -11,6 +11,7 @@ import (
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/present/redact"
 	"github.com/xachaos/xachaos/internal/reduce/repro"
+	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/text/shell"
 	"github.com/xachaos/xachaos/results"
@@ -27,7 +28,7 @@ func (s *stage) fillFromRun() (*results.Result, error) {
 	if s.Rows {
 		return nil, badinput.Errorf("--rows is for audits: the bundle of a run always has its binlogs")
 	}
-	result := run.Judge()
+	result := judge.Run(run)
 	if err := s.checkKind(result); err != nil {
 		return nil, err
 	}
@@ -47,7 +48,7 @@ func (s *stage) fillFromRun() (*results.Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := sameFindings(result, staged.Judge()); err != nil {
+	if err := sameFindings(result, judge.Run(staged)); err != nil {
 		return nil, err
 	}
 	result.Conclude(run.Manifest.Expect)

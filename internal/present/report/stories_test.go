@@ -11,6 +11,7 @@ import (
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/present/bundle"
 	"github.com/xachaos/xachaos/internal/present/report"
+	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -64,7 +65,7 @@ func demoRun(tb testing.TB, dir string) *results.Result {
 	}
 	run, err := rundir.Open(dir)
 	must(tb, err)
-	return run.Judge()
+	return judge.Run(run)
 }
 
 func newRun(tb testing.TB, dir string) *rundir.Dir {
@@ -95,7 +96,7 @@ func cleanRun(tb testing.TB, dir string, rounds int) *results.Result {
 		_, err := run.SaveDigest(number, digest)
 		must(tb, err)
 	}
-	return run.Judge()
+	return judge.Run(run)
 }
 
 // suiteOf sums runs as a suite does.
@@ -177,5 +178,5 @@ func staleRead(tb testing.TB, dir string) *results.Result {
 		Number: 1, End: 9, Shards: []xa.Shard{{Name: "db1", Primary: "db1"}}, Bank: &xa.Bank{Deposit: 100},
 		Snapshots: []xa.Snapshot{{Node: "db1", Stage: xa.Opening, Accounts: accounts}, {Node: "db1", Stage: xa.Final, At: 9, Accounts: accounts}},
 	}))
-	return run.Judge()
+	return judge.Run(run)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/run/suite"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/text/english"
@@ -65,7 +66,7 @@ func Pick(path string, choice Choice) (*Target, error) {
 		return nil, err
 	}
 	t := &Target{Dir: dir}
-	if t.Result, err = resultOf(path, func() (*results.Result, error) { return dir.Judge(), nil }); err != nil {
+	if t.Result, err = resultOf(path, func() (*results.Result, error) { return judge.Run(dir), nil }); err != nil {
 		return nil, err
 	}
 	if t.Finding, err = choice.among(t.Result, path); err != nil {
@@ -90,12 +91,12 @@ func Pick(path string, choice Choice) (*Target, error) {
 func (t *Target) isCase(c scenario.Case) bool { return c.Name == t.Finding.Case }
 
 // resultOf reads a directory's result. A run that was killed has none, and is judged.
-func resultOf(path string, judge func() (*results.Result, error)) (*results.Result, error) {
+func resultOf(path string, rejudge func() (*results.Result, error)) (*results.Result, error) {
 	var result results.Result
 	file := filepath.Join(path, rundir.ResultFile)
 	switch err := rundir.ReadJSON(file, &result); {
 	case errors.Is(err, fs.ErrNotExist):
-		return judge()
+		return rejudge()
 	case err != nil:
 		return nil, badinput.Mark(err)
 	}

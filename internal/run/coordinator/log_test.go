@@ -12,6 +12,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/xachaos/xachaos/internal/evidence/decisionlog"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -67,17 +68,8 @@ func TestDamagedLogNamesTheLine(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, err = ReadLog(bytes.NewReader(bytes.Replace(text, []byte("commit 61"), []byte("commit 63"), 1)))
+	_, err = decisionlog.ReadOwn(bytes.NewReader(bytes.Replace(text, []byte("commit 61"), []byte("commit 63"), 1)))
 	if err == nil || !strings.Contains(err.Error(), "line 2: bad checksum") {
 		t.Errorf("got %v", err)
 	}
-}
-
-func FuzzReadLog(f *testing.F) {
-	f.Add([]byte(LogHeader + "p\n00000000 commit 61 1\n"))
-	f.Fuzz(func(t *testing.T, text []byte) {
-		if content, err := ReadLog(bytes.NewReader(text)); err == nil && content.size > int64(len(text)) {
-			t.Errorf("%d bytes of records in %d", content.size, len(text))
-		}
-	})
 }

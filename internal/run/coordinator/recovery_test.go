@@ -14,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/xachaos/xachaos/cluster"
+	"github.com/xachaos/xachaos/internal/evidence/decisionlog"
 	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/xa"
@@ -118,7 +119,7 @@ func TestRecoveryFollowsTheLog(t *testing.T) {
 
 		file, err := os.Open(config.LogPath)
 		must(t, err)
-		log, err := coordinator.ReadLog(file)
+		log, err := decisionlog.ReadOwn(file)
 		must(t, errors.Join(err, file.Close()))
 		rows, prepared, err := b.state(ctx, id)
 		must(t, err)

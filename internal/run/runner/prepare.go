@@ -13,6 +13,7 @@ import (
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/results"
 )
@@ -51,7 +52,7 @@ func (r *run) prepare(ctx context.Context) (config cluster.Config, err error) {
 	}
 	config.Inspect = r.driver.inspect
 	r.driver.describe(m)
-	r.tally = r.dir.NewTally()
+	r.tally = judge.NewTally(r.dir)
 	text, err := s.YAML()
 	return config, errors.Join(err, rundir.WriteFile(r.dir.File(rundir.ScenarioFile), text), r.dir.SaveManifest())
 }

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -64,7 +64,7 @@ func (r *run) status() string {
 }
 
 // announce tells of a round that found something or fell short.
-func (r *run) announce(j rundir.Judgement) {
+func (r *run) announce(j judge.Judgement) {
 	r.progress.mu.Lock()
 	r.progress.faults += j.Stats.FaultsLanded
 	r.progress.findings += len(j.Findings)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/run/judge"
 )
 
 // pruner keeps the evidence of clean rounds within a budget, dropping the oldest first.
@@ -18,7 +19,7 @@ type cleanRound struct {
 }
 
 // keep saves a judged round's digest. A round with a finding or a gap is never pruned.
-func (p *pruner) keep(dir *rundir.Dir, j rundir.Judgement, budget int64) error {
+func (p *pruner) keep(dir *rundir.Dir, j judge.Judgement, budget int64) error {
 	size, err := dir.SaveDigest(j.Number, j.Digest)
 	if err != nil {
 		return fmt.Errorf("save the digest of round %d: %w", j.Number, err)

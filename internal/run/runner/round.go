@@ -13,6 +13,7 @@ import (
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -56,7 +57,7 @@ func (r *run) round(ctx context.Context) error {
 	}
 
 	r.ending.Rounds++
-	judgement := r.dir.JudgeRound(round.Number)
+	judgement := judge.Round(r.dir, round.Number)
 	r.tally.Add(judgement)
 	r.announce(judgement)
 	r.keepWrecks(round)
@@ -224,7 +225,7 @@ func settled(shard *cluster.Shard, finals []xa.Snapshot) bool {
 }
 
 // markBroken has every shard with a finding or a gap rebuilt, so that nothing is reported twice.
-func (r *run) markBroken(j rundir.Judgement) {
+func (r *run) markBroken(j judge.Judgement) {
 	mark := func(name string) {
 		if node := r.cluster.Node(name); node != nil {
 			r.broken[node.Shard()] = true

@@ -16,6 +16,7 @@ import (
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/run/coordinator"
+	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
@@ -84,7 +85,7 @@ type run struct {
 	scenario *scenario.Scenario
 	started  time.Time
 	dir      *rundir.Dir
-	tally    *rundir.Tally
+	tally    *judge.Tally
 	ending   rundir.Ending
 	server   *cluster.Server
 	cluster  *cluster.Cluster
@@ -125,7 +126,7 @@ func Run(ctx context.Context, options Options) (*results.Result, error) {
 		Scenario: s.Name, Description: s.Description, Seed: *s.Seed, Expect: s.Expected(),
 		Command: []string{"xachaos", "run", filepath.Join(r.Dir, rundir.ScenarioFile)},
 	}}
-	r.tally = r.dir.NewTally()
+	r.tally = judge.NewTally(r.dir)
 
 	err = r.execute(ctx)
 	if badinput.Is(err) && r.ending.Rounds == 0 {

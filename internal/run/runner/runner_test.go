@@ -22,6 +22,7 @@ import (
 	"github.com/xachaos/xachaos/internal/host/provision"
 	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/run/coordinator"
+	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/run/runner"
 	"github.com/xachaos/xachaos/internal/testing/testbed"
 	"github.com/xachaos/xachaos/internal/testing/testproxy"
@@ -106,7 +107,7 @@ func TestFindsRealBugsAndCheckAgrees(t *testing.T) {
 				confirm(t, dir, result, xa.CommitLoggedStillPrepared, "XA COMMIT")
 				confirm(t, dir, result, xa.PrepareLoggedNotInEngine, "XA PREPARE")
 			}
-			if diff := cmp.Diff(result, dir.Judge(), cmpopts.EquateEmpty()); diff != "" {
+			if diff := cmp.Diff(result, judge.Run(dir), cmpopts.EquateEmpty()); diff != "" {
 				t.Errorf("check differs from the run:\n%s", diff)
 			}
 		})
@@ -251,7 +252,7 @@ func TestCleanRoundsArePrunedAndStillCount(t *testing.T) {
 	result, path := testbed.Run(t, options)
 	dir, err := rundir.Open(path)
 	must(t, err)
-	again := dir.Judge()
+	again := judge.Run(dir)
 	if left, _ := filepath.Glob(filepath.Join(path, "rounds/*/*")); len(left) != 3 {
 		t.Errorf("want only three digests, got %q", left)
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/present/report"
+	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/run/runner"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/results"
@@ -109,7 +110,7 @@ func Resume(ctx context.Context, manifest *Manifest, options Options) (*results.
 		if result := e.done[filepath.Base(dir)]; result != nil {
 			return result, nil
 		}
-		return judge(dir)
+		return judgeRun(dir)
 	})
 	result.Interrupted = ctx.Err() != nil
 	return result, nil
@@ -127,7 +128,7 @@ func (e *execution) takeStock() (todo []Cell, err error) {
 		dir := filepath.Join(e.Dir, cell.Dir)
 		var result results.Result
 		err := rundir.ReadJSON(filepath.Join(dir, rundir.ResultFile), &result)
-		if err == nil && !result.Interrupted && !slices.ContainsFunc(result.Gaps, func(gap xa.Gap) bool { return gap.Check == rundir.HarnessCheck }) {
+		if err == nil && !result.Interrupted && !slices.ContainsFunc(result.Gaps, func(gap xa.Gap) bool { return gap.Check == judge.HarnessCheck }) {
 			e.done[cell.Dir] = &result
 			if run, err := rundir.Open(dir); err == nil {
 				finished = append(finished, stretch{run.Manifest.Started, lengthOf(&result)})
@@ -182,7 +183,7 @@ func (e *execution) runCell(ctx context.Context, cell Cell) {
 		result, err = recordRefusal(dir, cell, refusal)
 	}
 	if err = errors.Join(err, report.Publish(dir, result)); err != nil {
-		result.Gaps = append(result.Gaps, xa.Gap{Check: rundir.HarnessCheck, Reason: err.Error()})
+		result.Gaps = append(result.Gaps, xa.Gap{Check: judge.HarnessCheck, Reason: err.Error()})
 		result.Conclude(nil)
 	}
 	observer.Note(string(result.Verdict) + ". " + result.Summary)
@@ -216,7 +217,7 @@ func recordRefusal(path string, cell Cell, refusal error) (*results.Result, erro
 		Scenario: cell.Name, Server: results.Server{Name: cell.Server}, Ending: &rundir.Ending{Failure: refusal.Error()},
 	}}
 	err := os.MkdirAll(path, 0o755)
-	return dir.Judge(), errors.Join(err, dir.SaveManifest())
+	return judge.Run(dir), errors.Join(err, dir.SaveManifest())
 }
 
 // landedOn counts, over the finished cells of a server, how often a fault met a phase.

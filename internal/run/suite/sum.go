@@ -10,17 +10,18 @@ import (
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
 
-func judge(path string) (*results.Result, error) {
+func judgeRun(path string) (*results.Result, error) {
 	dir, err := rundir.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	return dir.Judge(), nil
+	return judge.Run(dir), nil
 }
 
 // Judge checks the evidence of runs and suites again, and sums them. A missing part of a suite is a gap.
@@ -37,7 +38,7 @@ func Judge(dirs []string) (*results.Result, error) {
 		}
 		parts = append(parts, part{dir, manifest})
 	}
-	return sum(parts, true, judge), nil
+	return sum(parts, true, judgeRun), nil
 }
 
 // openAsSuite takes a single run for a suite of one cell, whose verdict counts and whose expectation does not.
