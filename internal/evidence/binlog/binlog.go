@@ -1,10 +1,15 @@
 // Package binlog reads the binary logs of MySQL and MariaDB into the evidence
 // types of package xa.
 //
-// It tells what a crash leaves from what no crash explains. A file that ends
-// inside an event or a group is torn, and so is one that the server never
-// closed and that has nothing valid after its damage. Any other damage is a
-// flaw, after which reading resumes at the next group.
+// It separates two kinds of damage. A file is "torn" if a crash explains its
+// state: it ends inside an event or an event group, or the server never closed
+// it and nothing valid follows the damage. Any other damage is a "flaw", after
+// which reading resumes at the next group.
+//
+// A binary file passes through three stages: the framer cuts it into events and
+// verifies their checksums, the scanner decodes each event, and the grammar
+// joins events into groups. The output of mysqlbinlog goes through a textScanner
+// into the same grammar.
 //
 // No length in a file is trusted: memory is taken only as bytes arrive, and an
 // event may hold at most 1 GiB, before or after decompression.
@@ -44,9 +49,10 @@ func readFile(log *xa.Binlog, path string, opts Options) error {
 		return fmt.Errorf("read binlog: %w", err)
 	}
 	defer func() { _ = f.Close() }()
-	file, err := Scan(f, filepath.Base(path), opts,
-		func(g xa.Group) { log.Groups = append(log.Groups, g) },
-		func(f xa.Flaw) { log.Flaws = append(log.Flaws, f) })
+
+	addGroup := func(group xa.Group) { log.Groups = append(log.Groups, group) }
+	addFlaw := func(flaw xa.Flaw) { log.Flaws = append(log.Flaws, flaw) }
+	file, err := Scan(f, filepath.Base(path), opts, addGroup, addFlaw)
 	if err != nil {
 		return fmt.Errorf("read binlog in %s: %w", filepath.Dir(path), err)
 	}
@@ -69,15 +75,22 @@ func scan(r io.Reader, name string, opts Options, group func(xa.Group), flaw fun
 	s := scanner{
 		frames: framer{window: window{source: r}},
 		file:   Outline{BinlogFile: xa.BinlogFile{Name: name}},
-		groups: grammar{at: xa.Position{File: name}, keepSQL: opts.Rows != nil, onGroup: group, onFlaw: flaw},
+		groups: grammar{
+			at:      xa.Position{File: name},
+			keepSQL: opts.Rows != nil,
+			onGroup: group,
+			onFlaw:  flaw,
+		},
 	}
 	if opts.Rows != nil {
 		s.rows = newRowDecoder(opts.Rows)
 	}
 	defer s.payloads.close()
+
 	if err := s.run(); err != nil {
 		return Outline{}, fmt.Errorf("%s: %w", s.groups.at, err)
 	}
-	s.file.InUse, s.file.End = s.frames.inUse, s.groups.at.Offset
+	s.file.InUse = s.frames.inUse
+	s.file.End = s.groups.at.Offset
 	return s.file, nil
 }

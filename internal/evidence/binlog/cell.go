@@ -36,16 +36,18 @@ func (d *rowDecoder) row(t table, rows *replication.RowsEvent, image int) (xa.Ro
 	for i := range row {
 		row[i] = xa.Omitted
 	}
+
 	skipped := rows.SkippedColumns[image]
 	for i, value := range rows.Rows[image] {
 		if len(skipped) > 0 && skipped[0] == i {
 			skipped = skipped[1:]
 			continue
 		}
-		var err error
-		if row[i], err = d.cell(value, t.types[i], rows.Table.ColumnMeta[i]); err != nil {
+		text, err := d.cell(value, t.types[i], rows.Table.ColumnMeta[i])
+		if err != nil {
 			return nil, err
 		}
+		row[i] = text
 	}
 	return row, nil
 }
@@ -74,11 +76,13 @@ func (d *rowDecoder) cell(value any, columnType byte, parameter uint16) (string,
 	return fmt.Sprint(value), nil
 }
 
+// text returns the cell for a string, decompressed if its column is a COMPRESSED one.
 func (d *rowDecoder) text(value string, columnType byte) (string, error) {
+	compressed := columnType == typeCompressedBlob || columnType == typeCompressedVarchar
 	switch {
-	case value == "" || (columnType != typeCompressedBlob && columnType != typeCompressedVarchar):
+	case value == "" || !compressed:
 		return xa.Cell(value), nil
-	case value[0] == 0: // too short to be worth compressing
+	case value[0] == 0: // the server found it too short to compress
 		return xa.Cell(value[1:]), nil
 	default:
 		plain, err := d.inflater.inflate([]byte(value))

@@ -101,14 +101,16 @@ func selectRows(s *server, query string, width int) (table []xa.Row) {
 	must(s.t, err)
 	defer func() { _ = rows.Close() }()
 	for rows.Next() {
-		values, targets := make([]sql.NullString, width), make([]any, width)
+		values := make([]sql.NullString, width)
+		targets := make([]any, width)
 		for i := range values {
 			targets[i] = &values[i]
 		}
 		must(s.t, rows.Scan(targets...))
 		row := make(xa.Row, width)
 		for i, value := range values {
-			if row[i] = xa.Null; value.Valid {
+			row[i] = xa.Null
+			if value.Valid {
 				row[i] = xa.Cell(value.String)
 			}
 		}

@@ -2,30 +2,40 @@ package binlog
 
 import "hash/crc32"
 
-// The processor's fast CRC takes whole blocks, from a least size on. The rest goes
-// byte by byte, which for the small events of XA costs more than all their decoding.
+// The CPU's CRC instructions work on whole blocks, and only from a minimum size
+// on. Whatever is left over goes byte by byte, which for the small events of XA
+// costs more than all their decoding.
 const (
-	crcBlock      = 16
-	crcLeast      = 64
-	largestPadded = 512
+	crcBlockSize  = 16
+	crcMinSize    = 64
+	maxPaddedSize = 512
 )
 
-// residues[n] is the CRC of any intact event, with its checksum and then n zeros.
-var residues = func() (table [crcLeast]uint32) {
+// residues[n] is the CRC of an intact event, including its checksum, followed by
+// n zeros. It is a property of CRCs that this does not depend on the event.
+var residues = computeResidues()
+
+func computeResidues() (table [crcMinSize]uint32) {
 	for n := range table {
-		table[n] = crc32.ChecksumIEEE(make([]byte, checksumSize+n)) // the checksum of nothing is zero
+		// The shortest intact message is no data, followed by its checksum, which is zero.
+		table[n] = crc32.ChecksumIEEE(make([]byte, checksumSize+n))
 	}
 	return table
-}()
+}
 
-// verifier is event.intact, made faster by padding small events to whole blocks.
-type verifier struct{ padded [largestPadded]byte }
+// verifier does what event.intact does, but faster: it pads small events with zeros to whole blocks.
+type verifier struct {
+	padded [maxPaddedSize]byte
+}
 
 func (v *verifier) intact(e event) bool {
-	if len(e) > largestPadded || len(e) < headerSize+checksumSize {
+	if len(e) > maxPaddedSize || len(e) < headerSize+checksumSize {
 		return e.intact()
 	}
-	padded := v.padded[:max(crcLeast, (len(e)+crcBlock-1)&^(crcBlock-1))]
-	clear(padded[copy(padded, e):])
+
+	roundedUp := (len(e) + crcBlockSize - 1) &^ (crcBlockSize - 1)
+	padded := v.padded[:max(crcMinSize, roundedUp)]
+	copy(padded, e)
+	clear(padded[len(e):])
 	return crc32.ChecksumIEEE(padded) == residues[len(padded)-len(e)]
 }

@@ -1,8 +1,8 @@
 package binlog
 
 import (
+	"bytes"
 	"encoding/binary"
-	"errors"
 	"hash/crc32"
 
 	"github.com/go-mysql-org/go-mysql/replication"
@@ -19,14 +19,10 @@ const (
 	checksumSize = 4
 )
 
-// maxEvent is the servers' own limit: the largest packet, and room for headers.
-const maxEvent = 1<<30 + 1<<12
+// maxEventSize is the servers' own limit: the largest packet, and room for headers.
+const maxEventSize = 1<<30 + 1<<12
 
-var (
-	le = binary.LittleEndian
-
-	errShort = errors.New("too short for its content")
-)
+var le = binary.LittleEndian
 
 // event is an event's bytes from its header on. The header is always whole.
 type event []byte
@@ -43,54 +39,15 @@ func (e event) end() uint32 { return le.Uint32(e[endOffset:]) }
 // startsAt reports whether the header's size and end agree with offset.
 func (e event) startsAt(offset int64) bool { return e.end() == uint32(offset+e.size()) }
 
-// intact reports whether a whole event ends in its own checksum.
+// intact reports whether a whole event ends in the right checksum.
 func (e event) intact() bool {
 	n := len(e) - checksumSize
 	return n >= headerSize && crc32.ChecksumIEEE(e[:n]) == le.Uint32(e[n:])
 }
 
-// cursor reads the fields of an event. Past the end it yields zeros and sets
-// short, so that a decoder checks once.
-type cursor struct {
-	rest  []byte
-	short bool
-}
-
-func (c *cursor) take(n uint64) []byte {
-	if n > uint64(len(c.rest)) {
-		c.rest, c.short = nil, true
-		return nil
-	}
-	field := c.rest[:n:n]
-	c.rest = c.rest[n:]
-	return field
-}
-
-// fixed reads a little-endian integer of n bytes.
-func (c *cursor) fixed(n uint64) (value uint64) {
-	for i, b := range c.take(n) {
-		value |= uint64(b) << (8 * i)
-	}
-	return value
-}
-
-// packed reads the protocol's length-encoded integer.
-func (c *cursor) packed() uint64 {
-	switch first := c.fixed(1); first {
-	case 0xfc:
-		return c.fixed(2)
-	case 0xfd:
-		return c.fixed(3)
-	case 0xfe:
-		return c.fixed(8)
-	default:
-		return first
-	}
-}
-
-func (c *cursor) err() error {
-	if c.short {
-		return errShort
-	}
-	return nil
+// withoutInUseFlag returns a copy of a format description as it reads once the server has closed the file.
+func (e event) withoutInUseFlag() event {
+	closed := event(bytes.Clone(e))
+	closed[flagsOffset] &^= byte(replication.LOG_EVENT_BINLOG_IN_USE_F)
+	return closed
 }

@@ -1,10 +1,10 @@
 package binlog
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/go-mysql-org/go-mysql/replication"
 )
@@ -13,19 +13,21 @@ const (
 	magic          = "\xfebin"
 	encryptedMagic = "\xfdbin"
 
-	// minFormat is a format description's size without its table of header lengths.
-	minFormat = headerSize + 57 + 1 + checksumSize
-	// maxProbe bounds the checksums that a search through damage computes.
-	maxProbe = 4 << 10
+	// minFormatSize is a format description's size without its table of header lengths.
+	minFormatSize = headerSize + 57 + 1 + checksumSize
+	// maxProbeSize is the largest event that is considered while guessing where
+	// events start. It keeps a search through damaged bytes cheap.
+	maxProbeSize = 4 << 10
 )
 
 var (
 	errNoBinlog  = errors.New("not a binlog: it lacks the magic number")
 	errEncrypted = errors.New("the binlog is encrypted; fetch a plain copy with mysqlbinlog --read-from-remote-server --raw")
 
-	// errCut means that the file ends inside an event whose header is sound.
-	errCut = errors.New("the file ends inside an event")
-	// errOverrun means the same of a header that cannot be checked.
+	// errTruncated means that the file ends inside an event whose header agrees with its offset.
+	errTruncated = errors.New("the file ends inside an event")
+	// errOverrun means that the file ends inside an event whose header gives no
+	// end offset, so that the header itself may be what is damaged.
 	errOverrun = errors.New("an event runs past the end of the file")
 )
 
@@ -33,57 +35,73 @@ var (
 type framer struct {
 	window
 	verifier  verifier
-	described bool // the format description has been read
-	checksums bool
+	hasFormat bool // the format description has been read
+	checksums bool // events end in a CRC32
 	inUse     bool // the server never closed the file
 }
 
-// open reads the magic number. It returns errCut if there is only part of it.
+// open reads the magic number. It returns errTruncated if there is only part of it.
 func (f *framer) open() error {
-	switch start := string(f.peek(len(magic))); {
-	case start == encryptedMagic:
-		return errEncrypted
-	case start != magic[:len(start)]:
-		return errNoBinlog
-	case start != magic && start != "":
-		return errCut
-	default:
+	start := string(f.peek(len(magic)))
+	switch {
+	case start == magic || start == "":
 		f.skip(len(start))
 		return nil
+	case start == encryptedMagic:
+		return errEncrypted
+	case strings.HasPrefix(magic, start):
+		return errTruncated
+	default:
+		return errNoBinlog
 	}
 }
 
 // next returns the next event, without its checksum and valid until the next
-// call. On io.EOF, errCut or damage it consumes nothing.
+// call. If it returns an error, which may be io.EOF, it has consumed nothing.
 func (f *framer) next() (event, error) {
 	header := event(f.peek(headerSize))
-	switch {
-	case len(header) == 0:
+	if len(header) == 0 {
 		return nil, io.EOF
-	case len(header) < headerSize:
-		return nil, errCut
-	case !f.described:
-		// The flag is the header's last field: zeros there may be a write that was lost.
+	}
+	if len(header) < headerSize {
+		return nil, errTruncated
+	}
+	if !f.hasFormat {
+		// The flags come last in the header. If the end offset before them is zero,
+		// a crash may have zeroed both, so the file counts as not closed.
 		f.inUse = header.has(replication.LOG_EVENT_BINLOG_IN_USE_F) || header.end() == 0
 	}
-	size, placed := header.size(), header.startsAt(f.offset)
-	// A wrong end alone is no damage: a copy that was streamed from a server may leave events out.
-	misplaced := !placed && header.end() != 0
-	if size < headerSize || size > maxEvent || (size > windowSize && !placed && (misplaced || f.groupNearby())) {
+
+	// The end offset in the header confirms its size, contradicts it, or is zero.
+	// A contradiction alone is not damage: a copy that was streamed from a server
+	// may leave events out.
+	size := header.size()
+	sizeConfirmed := header.startsAt(f.offset)
+	sizeContradicted := !sizeConfirmed && header.end() != 0
+
+	possible := size >= headerSize && size <= maxEventSize
+	if possible && size > windowSize && !sizeConfirmed {
+		// Look for signs of a false size before reading that much.
+		possible = !sizeContradicted && !f.groupNearby()
+	}
+	if !possible {
 		return nil, fmt.Errorf("an event header gives the impossible size %d", size)
 	}
+
 	e := event(f.peek(int(size)))
-	switch {
-	case len(e) == int(size):
-	case placed:
-		return nil, errCut
-	case misplaced:
-		return nil, fmt.Errorf("an event header gives the size %d, which runs past the end of the file", size)
-	default:
-		return nil, errOverrun
+	if len(e) < int(size) {
+		switch {
+		case sizeConfirmed:
+			return nil, errTruncated
+		case sizeContradicted:
+			return nil, fmt.Errorf("an event header gives the size %d, which runs past the end of the file", size)
+		default:
+			return nil, errOverrun
+		}
 	}
-	if !f.described || e.kind() == replication.FORMAT_DESCRIPTION_EVENT {
-		if err := f.describe(e); err != nil {
+
+	if !f.hasFormat || e.kind() == replication.FORMAT_DESCRIPTION_EVENT {
+		if err := f.readFormat(e); err != nil {
 			return nil, err
 		}
 	} else if f.checksums {
@@ -96,54 +114,62 @@ func (f *framer) next() (event, error) {
 	return e, nil
 }
 
-// groupNearby reports whether a MariaDB group starts within the next window. It
-// exposes a false size before that much is read, where a header gives no end.
+// groupNearby reports whether a MariaDB group starts within the next window. If
+// so, the current event cannot be larger than a window, whatever its header says.
 func (f *framer) groupNearby() bool {
 	ahead := f.peek(windowSize)
 	for i := headerSize; i+headerSize <= len(ahead); i++ {
 		e := event(ahead[i:])
-		if e.kind() == replication.MARIADB_GTID_EVENT && e.size() <= maxProbe && e.startsAt(f.offset+int64(i)) {
+		if e.kind() == replication.MARIADB_GTID_EVENT && e.size() <= maxProbeSize && e.startsAt(f.offset+int64(i)) {
 			return true
 		}
 	}
 	return false
 }
 
-// describe takes in a format description. It has a checksum even where other
-// events have none, computed as if the file were closed.
-func (f *framer) describe(e event) error {
-	if e.kind() != replication.FORMAT_DESCRIPTION_EVENT || len(e) < minFormat {
+// readFormat reads a format description. That event has a checksum even where
+// others have none, computed as if the file were closed.
+func (f *framer) readFormat(e event) error {
+	if e.kind() != replication.FORMAT_DESCRIPTION_EVENT || len(e) < minFormatSize {
 		return errors.New("the format description is missing")
 	}
-	closed := event(bytes.Clone(e))
-	closed[flagsOffset] &^= byte(replication.LOG_EVENT_BINLOG_IN_USE_F)
-	if !closed.intact() {
+	if !e.withoutInUseFlag().intact() {
 		return errors.New("the format description fails its checksum")
 	}
-	f.described = true
-	f.checksums = replication.BinlogChecksum(e[len(e)-checksumSize-1]) == replication.BINLOG_CHECKSUM_ALG_CRC32
+
+	algorithm := replication.BinlogChecksum(e[len(e)-checksumSize-1])
+	f.checksums = algorithm == replication.BINLOG_CHECKSUM_ALG_CRC32
+	f.hasFormat = true
 	return nil
 }
 
-// resume moves to the next valid event, and reports whether there is one.
-func (f *framer) resume() bool {
-	for ; len(f.peek(headerSize)) == headerSize; f.skip(1) {
+// resync moves byte by byte to the next valid event, and reports whether there is one.
+func (f *framer) resync() bool {
+	for len(f.peek(headerSize)) == headerSize {
 		if f.atEvent() {
 			return true
 		}
+		f.skip(1)
 	}
 	return false
 }
 
+// atEvent reports whether a whole, valid event starts at the current offset.
+// Its end offset or its checksum must vouch for it.
 func (f *framer) atEvent() bool {
 	header := event(f.peek(headerSize))
 	size := header.size()
-	if size < headerSize || size > maxEvent {
+	if size < headerSize || size > maxEventSize {
 		return false
 	}
-	if !header.startsAt(f.offset) && (!f.checksums || size > maxProbe) {
+	cheapToVerify := f.checksums && size <= maxProbeSize
+	if !header.startsAt(f.offset) && !cheapToVerify {
 		return false
 	}
+
 	e := event(f.peek(int(size)))
-	return len(e) == int(size) && (!f.checksums || e.intact())
+	if len(e) < int(size) {
+		return false
+	}
+	return !f.checksums || e.intact()
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
+// state is where the grammar stands in relation to an event group.
 type state int
 
 const (
@@ -19,28 +20,32 @@ const (
 
 // grammar joins decoded events into groups, and reports those that are out of place.
 type grammar struct {
-	keepSQL bool
-	headed  bool // every group of this file starts with a GTID event
-	onGroup func(xa.Group)
-	onFlaw  func(xa.Flaw)
+	keepSQL  bool // fill Group.Statements
+	hasGTIDs bool // every group of this file starts with a GTID event
+	onGroup  func(xa.Group)
+	onFlaw   func(xa.Flaw)
 
-	at         xa.Position // of the current event
-	state      state
-	group      xa.Group
-	spelling   []byte         // of the XID in the group's XA START
-	misnamed   bool           // the group has been reported for naming two XIDs
-	savepoints map[string]int // how many changes precede each
+	at               xa.Position // of the current event
+	state            state
+	group            xa.Group
+	xidText          []byte         // the XID as the group's XA START spelled it
+	mismatchReported bool           // the group has been reported for naming two XIDs
+	savepoints       map[string]int // how many changes precede each
 }
 
+// unfinished reports whether a group has started and not ended.
 func (g *grammar) unfinished() bool { return g.state == announced || g.state == inside }
 
 // announce starts a group at its GTID event.
 func (g *grammar) announce(gtid xa.GTID) {
 	g.interrupt("another group starts")
-	g.group.GTID, g.group.At, g.state = gtid, g.at, announced
+	g.group.GTID = gtid
+	g.group.At = g.at
+	g.state = announced
 }
 
-// prelude notes an event that belongs to the next statement. Without GTID events, it may start a group.
+// prelude notes an event that belongs to the next statement, such as the value of
+// LAST_INSERT_ID. In a file without GTID events, it may be what starts a group.
 func (g *grammar) prelude() {
 	if g.state == between {
 		g.announce(xa.GTID{})
@@ -50,25 +55,26 @@ func (g *grammar) prelude() {
 // begin is BEGIN, or XA START if xid is set.
 func (g *grammar) begin(xid xa.XID) {
 	if g.open() {
-		g.group.XID, g.state = xid, inside
+		g.group.XID = xid
+		g.state = inside
 	}
 }
 
-// start is XA START as a statement, which spells its XID as text.
-func (g *grammar) start(xid xa.XID, text []byte) {
+// xaStart is XA START as a statement, which spells its XID as text.
+func (g *grammar) xaStart(xid xa.XID, text []byte) {
 	g.begin(xid)
-	g.spelling = append(g.spelling[:0], text...)
+	g.xidText = append(g.xidText[:0], text...)
 }
 
 // startedAs reports whether the open group's XA START had this text, which then needs no decoding.
 func (g *grammar) startedAs(text []byte) bool {
-	return g.state == inside && len(text) > 0 && bytes.Equal(text, g.spelling)
+	return g.state == inside && len(text) > 0 && bytes.Equal(text, g.xidText)
 }
 
 // open starts a group at its first statement, unless a GTID event has. It
 // reports false for what is left of a group whose GTID event was lost.
 func (g *grammar) open() bool {
-	if g.state == lost && g.headed {
+	if g.state == lost && g.hasGTIDs {
 		return false
 	}
 	if g.state != announced {
@@ -107,9 +113,11 @@ func (g *grammar) incident() {
 }
 
 // admitRows reports whether a row event has a group to go in.
-func (g *grammar) admitRows() bool { return g.within("a row event") }
+func (g *grammar) admitRows() bool { return g.requireTransaction("a row event") }
 
-func (g *grammar) change(changes []xa.Change) { g.group.Changes = append(g.group.Changes, changes...) }
+func (g *grammar) addChanges(changes []xa.Change) {
+	g.group.Changes = append(g.group.Changes, changes...)
+}
 
 func (g *grammar) savepoint(name []byte) {
 	if g.state != inside || !g.keepSQL {
@@ -133,7 +141,7 @@ func savepointKey(name []byte) string { return strings.ToLower(strings.Trim(stri
 
 // commit is an Xid event or a plain COMMIT.
 func (g *grammar) commit() {
-	if !g.closes("a commit") {
+	if !g.requireTransactionToEnd("a commit") {
 		return
 	}
 	if !g.group.XID.IsZero() {
@@ -143,17 +151,21 @@ func (g *grammar) commit() {
 }
 
 func (g *grammar) rollback() {
-	if g.closes("a rollback") {
+	if g.requireTransactionToEnd("a rollback") {
 		g.finish("", xa.XID{})
 	}
 }
 
-// expect checks that an event names the branch that its group opened.
-func (g *grammar) expect(what string, xid rawXID) {
-	if !g.within(what) || g.misnamed || xid.is(g.group.XID) {
+// checkXID reports a flaw, once for a group, if an event names another branch than XA START did.
+func (g *grammar) checkXID(what string, xid rawXID) {
+	if !g.requireTransaction(what) {
 		return
 	}
-	g.misnamed = true
+	if g.mismatchReported || xid.is(g.group.XID) {
+		return
+	}
+
+	g.mismatchReported = true
 	if g.group.XID.IsZero() {
 		g.group.XID = xid.value()
 		g.report(g.at, fmt.Sprintf("%s names %s in a group that has no XA START", what, g.group.XID))
@@ -168,8 +180,8 @@ func (g *grammar) endBranch(verb xa.Verb, xid rawXID) {
 	if verb == xa.OnePhase {
 		what = "XA COMMIT ONE PHASE"
 	}
-	if g.closes(what) {
-		g.expect(what, xid)
+	if g.requireTransactionToEnd(what) {
+		g.checkXID(what, xid)
 		g.finish(verb, g.group.XID)
 	}
 }
@@ -177,7 +189,7 @@ func (g *grammar) endBranch(verb xa.Verb, xid rawXID) {
 // complete is XA COMMIT or XA ROLLBACK.
 func (g *grammar) complete(verb xa.Verb, xid rawXID) {
 	if g.state == inside && verb == xa.Rollback && xid.is(g.group.XID) {
-		// The branch was never prepared: it is logged for writes that cannot be undone.
+		// The branch was never prepared. It is logged only because it wrote to a table that cannot roll back.
 		g.finish("", xa.XID{})
 		return
 	}
@@ -186,8 +198,9 @@ func (g *grammar) complete(verb xa.Verb, xid rawXID) {
 	}
 }
 
-// within reports whether a transaction is open, and a flaw if not.
-func (g *grammar) within(what string) bool {
+// requireTransaction is for an event that belongs inside a transaction. It returns
+// whether one is open. If not, it reports a flaw, unless the group is already lost.
+func (g *grammar) requireTransaction(what string) bool {
 	if g.state == between || g.state == announced {
 		g.report(g.at, what+" lies outside any group")
 		g.reset(lost)
@@ -195,17 +208,18 @@ func (g *grammar) within(what string) bool {
 	return g.state == inside
 }
 
-// closes is within for a transaction's last event.
-func (g *grammar) closes(what string) bool {
-	if g.within(what) {
+// requireTransactionToEnd is requireTransaction for a transaction's last event,
+// which also ends a lost group.
+func (g *grammar) requireTransactionToEnd(what string) bool {
+	if g.requireTransaction(what) {
 		return true
 	}
 	g.reset(between)
 	return false
 }
 
-// lose reports damage, which costs the open group and perhaps others.
-func (g *grammar) lose(problem string) {
+// reportDamage reports damage, which costs the open group and perhaps others.
+func (g *grammar) reportDamage(problem string) {
 	g.onFlaw(xa.Flaw{At: g.at, XID: g.group.XID, Problem: problem, Unread: true})
 	g.reset(lost)
 }
@@ -214,13 +228,18 @@ func (g *grammar) report(at xa.Position, problem string) {
 	g.onFlaw(xa.Flaw{At: at, XID: g.group.XID, Problem: problem})
 }
 
+// finish hands over the group. The verb is empty if it neither commits, prepares nor completes anything.
 func (g *grammar) finish(verb xa.Verb, xid xa.XID) {
-	g.group.Verb, g.group.XID = verb, xid
+	g.group.Verb = verb
+	g.group.XID = xid
 	g.onGroup(g.group)
 	g.reset(between)
 }
 
 func (g *grammar) reset(next state) {
-	g.state, g.group, g.misnamed, g.savepoints = next, xa.Group{}, false, nil
-	g.spelling = g.spelling[:0]
+	g.state = next
+	g.group = xa.Group{}
+	g.mismatchReported = false
+	g.savepoints = nil
+	g.xidText = g.xidText[:0]
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"math/bits"
 	"strconv"
 
 	"github.com/go-mysql-org/go-mysql/replication"
@@ -22,10 +21,13 @@ const (
 	flagCompletedXA = 0x80
 )
 
-// gtidDecoder reads GTID events. It remembers the last source, which seldom changes.
+// maxTagSize is MySQL's limit on the tag of a GTID.
+const maxTagSize = 32
+
+// gtidDecoder reads GTID events. It caches the name of the last source, which seldom changes.
 type gtidDecoder struct {
-	key    []byte // the source as the event had it
-	source string
+	key    []byte // the source as the event had it: UUID and tag, or domain
+	source string // the same as text
 }
 
 // mysql returns the zero GTID for an anonymous one.
@@ -38,17 +40,20 @@ func (d *gtidDecoder) mysql(e event) (xa.GTID, error) {
 		return xa.GTID{}, nil
 	case replication.GTID_EVENT:
 		c.take(1) // flags
-		key, sequence = c.take(uuidSize), c.fixed(8)
+		key = c.take(uuidSize)
+		sequence = c.fixed(8)
 	default:
-		var space [uuidSize + 32]byte
+		var buffer [uuidSize + maxTagSize]byte
 		var ok bool
-		if key, sequence, ok = readTagged(&c, space[:0]); !ok {
+		key, sequence, ok = readTagged(&c, buffer[:0])
+		if !ok {
 			return xa.GTID{}, errors.New("its fields are out of order")
 		}
 	}
 	if c.short {
 		return xa.GTID{}, errShort
 	}
+
 	if !bytes.Equal(key, d.key) {
 		d.key = append(d.key[:0], key...)
 		d.source = sourceName(d.key[:uuidSize], d.key[uuidSize:])
@@ -56,31 +61,43 @@ func (d *gtidDecoder) mysql(e event) (xa.GTID, error) {
 	return xa.GTID{Source: d.source, Sequence: sequence}, nil
 }
 
-// readTagged reads the numbered fields of a tagged GTID, and appends UUID and tag to key.
-func readTagged(c *cursor, key []byte) (_ []byte, sequence uint64, ok bool) {
-	for range 3 { // format version, size, last field that a reader must know
-		varint(c)
-	}
-	ok = varint(c) == 0
-	varint(c) // flags
-	ok = varint(c) == 1 && ok
-	for range uuidSize {
-		key = append(key, byte(varint(c)))
-	}
-	ok = varint(c) == 2 && ok
-	sequence = varint(c) >> 1 // the low bit is the sign
-	ok = varint(c) == 3 && ok
-	return append(key, c.take(varint(c))...), sequence, ok
-}
+// In a tagged GTID event, each field follows its number.
+const (
+	fieldFlags = iota
+	fieldUUID
+	fieldSequence
+	fieldTag
+)
 
-// varint reads MySQL's variable-length integer: each low 1 bit of the first byte announces another byte.
-func varint(c *cursor) uint64 {
-	first := c.fixed(1)
-	more := uint64(bits.TrailingZeros8(^uint8(first)))
-	if more == 8 {
-		return c.fixed(8)
+// readTagged reads a tagged GTID event. The key is UUID and tag, appended to buffer.
+func readTagged(c *cursor, buffer []byte) (key []byte, sequence uint64, ok bool) {
+	c.varint() // format version
+	c.varint() // size
+	c.varint() // the last field that a reader must know
+
+	if c.varint() != fieldFlags {
+		return nil, 0, false
 	}
-	return (first | c.fixed(more)<<8) >> (more + 1)
+	c.varint()
+
+	if c.varint() != fieldUUID {
+		return nil, 0, false
+	}
+	key = buffer
+	for range uuidSize {
+		key = append(key, byte(c.varint()))
+	}
+
+	if c.varint() != fieldSequence {
+		return nil, 0, false
+	}
+	sequence = c.varint() >> 1 // the low bit is the sign
+
+	if c.varint() != fieldTag {
+		return nil, 0, false
+	}
+	tag := c.take(c.varint())
+	return append(key, tag...), sequence, true
 }
 
 func sourceName(uuid, tag []byte) string {
@@ -100,13 +117,16 @@ type mariadbHead struct {
 
 func (d *gtidDecoder) mariadb(body []byte) (mariadbHead, error) {
 	c := cursor{rest: body}
-	sequence, domain, flags := c.fixed(8), c.take(4), c.fixed(1)
+	sequence := c.fixed(8)
+	domain := c.take(4)
+	flags := c.fixed(1)
 	if flags&flagCommitID != 0 {
 		c.take(8)
 	}
 	if c.short {
 		return mariadbHead{}, errShort
 	}
+
 	if !bytes.Equal(domain, d.key) {
 		d.key = append(d.key[:0], domain...)
 		d.source = strconv.FormatUint(uint64(le.Uint32(domain)), 10)
@@ -123,39 +143,4 @@ func (d *gtidDecoder) mariadb(body []byte) (mariadbHead, error) {
 		head.xid = xid.value()
 	}
 	return head, nil
-}
-
-// decodePrevious reads a Previous_gtids event. The result is nil only with an error.
-func decodePrevious(body []byte) ([]xa.GTIDRange, error) {
-	c := cursor{rest: body}
-	sources := c.fixed(8)
-	// The tagged encoding wraps the count in two format bytes.
-	tagged := sources>>56 == 1
-	if tagged {
-		sources = sources << 8 >> 16
-	}
-	ranges := []xa.GTIDRange{}
-	for range sources {
-		uuid := c.take(uuidSize)
-		var tag []byte
-		if tagged {
-			tag = c.take(varint(&c))
-		}
-		count := c.fixed(8)
-		if c.short || count > uint64(len(c.rest))/16 {
-			return nil, errShort
-		}
-		source := sourceName(uuid, tag)
-		for range count {
-			first, end := c.fixed(8), c.fixed(8)
-			if end <= first {
-				return nil, errors.New("it lists an empty range")
-			}
-			ranges = append(ranges, xa.GTIDRange{Source: source, First: first, Last: end - 1})
-		}
-	}
-	if c.short {
-		return nil, errShort
-	}
-	return ranges, nil
 }

@@ -6,18 +6,18 @@ import (
 	"strconv"
 )
 
-// serverName finds a server's name for a file, before any extensions that a person added.
-var serverName = regexp.MustCompile(`^(.*[.\-_])(\d{6,10})((?:[.\-_][A-Za-z]\w*)*)$`)
+// namePattern matches a base, a number, and any extensions that a person added.
+var namePattern = regexp.MustCompile(`^(.*[.\-_])(\d{6,10})((?:[.\-_][A-Za-z]\w*)*)$`)
 
 // Name is a binlog file's name, taken apart.
 type Name struct {
-	Base   string // with its dot
+	Base   string // with its separator, such as "mysql-bin."
 	Number int
 }
 
 // ParseName reads mysql-bin.000012, also with extensions such as .txt.gz.
 func ParseName(file string) (name Name, ok bool) {
-	match := serverName.FindStringSubmatch(file)
+	match := namePattern.FindStringSubmatch(file)
 	if match == nil {
 		return Name{}, false
 	}
@@ -27,8 +27,9 @@ func ParseName(file string) (name Name, ok bool) {
 
 func (n Name) String() string { return fmt.Sprintf("%s%06d", n.Base, n.Number) }
 
-// following names the file that lies some files after first, so that xa.Position orders them.
-func following(first string, files int) string {
+// nameAfter names the file that comes the given number of files after first, in
+// such a way that xa.Position orders them: two after bin.000007 is bin.000009.
+func nameAfter(first string, files int) string {
 	if files == 0 {
 		return first
 	}

@@ -27,8 +27,9 @@ type table struct {
 	types []byte // as logged; nil if the table is not wanted
 }
 
-// rowDecoder turns row events into changes. go-mysql does the decoding, and is
-// kept from whatever would make it loop, print or allocate on a false length.
+// rowDecoder turns row events into changes. go-mysql does the decoding. It trusts
+// its input, so the code here first rejects the kinds of damage that would make it
+// loop forever, print, or allocate memory for a false length.
 type rowDecoder struct {
 	wanted   func(table string) bool
 	parser   *replication.BinlogParser
@@ -37,34 +38,42 @@ type rowDecoder struct {
 }
 
 func newRowDecoder(wanted func(string) bool) *rowDecoder {
-	d := &rowDecoder{wanted: wanted, parser: replication.NewBinlogParser(), tables: map[uint64]table{}}
+	d := &rowDecoder{
+		wanted: wanted,
+		parser: replication.NewBinlogParser(),
+		tables: map[uint64]table{},
+	}
 	d.parser.SetTimestampStringLocation(time.UTC)
 	d.parser.SetTableMapOptionalMetaDecodeFunc(func([]byte) error { return nil })
 	d.parser.SetRowsEventDecodeFunc(d.decodeRows)
 	return d
 }
 
-// parse hands go-mysql an event that it may keep.
+// parse runs go-mysql on an event, which must be a copy: it is changed, and go-mysql may keep it.
 func (d *rowDecoder) parse(e event) (parsed replication.Event, err error) {
 	defer func() {
 		if recover() != nil {
-			parsed, err = nil, errShort
+			parsed = nil
+			err = errShort
 		}
 	}()
-	le.PutUint32(e[sizeOffset:], uint32(len(e)))
+
+	le.PutUint32(e[sizeOffset:], uint32(len(e))) // the size in the header still counts the checksum
 	result, err := d.parser.Parse(slices.Clip(e))
 	if detail, ok := errors.AsType[*replication.EventError](err); ok {
-		// Its own text quotes the whole event.
+		// The text of an EventError quotes the whole event, so take only its cause.
 		return nil, fmt.Errorf("%.200s", xa.Printable(detail.Err))
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	return result.Event, nil
 }
 
-// describe passes on the format description, amended because events come here without checksums.
-func (d *rowDecoder) describe(e event) error {
-	if len(e) < minFormat {
+// readFormat gives go-mysql the format description, changed to say that events
+// have no checksums, since the framer has removed them.
+func (d *rowDecoder) readFormat(e event) error {
+	if len(e) < minFormatSize {
 		return errShort
 	}
 	e = bytes.Clone(e)
@@ -73,15 +82,16 @@ func (d *rowDecoder) describe(e event) error {
 	return err
 }
 
+// mapTable reads a table map event, which gives the columns for the row events that follow.
 func (d *rowDecoder) mapTable(e event) error {
 	e = bytes.Clone(e)
 	c := cursor{rest: e.body()}
 	id := c.fixed(tableIDSize)
 	c.take(2) // flags
 	database := c.take(c.fixed(1))
-	c.take(1)
+	c.take(1) // NUL
 	name := c.take(c.fixed(1))
-	c.take(1)
+	c.take(1) // NUL
 	types := c.take(c.packed())
 	c.take(c.packed())               // each type's parameters
 	c.take(uint64(len(types)+7) / 8) // which columns may be NULL
@@ -89,23 +99,32 @@ func (d *rowDecoder) mapTable(e event) error {
 	if c.short || len(types) == 0 || len(types) > maxColumns {
 		return errors.New("its columns are damaged")
 	}
+
 	t := table{name: string(database) + "." + string(name)}
-	if d.wanted(t.name) {
-		t.types = bytes.Clone(types)
-		for i, logged := range types {
-			types[i] = storedType(logged)
-		}
-		parsed, err := d.parse(e)
-		columns, ok := parsed.(*replication.TableMapEvent)
-		if !ok {
-			return err
-		}
-		columns.SignednessBitmap = signedness
-		// A partial update has a bit for each JSON column, which go-mysql counts here.
-		// It decodes no column past ColumnCount.
-		json := []byte{mysql.MYSQL_TYPE_JSON}
-		columns.ColumnType = slices.Concat(types, bytes.Repeat(json, bytes.Count(t.types, json)))
+	if !d.wanted(t.name) {
+		d.tables[id] = t
+		return nil
 	}
+
+	// types points into e, so this changes the event that go-mysql is about to see.
+	t.types = bytes.Clone(types)
+	for i, logged := range types {
+		types[i] = storedType(logged)
+	}
+	parsed, err := d.parse(e)
+	columns, ok := parsed.(*replication.TableMapEvent)
+	if !ok {
+		return err
+	}
+	columns.SignednessBitmap = signedness
+
+	// A partial update has a bit for each JSON column, and go-mysql counts those in
+	// ColumnType, where storedType has just turned them into BLOBs. Appending them
+	// restores the count and does no harm: no column past ColumnCount is decoded.
+	json := []byte{mysql.MYSQL_TYPE_JSON}
+	jsonColumns := bytes.Count(t.types, json)
+	columns.ColumnType = slices.Concat(types, bytes.Repeat(json, jsonColumns))
+
 	d.tables[id] = t
 	return nil
 }
@@ -113,7 +132,8 @@ func (d *rowDecoder) mapTable(e event) error {
 // findSignedness picks from a table map's optional fields the only one that changes a cell.
 func findSignedness(c *cursor) []byte {
 	for len(c.rest) > 0 {
-		field, value := c.fixed(1), c.take(c.packed())
+		field := c.fixed(1)
+		value := c.take(c.packed())
 		if field == uint64(replication.TABLE_MAP_OPT_META_SIGNEDNESS) {
 			return value
 		}
@@ -124,21 +144,25 @@ func findSignedness(c *cursor) []byte {
 // changes decodes a row event, if its table is wanted.
 func (d *rowDecoder) changes(e event) ([]xa.Change, error) {
 	c := cursor{rest: e.body()}
-	id, flags := c.fixed(tableIDSize), c.fixed(2)
+	id := c.fixed(tableIDSize)
+	flags := c.fixed(2)
 	t, mapped := d.tables[id]
 	if flags&replication.RowsEventStmtEndFlag != 0 {
 		clear(d.tables)
 	}
+
 	// A server may end a statement with an event that has no table and no rows.
-	const dummyID = 1<<(8*tableIDSize) - 1
+	// Its table id is all ones, in six bytes or in three.
+	isDummy := id == 1<<48-1 || id == 1<<24-1
 	switch {
 	case c.short:
 		return nil, errShort
-	case !mapped && id != dummyID && id != dummyID>>24:
+	case !mapped && !isDummy:
 		return nil, fmt.Errorf("table %d has no table map", id)
 	case t.types == nil:
 		return nil, nil
 	}
+
 	e, err := d.plainCopy(e)
 	if err != nil {
 		return nil, err
@@ -148,15 +172,18 @@ func (d *rowDecoder) changes(e event) ([]xa.Change, error) {
 	if !ok {
 		return nil, err
 	}
+
 	images := make([]xa.Row, len(rows.Rows))
 	for i := range images {
-		if images[i], err = d.row(t, rows, i); err != nil {
+		images[i], err = d.row(t, rows, i)
+		if err != nil {
 			return nil, err
 		}
 	}
 	return pairImages(t.name, e.kind(), images), nil
 }
 
+// pairImages makes changes of row images. An update takes two images: before and after.
 func pairImages(table string, kind replication.EventType, images []xa.Row) []xa.Change {
 	changes := make([]xa.Change, 0, len(images))
 	for i := 0; i < len(images); i++ {
@@ -167,7 +194,8 @@ func pairImages(table string, kind replication.EventType, images []xa.Row) []xa.
 		case replication.DELETE_ROWS_EVENTv1, replication.DELETE_ROWS_EVENTv2:
 			change.Before = images[i]
 		default:
-			change.Before, change.After = images[i], images[i+1]
+			change.Before = images[i]
+			change.After = images[i+1]
 			i++
 		}
 		changes = append(changes, change)
@@ -184,10 +212,13 @@ func (d *rowDecoder) decodeRows(rows *replication.RowsEvent, body []byte) error 
 	if rows.ColumnCount > rows.Table.ColumnCount {
 		return errRowImage
 	}
-	// An image without columns takes no bytes, so there would be no end of them.
-	if start < len(body) && !anyColumn(rows.ColumnBitmap1, rows.ColumnCount) && !anyColumn(rows.ColumnBitmap2, rows.ColumnCount) {
+
+	// An image without columns takes no bytes, so go-mysql would never reach the end of the event.
+	hasColumns := anyColumn(rows.ColumnBitmap1, rows.ColumnCount) || anyColumn(rows.ColumnBitmap2, rows.ColumnCount)
+	if start < len(body) && !hasColumns {
 		return errRowImage
 	}
+
 	if rows.DecodeData(start, body) != nil {
 		return errRowImage
 	}
@@ -209,19 +240,25 @@ func (d *rowDecoder) plainCopy(e event) (event, error) {
 	if kind < replication.MARIADB_WRITE_ROWS_COMPRESSED_EVENT_V1 {
 		return bytes.Clone(e), nil
 	}
-	kind -= replication.MARIADB_WRITE_ROWS_COMPRESSED_EVENT_V1 - replication.WRITE_ROWS_EVENTv1
+
+	// The three compressed types are numbered in the same order as the plain ones.
+	plainKind := kind - replication.MARIADB_WRITE_ROWS_COMPRESSED_EVENT_V1 + replication.WRITE_ROWS_EVENTv1
+
+	// Only the row images are compressed.
 	c := cursor{rest: e.body()}
-	c.take(tableIDSize + 2)
-	bitmap := (c.packed() + 7) / 8
-	c.take(bitmap)
-	if kind == replication.UPDATE_ROWS_EVENTv1 {
-		c.take(bitmap)
+	c.take(tableIDSize + 2) // table and flags
+	bitmapSize := (c.packed() + 7) / 8
+	c.take(bitmapSize)
+	if plainKind == replication.UPDATE_ROWS_EVENTv1 {
+		c.take(bitmapSize)
 	}
 	images, err := d.inflater.inflate(c.rest)
 	if err != nil {
 		return nil, err
 	}
-	plain := slices.Concat(e[:len(e)-len(c.rest)], images)
-	plain[typeOffset] = byte(kind)
+
+	beforeImages := e[:len(e)-len(c.rest)]
+	plain := slices.Concat(beforeImages, images)
+	plain[typeOffset] = byte(plainKind)
 	return plain, nil
 }

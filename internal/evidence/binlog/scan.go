@@ -1,7 +1,6 @@
 package binlog
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -23,61 +22,92 @@ type scanner struct {
 	file     Outline
 }
 
+// run reads the whole file. An I/O error takes precedence over anything that it made the file look like.
 func (s *scanner) run() error {
+	err := s.readEvents()
+	if ioErr := s.frames.ioError(); ioErr != nil {
+		return ioErr
+	}
+	return err
+}
+
+func (s *scanner) readEvents() error {
 	err := s.frames.open()
-	if errors.Is(err, errCut) {
+	if errors.Is(err, errTruncated) {
 		s.file.Torn = true
-		return s.frames.failure()
+		return nil
 	}
-	for more := err == nil; more; {
-		more, err = s.step()
+	if err != nil {
+		return err
 	}
-	return cmp.Or(s.frames.failure(), err)
+
+	for {
+		more, err := s.step()
+		if err != nil || !more {
+			return err
+		}
+	}
 }
 
 // step reads one event, and reports whether there may be another.
 func (s *scanner) step() (more bool, err error) {
 	s.groups.at.Offset = s.frames.offset
 	e, err := s.frames.next()
-	switch {
-	case err == nil:
-	case errors.Is(err, io.EOF):
-		s.file.Torn = s.groups.unfinished()
-		return false, nil
-	case errors.Is(err, errCut):
-		s.file.Torn = true
-		return false, nil
-	default:
-		s.frames.skip(1)
-		return s.survive(err, s.frames.inUse || errors.Is(err, errOverrun)), nil
+	if err != nil {
+		return s.noEvent(err), nil
 	}
+
 	kind := e.kind()
-	// A server marks the event as ignorable when it sends the file in plain.
-	if kind == replication.MARIADB_START_ENCRYPTION_EVENT && s.groups.state == between && !e.has(replication.LOG_EVENT_IGNORABLE_F) {
-		return false, errEncrypted
+	if kind == replication.MARIADB_START_ENCRYPTION_EVENT && s.groups.state == between {
+		// A server marks the event as ignorable when it sends the file decrypted.
+		if !e.has(replication.LOG_EVENT_IGNORABLE_F) {
+			return false, errEncrypted
+		}
 	}
+
 	if err := s.decode(e); err != nil {
+		damage := fmt.Errorf("an event of type %d cannot be decoded: %w", kind, err)
 		// A crash does not leave a good checksum on a bad event.
 		mayBeTorn := s.frames.inUse && !s.frames.checksums
-		return s.survive(fmt.Errorf("an event of type %d cannot be decoded: %w", kind, err), mayBeTorn), nil
+		return s.skipDamage(damage, mayBeTorn), nil
 	}
 	return true, nil
 }
 
-// survive judges damage by what follows it, and reports whether reading can go on.
-func (s *scanner) survive(damage error, mayBeTorn bool) bool {
-	found := s.frames.resume()
+// noEvent handles an error of the framer, and reports whether reading can go on.
+func (s *scanner) noEvent(err error) bool {
 	switch {
-	case s.frames.failure() != nil:
+	case errors.Is(err, io.EOF):
+		s.file.Torn = s.groups.unfinished()
 		return false
-	case !found && mayBeTorn:
+	case errors.Is(err, errTruncated):
+		s.file.Torn = true
+		return false
+	default:
+		s.frames.skip(1)
+		mayBeTorn := s.frames.inUse || errors.Is(err, errOverrun)
+		return s.skipDamage(err, mayBeTorn)
+	}
+}
+
+// skipDamage looks for a valid event after damage, and reports whether reading
+// can go on. The damage is a flaw, unless a crash may have caused it and nothing
+// valid follows: then the file is merely torn.
+func (s *scanner) skipDamage(damage error, mayBeTorn bool) bool {
+	found := s.frames.resync()
+	if s.frames.ioError() != nil {
+		return false
+	}
+	if !found && mayBeTorn {
 		s.file.Torn = true
 		return false
 	}
-	s.groups.lose(damage.Error())
-	return found && s.frames.described
+
+	s.groups.reportDamage(damage.Error())
+	return found && s.frames.hasFormat
 }
 
+// decode tells the grammar and the outline what an event means.
 func (s *scanner) decode(e event) error {
 	switch e.kind() {
 	case replication.GTID_EVENT, replication.GTID_TAGGED_LOG_EVENT, replication.ANONYMOUS_GTID_EVENT:
@@ -104,7 +134,7 @@ func (s *scanner) decode(e event) error {
 		replication.MARIADB_DELETE_ROWS_COMPRESSED_EVENT_V1, replication.PARTIAL_UPDATE_ROWS_EVENT:
 		if s.groups.admitRows() && s.rows != nil {
 			changes, err := s.rows.changes(e)
-			s.groups.change(changes)
+			s.groups.addChanges(changes)
 			return err
 		}
 	case replication.TRANSACTION_PAYLOAD_EVENT:
@@ -115,23 +145,25 @@ func (s *scanner) decode(e event) error {
 		s.groups.incident()
 	case replication.ROTATE_EVENT, replication.STOP_EVENT:
 		s.groups.interrupt("the server closed the file")
-		s.file.close(e)
+		s.file.readClosingEvent(e)
 	case replication.FORMAT_DESCRIPTION_EVENT:
-		s.file.describe(e)
+		s.file.readFormat(e)
 		if s.rows != nil {
-			return s.rows.describe(e)
+			return s.rows.readFormat(e)
 		}
 	case replication.PREVIOUS_GTIDS_EVENT:
 		previous, err := decodePrevious(e.body())
 		s.file.setPrevious(previous)
-		s.groups.headed = true
+		s.groups.hasGTIDs = true
 		return err
 	case replication.MARIADB_GTID_LIST_EVENT:
-		s.file.Earlier, s.groups.headed = decodeGTIDList(e.body()), true
+		s.file.Earlier = decodeGTIDList(e.body())
+		s.groups.hasGTIDs = true
 	case replication.ROWS_QUERY_EVENT, replication.MARIADB_ANNOTATE_ROWS_EVENT, replication.MARIADB_BINLOG_CHECKPOINT_EVENT,
 		replication.BEGIN_LOAD_QUERY_EVENT, replication.APPEND_BLOCK_EVENT, replication.DELETE_FILE_EVENT,
 		replication.TRANSACTION_CONTEXT_EVENT, replication.VIEW_CHANGE_EVENT, replication.IGNORABLE_EVENT,
 		replication.HEARTBEAT_EVENT, replication.HEARTBEAT_LOG_EVENT_V2:
+		// These say nothing about where a group starts or how it ends.
 	default:
 		if !e.has(replication.LOG_EVENT_IGNORABLE_F) {
 			return errors.New("the type is unknown")
@@ -152,16 +184,18 @@ func (s *scanner) mariadbGTID(e event) error {
 	return nil
 }
 
+// prepare reads an XA_PREPARE event, which MySQL also writes for XA COMMIT ONE PHASE.
 func (s *scanner) prepare(e event) error {
 	c := cursor{rest: e.body()}
 	verb := xa.Prepare
-	if c.fixed(1) != 0 {
+	if onePhase := c.fixed(1); onePhase != 0 {
 		verb = xa.OnePhase
 	}
 	xid, err := readXID(&c, 4)
 	if err != nil {
 		return err
 	}
+
 	if s.mayBeZeroFilled(e) && !xid.is(s.groups.group.XID) {
 		return errZeroFilled
 	}
@@ -171,7 +205,8 @@ func (s *scanner) prepare(e event) error {
 
 var errZeroFilled = errors.New("it ends in zeros")
 
-// mayBeZeroFilled reports whether a crash may have replaced the end of e unnoticed.
+// mayBeZeroFilled reports whether a crash may have left zeros in place of the end
+// of e, in a file that has no checksums to show it.
 func (s *scanner) mayBeZeroFilled(e event) bool {
 	return !s.frames.checksums && s.frames.inUse && e[len(e)-1] == 0
 }

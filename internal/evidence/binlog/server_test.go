@@ -13,6 +13,7 @@ import (
 	"github.com/go-sql-driver/mysql"
 
 	"github.com/xachaos/xachaos/internal/host/provision"
+	"github.com/xachaos/xachaos/internal/testing/need"
 )
 
 // server is a real server that writes fixtures. It listens only on a unix socket.
@@ -27,6 +28,7 @@ type server struct {
 
 func newServer(t *testing.T, name, uuid string) *server {
 	t.Helper()
+	need.Servers(t)
 	install, err := provision.Resolve(t.Context(), name, nil)
 	must(t, err)
 	// A socket's path must be shorter than t.TempDir may be.

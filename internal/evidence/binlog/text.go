@@ -17,80 +17,89 @@ const delimiter = "/*!*/;"
 
 const noBreakSpace = "\u00a0"
 
-// expectation is what the lines under the last heading may hold.
-type expectation int
-
-const (
-	nothing expectation = iota
-	statementNext
-	statementRest // users' SQL, which may look like anything
-	mysqlGTID
-	mysqlGTIDSet
-	mariadbOpening
-	mariadbGTIDList
-	ignoredType
-	warning
-)
-
 // textScanner feeds the grammar from what mysqlbinlog or mariadb-binlog printed.
+// Each event there is a line "# at OFFSET", a heading, and lines of content.
 type textScanner struct {
 	Visitor
-	first   string
-	files   int
-	file    Outline
-	groups  grammar
-	started bool // file has had an event
-	ended   bool // the tool's closing lines have come
+	firstName string // of the first file in the text
+	files     int    // how many have been opened
+	file      Outline
+	groups    grammar
+	started   bool // there has been an event
+	ended     bool // the tool's closing lines have come
 
+	at         int64  // from the last "# at"
+	expectedAt uint32 // where the next event should start; 0 if unknown
+	skipped    bool   // the text leaves out events before the next heading
+
+	heading   heading // of the current event
 	expect    expectation
-	heading   heading
-	at        int64  // from the last "# at"
-	due       uint32 // where the next event should start; 0 if unknown
-	skipped   bool
-	timestamp uint32
-	// borrowed is set under a prepare's heading from mariadb-binlog in a file of MySQL.
-	borrowed bool
+	timestamp uint32 // from the last SET TIMESTAMP
+	// mayBeOnePhase is set if the current event is a prepare in a file of MySQL, as
+	// printed by mariadb-binlog. See heading.prepareVerb.
+	mayBeOnePhase bool
 }
 
 func scanText(r io.Reader, name string, v Visitor) error {
-	s := textScanner{Visitor: v, first: name}
-	s.open()
+	s := textScanner{Visitor: v, firstName: name}
+	s.openFile()
+
 	text := textfile.NewLineReader(r)
-	for line, ok := text.Next(); ok; line, ok = text.Next() {
+	for {
+		line, ok := text.Next()
+		if !ok {
+			break
+		}
 		if text.Unended && !bytes.HasSuffix(line, []byte(";")) {
-			break // it was cut, and a cut XID would name another branch
+			break // the last line was cut, and a cut XID would name another branch
 		}
-		if bytes.Contains(line, []byte(noBreakSpace)) { // as a chat or a web page leaves them
-			line = bytes.ReplaceAll(line, []byte(noBreakSpace), []byte(" "))
-		}
-		if err := s.line(bytes.TrimSpace(line)); err != nil {
+		if err := s.readLine(bytes.TrimSpace(plainSpaces(line))); err != nil {
 			return fmt.Errorf("%s, line %d: %w", name, text.Number, err)
 		}
 	}
 	if err := text.Err(); err != nil {
 		return fmt.Errorf("%s, line %d: %w", name, text.Number+1, err)
 	}
-	s.file.Torn = !s.ended && s.file.Next == "" && !s.file.Stopped
-	s.close()
+
+	complete := s.ended || s.file.Next != "" || s.file.Stopped
+	s.file.Torn = !complete
+	s.closeFile()
 	return nil
 }
 
-func (s *textScanner) open() {
-	name := following(s.first, s.files)
-	s.files++
-	s.file = Outline{BinlogFile: xa.BinlogFile{Name: name}}
-	s.groups = grammar{at: xa.Position{File: name}, onGroup: s.Group, onFlaw: s.garbled}
+// plainSpaces replaces the no-break spaces that text picks up in a chat or on a web page.
+func plainSpaces(text []byte) []byte {
+	if !bytes.Contains(text, []byte(noBreakSpace)) {
+		return text
+	}
+	return bytes.ReplaceAll(text, []byte(noBreakSpace), []byte(" "))
 }
 
-// garbled takes a broken group for a fault of the text, which no checksum protects, and not of the server.
-func (s *textScanner) garbled(xa.Flaw) { s.file.Resumes = max(s.at, 1) }
+func (s *textScanner) openFile() {
+	name := nameAfter(s.firstName, s.files)
+	s.files++
+	s.file = Outline{BinlogFile: xa.BinlogFile{Name: name}}
+	s.groups = grammar{
+		at:      xa.Position{File: name},
+		onGroup: s.Group,
+		// No checksum protects a text, so a broken group is blamed on the text and not on the server.
+		onFlaw: func(xa.Flaw) { s.noteGap() },
+	}
+}
 
-func (s *textScanner) close() {
-	s.file.Torn = s.file.Torn || s.groups.unfinished()
+func (s *textScanner) closeFile() {
+	if s.groups.unfinished() {
+		s.file.Torn = true
+	}
 	s.File(s.file)
 }
 
-func (s *textScanner) line(line []byte) error {
+// noteGap records that the text is incomplete before the current event.
+func (s *textScanner) noteGap() {
+	s.file.Resumes = max(s.at, 1) // 0 would mean that nothing is missing
+}
+
+func (s *textScanner) readLine(line []byte) error {
 	if s.expect == statementRest {
 		if bytes.HasSuffix(line, []byte(delimiter)) {
 			s.expect = nothing
@@ -99,13 +108,12 @@ func (s *textScanner) line(line []byte) error {
 	}
 	if digits, ok := cutPrefix(line, "# at "); ok {
 		if at, err := strconv.ParseInt(string(digits), 10, 64); err == nil {
-			s.skipped = s.skipped || (s.due != 0 && uint32(at) != s.due)
-			s.at, s.due, s.expect = at, 0, nothing
+			s.moveTo(at)
 			return nil
 		}
 	}
 	if h, ok := parseHeading(line); ok {
-		return s.event(h)
+		return s.readHeading(h)
 	}
 	if string(line) == "# End of log file" {
 		s.ended = true
@@ -114,57 +122,76 @@ func (s *textScanner) line(line []byte) error {
 	if len(line) == 0 {
 		return nil
 	}
-	return s.content(line)
+	return s.readContent(line)
 }
 
-// place notes where an event lies, and whether the text has left out any before it.
-func (s *textScanner) place(h heading) {
-	if string(h.kind) == "Start:" {
-		if s.started {
-			s.close()
-			s.open()
-		}
-	} else if s.skipped || !s.started {
-		s.file.Resumes = max(s.at, 1)
+// moveTo takes the offset of a line "# at".
+func (s *textScanner) moveTo(at int64) {
+	if s.expectedAt != 0 && uint32(at) != s.expectedAt {
+		s.skipped = true
+	}
+	s.at = at
+	s.expectedAt = 0
+	s.expect = nothing
+}
+
+// locate notes where an event lies, and whether the text has left out any before it.
+func (s *textScanner) locate(h heading) {
+	startsFile := string(h.kind) == "Start:"
+	if startsFile && s.started {
+		s.closeFile()
+		s.openFile()
+	}
+	followsGap := s.skipped || !s.started
+	if followsGap && !startsFile {
+		s.noteGap()
 		s.groups.reset(lost)
 	}
-	s.started, s.skipped, s.ended = true, false, false
-	s.groups.at.Offset, s.due = s.at, h.end
+
+	s.started = true
+	s.skipped = false
+	s.ended = false
+	s.groups.at.Offset = s.at
+	s.expectedAt = h.end
 	s.file.End = max(s.at, int64(h.end))
 }
 
-func (s *textScanner) event(h heading) error {
+// readHeading starts an event, and sets what the lines under it may hold.
+func (s *textScanner) readHeading(h heading) error {
 	kind := string(h.kind)
-	if s.expect = nothing; kind == "Rotate" && h.end == 0 {
-		return nil // a server made it up for a remote reader
+	s.expect = nothing
+	if kind == "Rotate" && h.end == 0 {
+		return nil // not in the file: a server made it up for a remote reader
 	}
 	if kind == "" && !s.started {
 		return errors.New("the event has no type: print the binlog again, without --hexdump")
 	}
-	s.place(h)
-	s.heading, s.borrowed = h, false
+	s.locate(h)
+	s.heading = h
+	s.mayBeOnePhase = false
+
 	switch kind {
-	case "Start:":
+	case "Start:": // binlog v 4, server v 5.7.29-log created 261220  1:30:22 at startup
 		_, version, _ := strings.Cut(string(h.detail), "server v ")
 		s.file.Server, _, _ = strings.Cut(version, " created ")
-		s.file.Startup, s.expect = strings.HasSuffix(version, "at startup"), warning
+		s.file.Startup = strings.HasSuffix(version, "at startup")
+		s.expect = inUseWarning
 	case "Previous-GTIDs":
-		s.groups.headed, s.expect = true, mysqlGTIDSet
-	case "Gtid":
-		s.groups.headed, s.file.Earlier, s.expect = true, []xa.GTID{}, mariadbGTIDList
+		s.groups.hasGTIDs = true
+		s.expect = mysqlGTIDSet
+	case "Gtid": // list [0-1-5,
+		s.groups.hasGTIDs = true
+		s.file.Earlier = []xa.GTID{}
+		s.expect = mariadbGTIDList
 		_, list := cutField(h.detail)
-		return s.content(list)
+		return s.readContent(list)
 	case "GTID", "Anonymous_GTID":
-		number, _ := cutField(h.detail)
-		gtid, mariadb := parseMariaDBGTID(number)
-		if s.expect = mariadbOpening; !mariadb {
-			gtid, s.expect = xa.GTID{}, mysqlGTID
-		}
-		s.groups.announce(gtid)
+		s.readGTIDHeading(h)
 	case "Ignorable":
 		s.expect = ignoredType
-	case "XID":
-		s.expect, s.borrowed = statementNext, s.file.Server != "" && !strings.Contains(s.file.Server, "MariaDB")
+	case "XID": // mariadb-binlog's word for an XA_PREPARE event
+		s.mayBeOnePhase = s.file.Server != "" && !strings.Contains(s.file.Server, "MariaDB")
+		s.expect = statementNext
 	case "Query", "Query_compressed", "Execute_load_query", "XA":
 		s.expect = statementNext
 	case "Xid":
@@ -175,10 +202,11 @@ func (s *textScanner) event(h heading) error {
 		s.groups.prelude()
 	case "Incident:", "Incident":
 		s.groups.incident()
-	case "Rotate":
+	case "Rotate": // to bin.000002  pos: 4
 		_, rest := cutField(h.detail)
 		next, _ := cutField(rest)
-		s.file.Next, s.file.Rotated = string(next), true
+		s.file.Next = string(next)
+		s.file.Rotated = true
 		s.groups.interrupt("the server closed the file")
 	case "Stop":
 		s.file.Stopped = true
@@ -189,70 +217,14 @@ func (s *textScanner) event(h heading) error {
 	return nil
 }
 
-// content reads a line under a heading.
-func (s *textScanner) content(line []byte) error {
-	switch s.expect {
-	case statementNext:
-		return s.statement(line)
-	case mariadbOpening:
-		if xid, ok := cutPrefix(bytes.TrimSuffix(line, []byte(delimiter)), "XA "); ok {
-			return s.groups.xaStatement(xid)
-		}
-		if string(line) == "START TRANSACTION" || string(line) == "BEGIN" {
-			s.groups.begin(xa.XID{})
-		}
-	case mysqlGTID:
-		if rest, ok := cutPrefix(line, "SET @@SESSION.GTID_NEXT= '"); ok {
-			text, _, _ := bytes.Cut(rest, []byte("'"))
-			if set := parseGTIDSet(string(text)); len(set) == 1 {
-				s.groups.group.GTID = xa.GTID{Source: set[0].Source, Sequence: set[0].First}
-			}
-		}
-	case mysqlGTIDSet:
-		if line[0] == '#' && len(s.file.Previous) < mostEarlier {
-			s.file.setPrevious(append(append([]xa.GTIDRange{}, s.file.Previous...), parseGTIDSet(string(line))...))
-		}
-	case mariadbGTIDList:
-		if gtid, ok := parseMariaDBGTID(line); ok && len(s.file.Earlier) < mostEarlier {
-			s.file.Earlier = append(s.file.Earlier, gtid)
-		}
-	case ignoredType:
-		if bytes.Contains(line, []byte("(MySQL Gtid)")) || bytes.Contains(line, []byte("(MySQL Anonymous_Gtid)")) {
-			s.groups.announce(xa.GTID{})
-		}
-	case warning:
-		s.file.InUse = s.file.InUse || bytes.HasPrefix(line, []byte("# Warning: this binlog is either in use"))
-	case nothing, statementRest:
+// readGTIDHeading starts a group. MariaDB's GTID is in the heading, and MySQL's on a line below it.
+func (s *textScanner) readGTIDHeading(h heading) {
+	first, _ := cutField(h.detail)
+	if gtid, ok := parseMariaDBGTID(first); ok {
+		s.expect = mariadbOpening
+		s.groups.announce(gtid)
+		return
 	}
-	return nil
-}
-
-// mostEarlier bounds the GTIDs that are kept of a file's heading.
-const mostEarlier = 2000
-
-// statement reads the first line of an event's SQL. The tool's own settings come before it, each with its delimiter.
-func (s *textScanner) statement(line []byte) error {
-	if setting, ok := bytes.CutSuffix(line, []byte(delimiter)); ok {
-		if value, ok := cutPrefix(setting, "SET TIMESTAMP="); ok {
-			seconds, _, _ := bytes.Cut(value, []byte("."))
-			timestamp, _ := strconv.ParseUint(string(seconds), 10, 32) // a wrong one only leaves a prepare vague
-			s.timestamp = uint32(timestamp)
-		}
-		if len(setting) == 0 {
-			s.expect = nothing
-		}
-		return nil
-	}
-	if text, ok := cutPrefix(line, "XA PREPARE "); ok && s.borrowed {
-		if xid, ok := parseXID(text, nil); ok {
-			verb, certain := s.heading.prepareVerb(xid, s.timestamp)
-			s.file.Vague, s.expect = s.file.Vague || !certain, nothing
-			s.groups.endBranch(verb, xid)
-			return nil
-		}
-	}
-	if s.expect = statementRest; bytes.HasPrefix(line, []byte("XA ")) {
-		s.expect = nothing
-	}
-	return s.groups.sql(line)
+	s.expect = mysqlGTID
+	s.groups.announce(xa.GTID{})
 }

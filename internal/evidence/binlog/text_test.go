@@ -13,6 +13,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/evidence/binlog"
 	"github.com/xachaos/xachaos/internal/host/provision"
+	"github.com/xachaos/xachaos/internal/testing/need"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -39,6 +40,7 @@ func surveyOf(t *testing.T, data []byte, name string) (s survey) {
 // printed runs a vendor's tool.
 func printed(tb testing.TB, tool string, args ...string) []byte {
 	tb.Helper()
+	need.Servers(tb)
 	resolved, err := provision.ResolveTool(tb.Context(), tool, nil)
 	must(tb, err)
 	argv := slices.Concat(resolved.Argv, []string{"--no-defaults"}, args)

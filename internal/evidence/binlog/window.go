@@ -27,8 +27,8 @@ func (w *window) peek(n int) []byte {
 	return w.ahead[:n:n]
 }
 
-// fill grows the buffer only when it is full, so a false length costs no more
-// than the bytes that are really there.
+// fill reads until n bytes lie ahead. It grows the buffer only when that is full,
+// so a false length costs no more memory than the bytes that are really there.
 func (w *window) fill(n int) {
 	if w.err != nil {
 		return
@@ -40,9 +40,9 @@ func (w *window) fill(n int) {
 			copy(grown, w.buffer)
 			w.buffer = grown
 		}
-		var read int
-		read, w.err = w.source.Read(w.buffer[have:])
+		read, err := w.source.Read(w.buffer[have:])
 		have += read
+		w.err = err
 	}
 	w.ahead = w.buffer[:have]
 }
@@ -53,8 +53,8 @@ func (w *window) skip(n int) {
 	w.offset += int64(n)
 }
 
-// failure returns the stream's error, unless that is its plain end.
-func (w *window) failure() error {
+// ioError returns the stream's error, unless that is io.EOF.
+func (w *window) ioError() error {
 	if errors.Is(w.err, io.EOF) {
 		return nil
 	}
