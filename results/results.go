@@ -4,6 +4,7 @@ package results
 import (
 	"encoding/json"
 	"io"
+	"maps"
 	"slices"
 
 	"github.com/xachaos/xachaos/xa"
@@ -183,11 +184,23 @@ type Change struct {
 	Blame xa.Blame `json:"blame,omitempty"`
 }
 
-// Kinds returns the kinds of the findings, each once, by rank.
+// Kinds returns the kinds of the findings, each once, by rank. Kinds that this
+// release does not know come last, in alphabetical order.
 func (r *Result) Kinds() []xa.Kind {
-	return slices.DeleteFunc(xa.Kinds(), func(kind xa.Kind) bool {
-		return !slices.ContainsFunc(r.Findings, func(f xa.Finding) bool { return f.Kind == kind })
-	})
+	found := map[xa.Kind]bool{}
+	for _, finding := range r.Findings {
+		found[finding.Kind] = true
+	}
+
+	kinds := []xa.Kind{}
+	for _, kind := range xa.Kinds() {
+		if found[kind] {
+			kinds = append(kinds, kind)
+			delete(found, kind)
+		}
+	}
+	unknown := slices.Sorted(maps.Keys(found))
+	return append(kinds, unknown...)
 }
 
 // LandedIn counts the landings of a fault that met a branch in a phase.

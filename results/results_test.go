@@ -57,3 +57,18 @@ func TestDocumentKeepsTheContract(t *testing.T) {
 		}
 	}
 }
+
+func TestAKindFromALaterReleaseIsAViolationAndRanksLast(t *testing.T) {
+	result := results.Result{Findings: []xa.Finding{{Kind: "server-melted"}}}
+	result.Conclude(nil)
+	if result.Verdict != results.Violation || result.ExitCode() != 1 {
+		t.Errorf("got %s with exit code %d", result.Verdict, result.ExitCode())
+	}
+
+	result.Findings = []xa.Finding{{Kind: "server-melted"}, {Kind: xa.Nonconforming}, {Kind: "disk-ate-it"}, {Kind: xa.CommitLost}, {Kind: "server-melted"}}
+	result.Conclude([]xa.Kind{"server-melted"})
+	const want = "5 findings: commit-lost, nonconforming, disk-ate-it, server-melted."
+	if result.Summary != want || !result.Expect.Met {
+		t.Errorf("got %q and %+v, want %q and a met expectation", result.Summary, result.Expect, want)
+	}
+}

@@ -60,8 +60,16 @@ func Compare(result, baseline *results.Result) {
 	order := []results.ChangeStatus{results.New, results.Known, results.Gone, results.Unproven}
 	slices.SortFunc(result.Baseline, func(a, b results.Change) int {
 		return cmp.Or(slices.Index(order, a.Status)-slices.Index(order, b.Status), cmp.Compare(a.Server, b.Server),
-			a.Kind.Rank()-b.Kind.Rank(), cmp.Compare(fmt.Sprint(a), fmt.Sprint(b)))
+			rank(a.Kind)-rank(b.Kind), cmp.Compare(fmt.Sprint(a), fmt.Sprint(b)))
 	})
+}
+
+// rank is Kind.Rank, but puts the kinds that this release does not know last.
+func rank(kind xa.Kind) int {
+	if kind.Rank() < 0 {
+		return len(xa.Kinds())
+	}
+	return kind.Rank()
 }
 
 func label(s *server) string { return cmp.Or(s.name, "an unnamed server") }

@@ -164,3 +164,9 @@ func TestWhichServersAreCompared(t *testing.T) {
 		},
 	})
 }
+
+func TestAKindFromALaterReleaseIsListedLast(t *testing.T) {
+	compare(t, map[string]comparison{
+		"both are new": {run("a", 9), run("a", 9, "server-melted", lost), []string{"new a commit-lost 9/0", "new a server-melted 9/0"}, 1},
+	})
+}
