@@ -19,7 +19,18 @@ const (
 
 // Words returns the action as a sentence would start with it.
 func (a Action) Words() string {
-	return map[Action]string{Commit: "Commit", RollBack: "Roll back", CannotTell: "Cannot tell", Wait: "Wait"}[a]
+	switch a {
+	case Commit:
+		return "Commit"
+	case RollBack:
+		return "Roll back"
+	case CannotTell:
+		return "Cannot tell"
+	case Wait:
+		return "Wait"
+	default:
+		return ""
+	}
 }
 
 // Repair is advice on one prepared branch or finding. xachaos never carries it out.

@@ -37,7 +37,8 @@ type Result struct {
 	Seed     uint64 `json:"seed"`
 	// Command repeats the run.
 	Command []string `json:"command,omitempty"`
-	// Dir is a run's directory, relative to its suite's. It is set in Runs only.
+	// Dir is, in Runs, a run's directory relative to its suite's. In a result that package xachaos
+	// returns, it is the directory that has the reports. At the top of a stored document it is absent.
 	Dir string `json:"dir,omitempty"`
 	// Cell places a run in its suite's grid.
 	Cell        Cell `json:"cell,omitzero"`
@@ -57,7 +58,7 @@ type Result struct {
 	Expect *Expectation `json:"expect,omitempty"`
 	// Repairs is an audit's advice.
 	Repairs []Repair `json:"repairs,omitempty"`
-	// Baseline is set if the run was held against an earlier result.
+	// Baseline is set if the run was compared with an earlier result.
 	Baseline []Change `json:"baseline,omitzero"`
 	Runs     []Result `json:"runs,omitempty"`
 }
@@ -68,49 +69,6 @@ type Server struct {
 	Product string `json:"product,omitempty"`
 	Version string `json:"version,omitempty"`
 	Banner  string `json:"banner,omitempty"`
-}
-
-// Stats counts what a run did.
-type Stats struct {
-	// Committed, Failed and Unknown count transfers by what their clients were told.
-	// Failed includes the deliberate rollbacks. In a script, Committed counts acknowledged commits.
-	Committed    int64 `json:"committed"`
-	Failed       int64 `json:"failed"`
-	Unknown      int64 `json:"unknown"`
-	Reads        int64 `json:"reads"`
-	FaultsLanded int   `json:"faults_landed"`
-	FaultsMissed int   `json:"faults_missed"`
-	Rounds       int   `json:"rounds"`
-	// RoundsPruned counts the clean rounds whose evidence was dropped to stay within the disk budget.
-	RoundsPruned int `json:"rounds_pruned,omitempty"`
-	// Seconds is the whole run. SetupSeconds and RebuildSeconds are the parts spent building the cluster and broken shards.
-	Seconds        float64 `json:"seconds"`
-	SetupSeconds   float64 `json:"setup_seconds"`
-	RebuildSeconds float64 `json:"rebuild_seconds"`
-}
-
-// Add adds other to s.
-func (s *Stats) Add(other Stats) {
-	s.Committed += other.Committed
-	s.Failed += other.Failed
-	s.Unknown += other.Unknown
-	s.Reads += other.Reads
-	s.FaultsLanded += other.FaultsLanded
-	s.FaultsMissed += other.FaultsMissed
-	s.Rounds += other.Rounds
-	s.RoundsPruned += other.RoundsPruned
-	s.Seconds += other.Seconds
-	s.SetupSeconds += other.SetupSeconds
-	s.RebuildSeconds += other.RebuildSeconds
-}
-
-// FaultCount says how one fault fared.
-type FaultCount struct {
-	Name   string `json:"name"`
-	Landed int    `json:"landed"`
-	Missed int    `json:"missed"`
-	// Phases counts, for each phase, the landings that met a branch in it.
-	Phases map[xa.Phase]int `json:"phases,omitempty"`
 }
 
 // Cell is a place in a grid.
@@ -149,41 +107,6 @@ type Expectation struct {
 	Runs []string `json:"runs,omitempty"`
 }
 
-// ChangeStatus says how a class of findings compares with a baseline.
-type ChangeStatus string
-
-// The statuses. Unproven means absent, but after too few faults to say that it is Gone.
-const (
-	New      ChangeStatus = "new"
-	Known    ChangeStatus = "known"
-	Gone     ChangeStatus = "gone"
-	Unproven ChangeStatus = "unproven"
-)
-
-// Change is one class of findings, in a run and in its baseline.
-type Change struct {
-	Status    ChangeStatus `json:"status"`
-	Server    string       `json:"server"`
-	Kind      xa.Kind      `json:"kind"`
-	Case      string       `json:"case,omitempty"`
-	Fault     string       `json:"fault,omitempty"`
-	Replica   bool         `json:"replica,omitempty"`
-	Permitted bool         `json:"permitted,omitempty"`
-	// Before and Now count the findings.
-	Before int `json:"before"`
-	Now    int `json:"now"`
-	// Tried counts this run's chances to find it, in the scenarios where it has shown: landed faults, or plays of the case.
-	// Needed is how many make it Gone.
-	Tried  int `json:"tried"`
-	Needed int `json:"needed,omitempty"`
-	// Scenario is the script that Case belongs to.
-	Scenario string `json:"scenario,omitempty"`
-	// Symptom is the flaw of a malformed binlog, or what stopped a replica or a server.
-	Symptom string `json:"symptom,omitempty"`
-	// Blame is empty if it is the server's.
-	Blame xa.Blame `json:"blame,omitempty"`
-}
-
 // Kinds returns the kinds of the findings, each once, by rank. Kinds that this
 // release does not know come last, in alphabetical order.
 func (r *Result) Kinds() []xa.Kind {
@@ -211,41 +134,6 @@ func (r *Result) LandedIn(fault string, phase xa.Phase) int {
 		}
 	}
 	return 0
-}
-
-// ExitCode is 0 for Consistent, 1 for Violation and 3 for Inconclusive. With an
-// expectation, it is 0 if that was met and 1 if not. With a baseline, only new
-// findings count as a violation, and they fail an expectation too.
-func (r *Result) ExitCode() int {
-	fresh := slices.ContainsFunc(r.Baseline, func(change Change) bool { return change.Status == New })
-	switch {
-	case fresh, r.Expect != nil && !r.Expect.Met:
-		return 1
-	case r.Expect != nil && r.Expect.Runs == nil:
-		return 0
-	case r.Expect != nil:
-		return r.apartFrom(r.Expect.Runs).ExitCode()
-	case r.Verdict == Violation && r.Baseline == nil:
-		return 1
-	case r.Verdict == Inconclusive, len(r.Gaps) > 0:
-		return 3
-	default:
-		return 0
-	}
-}
-
-// apartFrom returns the sum of a suite without some of its runs.
-func (r *Result) apartFrom(dirs []string) *Result {
-	rest, theirs := &Result{Baseline: r.Baseline}, 0
-	for i := range r.Runs {
-		if theirs += len(r.Runs[i].Gaps); !slices.Contains(dirs, r.Runs[i].Dir) {
-			rest.Absorb(&r.Runs[i])
-		}
-	}
-	// The suite's own gaps, such as a missing part, come first.
-	rest.Gaps = append(rest.Gaps, r.Gaps[:max(0, len(r.Gaps)-theirs)]...)
-	rest.Conclude(nil)
-	return rest
 }
 
 // WriteJSON writes the document.

@@ -9,7 +9,8 @@ import (
 )
 
 func TestVerdictsAndExitCodes(t *testing.T) {
-	found, gaps := []xa.Finding{{Kind: xa.CommitLost}}, []xa.Gap{{Check: "faults"}}
+	found := []xa.Finding{{Kind: xa.CommitLost}}
+	gaps := []xa.Gap{{Check: "faults"}}
 	for name, test := range map[string]struct {
 		result  results.Result
 		expect  []xa.Kind
@@ -23,7 +24,8 @@ func TestVerdictsAndExitCodes(t *testing.T) {
 		"half as expected":         {results.Result{Findings: found}, []xa.Kind{xa.CommitLost, xa.PreparedLost}, results.Violation, 1},
 		"expected in vain":         {results.Result{}, []xa.Kind{xa.CommitLost}, results.Consistent, 1},
 	} {
-		if test.result.Conclude(test.expect); test.result.Verdict != test.verdict || test.result.ExitCode() != test.exit {
+		test.result.Conclude(test.expect)
+		if test.result.Verdict != test.verdict || test.result.ExitCode() != test.exit {
 			t.Errorf("%s: %s with exit code %d", name, test.result.Verdict, test.result.ExitCode())
 		}
 	}
@@ -36,7 +38,8 @@ func TestOneRunsExpectationDoesNotExcuseAnother(t *testing.T) {
 		sum.Absorb(&expected)
 		sum.Absorb(&other)
 		sum.Conclude(nil)
-		if sum.Expect = (&results.Expectation{Met: true, Runs: []string{"demo"}}); sum.ExitCode() != want {
+		sum.Expect = &results.Expectation{Met: true, Runs: []string{"demo"}}
+		if sum.ExitCode() != want {
 			t.Errorf("exit code %d, want %d", sum.ExitCode(), want)
 		}
 	}

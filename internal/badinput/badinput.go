@@ -7,9 +7,14 @@ import (
 	"fmt"
 )
 
+// Err is what errors.Is finds in each marked error. Its text is never shown.
+var Err = errors.New("bad input")
+
 type marked struct{ error }
 
 func (m marked) Unwrap() error { return m.error }
+
+func (marked) Is(target error) bool { return target == Err }
 
 // Mark returns err as a user's mistake, with the same text. It keeps nil.
 func Mark(err error) error {
@@ -23,4 +28,4 @@ func Mark(err error) error {
 func Errorf(format string, args ...any) error { return marked{fmt.Errorf(format, args...)} }
 
 // Is reports whether err is, or wraps, a user's mistake.
-func Is(err error) bool { return errors.As(err, new(marked)) }
+func Is(err error) bool { return errors.Is(err, Err) }

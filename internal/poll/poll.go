@@ -7,21 +7,29 @@ import (
 )
 
 const (
-	firstPause   = time.Millisecond
-	longestPause = 25 * time.Millisecond
+	firstPause = time.Millisecond
+	maxPause   = 25 * time.Millisecond
 )
 
-// Until calls done, ever less often, until it says yes or fails, or until the limit or ctx ends.
+// Until calls done, with growing pauses, until it returns true or an error. When the
+// limit passes or ctx ends first, it returns the context's error.
 func Until(ctx context.Context, limit time.Duration, done func(context.Context) (bool, error)) error {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	for pause := firstPause; ; pause = min(2*pause, longestPause) {
-		if ok, err := done(ctx); ok || err != nil {
+
+	pause := firstPause
+	for {
+		ok, err := done(ctx)
+		if err != nil {
 			return err
+		}
+		if ok {
+			return nil
 		}
 		if err := Sleep(ctx, pause); err != nil {
 			return err
 		}
+		pause = min(2*pause, maxPause)
 	}
 }
 

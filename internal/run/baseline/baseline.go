@@ -1,10 +1,10 @@
-// Package baseline holds a result against an earlier one.
+// Package baseline compares a result with an earlier one, so that a nightly run
+// fails only on findings that are new.
 package baseline
 
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -27,41 +27,63 @@ func Read(path string) (*results.Result, error) {
 	if result.Verdict == "" {
 		return nil, badinput.Errorf("%s is not a result document: it has no verdict", path)
 	}
-	return &result, rundir.CheckFormat(path, result.Format, results.Format)
+	if err := rundir.CheckFormat(path, result.Format, results.Format); err != nil {
+		return nil, err
+	}
+	return &result, nil
 }
 
 // Compare marks each finding of result as new or known, and lists the changes.
-// A note says which servers were held against each other, unless they have the same name.
+// A note says which servers were compared with each other, unless they have the same name.
 func Compare(result, baseline *results.Result) {
+	note := func(format string, args ...any) {
+		result.Notes = append(result.Notes, fmt.Sprintf(format, args...))
+	}
+	now := serversOf(result)
+	before := serversOf(baseline)
+
 	result.Baseline = []results.Change{}
-	now, before := serversOf(result), serversOf(baseline)
-	unused := slices.Clone(before)
-	for _, s := range now {
-		old := counterpart(s, now, before)
-		unused = slices.DeleteFunc(unused, func(other *server) bool { return other == old })
+	compared := map[*server]bool{}
+	for _, current := range now {
+		old := counterpart(current, now, before)
 		switch {
 		case old == nil:
+			note("the baseline has no counterpart of %s, so each finding on it is new", current.label())
 			old = new(server)
-			result.Notes = append(result.Notes, fmt.Sprintf("the baseline has no counterpart of %s, so each finding on it is new", label(s)))
-		case old.name != s.name:
-			result.Notes = append(result.Notes, fmt.Sprintf("%s is held against the baseline's %s", label(s), label(old)))
+		case old.name != current.name:
+			note("%s is held against the baseline's %s", current.label(), old.label())
 		}
-		result.Baseline = append(result.Baseline, compareRuns(s.name, s.runs, old.runs)...)
+		compared[old] = true
+
+		comparison := newComparison(current, old)
+		comparison.markFindings()
+		result.Baseline = append(result.Baseline, comparison.changes()...)
 	}
-	for _, old := range unused {
-		result.Notes = append(result.Notes, fmt.Sprintf("nothing here is held against the baseline's %s", label(old)))
+	for _, old := range before {
+		if !compared[old] {
+			note("nothing here is held against the baseline's %s", old.label())
+		}
 	}
+	slices.SortFunc(result.Baseline, compareChanges)
+
+	// A sum holds copies of its runs' findings, which lack the marks.
 	if len(result.Runs) > 0 {
 		result.Findings = []xa.Finding{}
 		for _, run := range result.Runs {
 			result.Findings = append(result.Findings, run.Findings...)
 		}
 	}
-	order := []results.ChangeStatus{results.New, results.Known, results.Gone, results.Unproven}
-	slices.SortFunc(result.Baseline, func(a, b results.Change) int {
-		return cmp.Or(slices.Index(order, a.Status)-slices.Index(order, b.Status), cmp.Compare(a.Server, b.Server),
-			rank(a.Kind)-rank(b.Kind), cmp.Compare(fmt.Sprint(a), fmt.Sprint(b)))
-	})
+}
+
+var statusOrder = []results.ChangeStatus{results.New, results.Known, results.Gone, results.Unproven}
+
+func compareChanges(a, b results.Change) int {
+	return cmp.Or(
+		cmp.Compare(slices.Index(statusOrder, a.Status), slices.Index(statusOrder, b.Status)),
+		cmp.Compare(a.Server, b.Server),
+		cmp.Compare(rank(a.Kind), rank(b.Kind)),
+		cmp.Compare(fmt.Sprint(a), fmt.Sprint(b)), // any stable order will do for the rest
+	)
 }
 
 // rank is Kind.Rank, but puts the kinds that this release does not know last.
@@ -70,44 +92,4 @@ func rank(kind xa.Kind) int {
 		return len(xa.Kinds())
 	}
 	return kind.Rank()
-}
-
-func label(s *server) string { return cmp.Or(s.name, "an unnamed server") }
-
-func compareRuns(server string, now, before []*results.Result) (changes []results.Change) {
-	seenNow, seenBefore := sightingsIn(now), sightingsIn(before)
-	for _, run := range now {
-		for i := range run.Findings {
-			f := &run.Findings[i]
-			if f.Baseline = string(results.Known); !seenBefore.know(classOf(run, f)) {
-				f.Baseline = string(results.New)
-			}
-		}
-	}
-	classes := maps.Clone(seenBefore)
-	maps.Copy(classes, seenNow)
-	for class := range classes {
-		// Only a scenario in which the class has shown is evidence of its absence.
-		scenarios := slices.AppendSeq(slices.Collect(maps.Keys(seenBefore[class])), maps.Keys(seenNow[class]))
-		scenarios = slices.Compact(slices.Sorted(slices.Values(scenarios)))
-		change := class
-		change.Server, change.Tried = server, chances(now, class, scenarios...)
-		change.Before, change.Now = seenBefore.total(class, scenarios).findings, seenNow.total(class, scenarios).findings
-		switch {
-		case !seenBefore.know(class):
-			change.Status = results.New
-		case change.Now > 0:
-			change.Status = results.Known
-		default:
-			if change.Tried > 0 { // the hit rate is that of the scenarios which ran again
-				scenarios = slices.DeleteFunc(scenarios, func(scenario string) bool { return chances(now, class, scenario) == 0 })
-			}
-			change.Needed = needed(class, seenBefore.total(class, scenarios).rounds, chances(before, class, scenarios...))
-			if change.Status = results.Unproven; change.Tried >= change.Needed {
-				change.Status = results.Gone
-			}
-		}
-		changes = append(changes, change)
-	}
-	return changes
 }

@@ -123,7 +123,8 @@ func TestDeathsAreToldApartByTheErrorLog(t *testing.T) {
 		"its last words": "",
 	} {
 		now := with(run("a", 1, xa.RestartFailed), func(f *xa.Finding) { f.Witnesses = []xa.Testimony{{Witness: xa.ErrorLogWitness, Says: log}} })
-		if baseline.Compare(&now, new(run("a", 1))); now.Baseline[0].Symptom != want {
+		baseline.Compare(&now, new(run("a", 1)))
+		if now.Baseline[0].Symptom != want {
 			t.Errorf("%q: got %q, want %q", log, now.Baseline[0].Symptom, want)
 		}
 	}

@@ -1,120 +1,111 @@
 package baseline
 
 import (
-	"math"
 	"slices"
 
+	"github.com/xachaos/xachaos/internal/inject/faultname"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
 
-// missChance is the highest chance of missing a bug that is still there at which it counts as gone.
-const missChance = 0.05
+// class is what must be equal for two findings to count as the same bug. It is a
+// change with no status, no server and no counts.
+type class results.Change
 
-// classOf returns what must be equal for two findings to count as the same bug.
-func classOf(run *results.Result, f *xa.Finding) results.Change {
-	class := results.Change{
-		Kind: f.Kind, Case: f.Case, Replica: slices.Contains(f.Traits, "replica"), Permitted: f.PermittedBy != "", Symptom: symptomOf(f),
+func classOf(run *results.Result, f *xa.Finding) class {
+	c := class{
+		Kind:      f.Kind,
+		Case:      f.Case,
+		Replica:   slices.Contains(f.Traits, "replica"),
+		Permitted: f.PermittedBy != "",
+		Symptom:   symptomOf(f),
 	}
 	if f.Case != "" {
-		class.Scenario = run.Scenario
+		c.Scenario = run.Scenario
 	}
 	if f.Fault != nil {
-		class.Fault = f.Fault.Name
+		c.Fault = f.Fault.Name
 	}
 	if f.Blame != xa.BlameServer {
-		class.Blame = f.Blame
+		c.Blame = f.Blame
 	}
-	return class
+	return c
 }
 
-// record is what one side of a comparison saw of a class in one scenario.
-type record struct {
+// count is how often one side of a comparison saw a class.
+type count struct {
 	findings int
 	// rounds counts the rounds with such a finding, as one fault may cause several.
 	rounds int
 }
 
-// sightings holds a record for each class, and for each scenario in which that showed.
-type sightings map[results.Change]map[string]record
+// sightings holds a count for each class, and for each scenario in which that class showed.
+type sightings map[class]map[string]count
 
 func sightingsIn(runs []*results.Result) sightings {
-	type inRound struct {
-		class results.Change
-		round int
-	}
 	all := sightings{}
 	for _, run := range runs {
-		counted := map[inRound]bool{}
-		for i := range run.Findings {
-			class := classOf(run, &run.Findings[i])
-			if all[class] == nil {
-				all[class] = map[string]record{}
-			}
-			seen := all[class][run.Scenario]
-			seen.findings++
-			if round := (inRound{class, run.Findings[i].Round}); !counted[round] {
-				counted[round] = true
-				seen.rounds++
-			}
-			all[class][run.Scenario] = seen
-		}
+		all.addRun(run)
 	}
 	return all
 }
 
-// plainKills lists the faults that another includes: whatever they have done to the bank is no news after it.
-var plainKills = map[string][]string{"power-loss": {"kill"}, "crash-point": {"kill", "kill-replica"}}
-
-// know reports whether a class has been seen, or one that implies it.
-func (s sightings) know(class results.Change) bool {
-	return s[class] != nil || (class.Case == "" && slices.ContainsFunc(plainKills[class.Fault], func(kill string) bool {
-		plain := class
-		plain.Fault = kill
-		return s[plain] != nil
-	}))
-}
-
-// total sums the records of a class in some scenarios.
-func (s sightings) total(class results.Change, scenarios []string) (sum record) {
-	for _, scenario := range scenarios {
-		sum.findings += s[class][scenario].findings
-		sum.rounds += s[class][scenario].rounds
+func (s sightings) addRun(run *results.Result) {
+	type classInRound struct {
+		class class
+		round int
 	}
-	return sum
+	counted := map[classInRound]bool{}
+
+	for i := range run.Findings {
+		finding := &run.Findings[i]
+		class := classOf(run, finding)
+		if s[class] == nil {
+			s[class] = map[string]count{}
+		}
+
+		seen := s[class][run.Scenario]
+		seen.findings++
+		key := classInRound{class: class, round: finding.Round}
+		if !counted[key] {
+			counted[key] = true
+			seen.rounds++
+		}
+		s[class][run.Scenario] = seen
+	}
 }
 
-// chances counts the opportunities that the runs of some scenarios gave a class to show.
-func chances(runs []*results.Result, class results.Change, scenarios ...string) (count int) {
-	for _, run := range runs {
-		switch {
-		case !slices.Contains(scenarios, run.Scenario):
-		case class.Case != "":
-			if slices.ContainsFunc(run.Cases, func(c results.Case) bool {
-				return c.Name == class.Case && (c.Status == results.Safe || c.Status == results.Found)
-			}) {
-				count++
-			}
-		case len(run.Cases) > 0:
-		case class.Fault == "":
-			count += run.Stats.Rounds
-		default:
-			for _, fault := range run.Faults {
-				if fault.Name == class.Fault {
-					count += fault.Landed
-				}
-			}
+// includedFaults lists, for a fault, the simpler faults that are part of it. A power loss
+// kills the server too, so a bug that is known after a kill is not new after a power loss.
+var includedFaults = map[string][]string{
+	faultname.PowerLoss:  {faultname.Kill},
+	faultname.CrashPoint: {faultname.Kill, faultname.KillReplica},
+}
+
+// covers reports whether a class has been seen, after its own fault or after one that this includes.
+func (s sightings) covers(c class) bool {
+	if s[c] != nil {
+		return true
+	}
+	if c.Case != "" {
+		return false // a script always plays the same fault
+	}
+	for _, fault := range includedFaults[c.Fault] {
+		simpler := c
+		simpler.Fault = fault
+		if s[simpler] != nil {
+			return true
 		}
 	}
-	return count
+	return false
 }
 
-// needed returns the chances after which a bug with the baseline's hit rate would have shown. A script needs one.
-func needed(class results.Change, hits, tried int) int {
-	if class.Case != "" {
-		return 1
+// total sums the counts of a class in some scenarios.
+func (s sightings) total(c class, scenarios []string) count {
+	var sum count
+	for _, scenario := range scenarios {
+		sum.findings += s[c][scenario].findings
+		sum.rounds += s[c][scenario].rounds
 	}
-	// One miss is added, so that a short lucky streak does not pass for certainty.
-	rate := float64(hits) / float64(max(tried, hits)+1)
-	return int(math.Ceil(math.Log(missChance) / math.Log(1-rate)))
+	return sum
 }

@@ -1,61 +1,81 @@
 package baseline
 
-import (
-	"slices"
+import "github.com/xachaos/xachaos/results"
 
-	"github.com/xachaos/xachaos/results"
-)
-
-// server is the single runs of a result that had one server.
+// server is those runs of a result that used one server.
 type server struct {
-	name, product string
-	runs          []*results.Result
+	name    string
+	product string
+	runs    []*results.Result
 }
 
-func serversOf(result *results.Result) (servers []*server) {
-	runs := []*results.Result{result}
-	if len(result.Runs) > 0 {
-		runs = nil
-		for i := range result.Runs {
-			runs = append(runs, &result.Runs[i])
-		}
+func (s *server) label() string {
+	if s.name == "" {
+		return "an unnamed server"
 	}
-	for _, run := range runs {
-		s := named(servers, run.Server.Name)
+	return s.name
+}
+
+// serversOf groups the runs of a result by server.
+func serversOf(result *results.Result) []*server {
+	var servers []*server
+	for _, run := range runsOf(result) {
+		s := findServer(servers, run.Server.Name)
 		if s == nil {
 			s = &server{name: run.Server.Name}
 			servers = append(servers, s)
 		}
+		s.runs = append(s.runs, run)
 		// A cell that could not start does not know its product.
-		if s.runs = append(s.runs, run); run.Server.Product != "" {
+		if run.Server.Product != "" {
 			s.product = run.Server.Product
 		}
 	}
 	return servers
 }
 
-func named(servers []*server, name string) *server {
-	if i := slices.IndexFunc(servers, func(s *server) bool { return s.name == name }); i >= 0 {
-		return servers[i]
+// runsOf returns the runs of a sum, or else the result itself.
+func runsOf(result *results.Result) []*results.Result {
+	if len(result.Runs) == 0 {
+		return []*results.Result{result}
+	}
+	var runs []*results.Result
+	for i := range result.Runs {
+		runs = append(runs, &result.Runs[i])
+	}
+	return runs
+}
+
+func findServer(servers []*server, name string) *server {
+	for _, s := range servers {
+		if s.name == name {
+			return s
+		}
 	}
 	return nil
 }
 
-// counterpart returns the server of the baseline to hold s against, or nil.
-// One product excuses another only where the user has set one server against one.
+// counterpart returns the server of the baseline to compare s with, or nil.
 func counterpart(s *server, now, before []*server) *server {
-	if namesake := named(before, s.name); namesake != nil {
-		return namesake
+	if sameName := findServer(before, s.name); sameName != nil {
+		return sameName
 	}
+	// With one server on each side the user clearly means these two, even if their products differ.
 	if len(now) == 1 && len(before) == 1 {
 		return before[0]
 	}
-	// Of several servers, only one that has left the suite can have been replaced by s.
-	kin := slices.DeleteFunc(slices.Clone(before), func(old *server) bool {
-		return old.product != s.product || (len(before) > 1 && named(now, old.name) != nil)
-	})
-	if len(kin) == 1 {
-		return kin[0]
+
+	// Otherwise s must be the successor of exactly one server of its product, as after an upgrade.
+	var predecessors []*server
+	for _, old := range before {
+		// Of several servers, only one that has left the suite can have been replaced by s.
+		replaceable := len(before) == 1 || findServer(now, old.name) == nil
+		if old.product == s.product && replaceable {
+			predecessors = append(predecessors, old)
+		}
+	}
+	if len(predecessors) == 1 {
+		return predecessors[0]
 	}
 	return nil
 }

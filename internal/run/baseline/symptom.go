@@ -2,13 +2,13 @@ package baseline
 
 import (
 	"regexp"
-	"slices"
 
 	"github.com/xachaos/xachaos/xa"
 )
 
-// causesOfDeath read an error log, the most telling first. They leave out line numbers and addresses, which differ between builds.
-var causesOfDeath = []struct {
+// crashSignatures are looked for in an error log, the most specific first. They leave
+// out line numbers and addresses, which differ between builds.
+var crashSignatures = []struct {
 	name    string
 	pattern *regexp.Regexp
 }{
@@ -28,18 +28,21 @@ func symptomOf(f *xa.Finding) string {
 			return f.Traits[0] // the checker names the flaw, or the applier's error, first
 		}
 	case xa.ServerCrashed, xa.RestartFailed:
-		if i := slices.IndexFunc(f.Witnesses, func(t xa.Testimony) bool { return t.Witness == xa.ErrorLogWitness }); i >= 0 {
-			return causeOfDeath(f.Kind, f.Witnesses[i].Says)
+		for _, testimony := range f.Witnesses {
+			if testimony.Witness == xa.ErrorLogWitness {
+				return crashSignature(f.Kind, testimony.Says)
+			}
 		}
 	default:
 	}
 	return ""
 }
 
-func causeOfDeath(kind xa.Kind, log string) string {
-	for _, cause := range causesOfDeath {
-		if match := cause.pattern.FindStringSubmatch(log); match != nil {
-			return cause.name + ":" + match[1]
+// crashSignature returns, for example, "assertion:trx0trx.cc" or "signal:11".
+func crashSignature(kind xa.Kind, log string) string {
+	for _, signature := range crashSignatures {
+		if match := signature.pattern.FindStringSubmatch(log); match != nil {
+			return signature.name + ":" + match[1]
 		}
 	}
 	if match := firstError.FindStringSubmatch(log); match != nil && kind == xa.RestartFailed {
