@@ -44,12 +44,12 @@ func TestTargets(t *testing.T) {
 func TestTargetErrorsGiveThePlaceAndNoValue(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                                                "f:1: no server is named",
-		"u:s3cret@db":                                     "f:1:1: want keys",
+		"u:s3cret@db":                                     "f:1:1: the list of servers: expected keys and values",
 		"password: s3cret":                                "f:1:1: a password does not belong",
 		"user: a\nprimarys: [u:s3cret@db]":                `f:2:1: unknown key "primarys": did you mean "primaries"?`,
 		"primaries:\n  - u:s3cret@db: 1":                  "f:2:5: unknown key",
-		"user: a\nuser: b":                                "f:2:1: the key user is given twice",
-		"primaries:\n  - dsn: [u:s3cret@db]":              "f:2:10: want one value",
+		"user: a\nuser: b":                                `f:2:1: the key "user" is given twice`,
+		"primaries:\n  - dsn: [u:s3cret@db]":              "f:2:10: dsn: expected a single value",
 		"user: a\nprimaries:\n  - dsn: *s3cret":           "f:3: not valid YAML",
 		"user: a\n\tprimaries: u:s3cret@db":               "f:2: not valid YAML",
 		"primaries: [" + strings.Repeat("a,", 1001) + "]": "f:1:2013: there are more servers than the limit",

@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/go-sql-driver/mysql"
 
+	"github.com/xachaos/xachaos/internal/inject/faultname"
 	"github.com/xachaos/xachaos/internal/mysql/dsn"
 	"github.com/xachaos/xachaos/nemesis"
+	"github.com/xachaos/xachaos/xa"
 )
 
 // Login says how to reach a server or a proxy.
@@ -59,7 +60,7 @@ func (s *Scenario) Connect(login Login) (*mysql.Config, error) {
 
 var withPassword = regexp.MustCompile(`^[^@]*:.*@`)
 
-func (l Login) check() error {
+func (l Login) checkNoPassword() error {
 	text := l.DSN
 	if _, rest, isURL := strings.Cut(text, "://"); isURL {
 		text = rest
@@ -76,58 +77,116 @@ func (s *Scenario) checkExternal() error {
 		return nil
 	case s.IsScript():
 		return errors.New("a script drops databases, so it cannot run on external servers")
-	case len(s.Server)+len(s.Set) > 0, s.ReplicaServer+s.Replication+s.BinlogFormat != "", s.Semisync, s.Appliers > 0:
+	case s.configuresServers():
 		return errors.New("external servers stay as they are: leave out server, set, replication, semisync, appliers and binlog-format")
 	case s.Shards != len(s.External):
 		return fmt.Errorf("external lists %d shards, not %d", len(s.External), s.Shards)
 	}
+
 	for i, shard := range s.External {
-		for j, remote := range shard.Members() {
-			err := remote.check()
-			for _, spec := range s.BankFaults() {
-				if err == nil {
-					err = remote.canTake(spec, j > 0)
-				}
-			}
-			if err != nil {
-				return fmt.Errorf("external, shard %d: %w", i+1, err)
-			}
+		if err := shard.check(s.BankFaults()); err != nil {
+			return fmt.Errorf("external, shard %d: %w", i+1, err)
 		}
 	}
 	return nil
 }
 
-func (r Remote) canTake(spec nemesis.Spec, replica bool) error {
-	switch needs := spec.Needs(); {
-	case needs.Disk, needs.Links, needs.Trace, needs.Signals, needs.GTID:
+// configuresServers reports whether the scenario has a key that is only for servers that xachaos starts.
+func (s *Scenario) configuresServers() bool {
+	choosesServers := len(s.Server) > 0 || s.ReplicaServer != ""
+	changesSettings := len(s.Set) > 0 || s.BinlogFormat != ""
+	changesReplication := s.Replication != "" || s.Semisync || s.Appliers > 0
+	return choosesServers || changesSettings || changesReplication
+}
+
+func (r RemoteShard) check(faults []nemesis.Spec) error {
+	if err := r.checkAs(xa.Primary, faults); err != nil {
+		return err
+	}
+	for _, replica := range r.Replicas {
+		if err := replica.checkAs(xa.Replica, faults); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r Remote) checkAs(role xa.Role, faults []nemesis.Spec) error {
+	if err := r.checkNoPassword(); err != nil {
+		return err
+	}
+	for _, spec := range faults {
+		if err := r.checkFault(role, spec); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// checkFault makes sure that the server has the command that a fault would run on it.
+func (r Remote) checkFault(role xa.Role, spec nemesis.Spec) error {
+	needs := spec.Needs()
+	if needs.Disk || needs.Links || needs.Trace || needs.Signals || needs.GTID {
 		return fmt.Errorf("the fault %s needs servers that xachaos has started", spec)
-	case !needs.Kills, needs.OnReplica != replica:
-		return nil
-	case spec.Name == "restart" && r.Stop == "":
-		return errors.New("the fault restart needs a stop command")
-	case spec.Name != "restart" && r.Kill == "":
-		return fmt.Errorf("the fault %s needs a kill command", spec)
-	default:
+	}
+
+	victim := xa.Primary
+	if needs.OnReplica {
+		victim = xa.Replica
+	}
+	if !needs.Kills || role != victim {
 		return nil
 	}
+
+	if spec.Name == faultname.Restart {
+		if r.Stop == "" {
+			return fmt.Errorf("the fault %s needs a stop command", faultname.Restart)
+		}
+		return nil
+	}
+	if r.Kill == "" {
+		return fmt.Errorf("the fault %s needs a kill command", spec)
+	}
+	return nil
 }
 
 func (s *Scenario) checkProxy() error {
 	p := s.Proxy
-	switch {
-	case p == nil:
+	if p == nil {
 		return nil
+	}
+
+	hasCommand := p.Command != ""
+	hasLogin := p.Login != Login{}
+	switch {
 	case s.IsScript(), s.Detach, s.Isolation != "":
 		return errors.New("a proxy runs its own sessions: it goes with none of steps, detach and isolation")
-	case (p.Command == "") == (p.Login == Login{}):
+	case hasCommand == hasLogin:
 		return errors.New("proxy needs either a command or a dsn")
-	case p.Command == "" && len(s.External) == 0:
+	case hasLogin && len(s.External) == 0:
 		return errors.New("a proxy that is already running needs its backends listed under external")
 	}
+
 	for _, spec := range s.BankFaults() {
-		if spec.Aim != "" || slices.Contains([]string{"kill-session", "failover"}, spec.Name) || (spec.Name == "kill-coordinator" && p.Command == "") {
+		if !p.allows(spec) {
 			return fmt.Errorf("the fault %s needs to see or steer the coordinator, which this proxy does not allow", spec)
 		}
 	}
-	return p.check()
+	return p.checkNoPassword()
+}
+
+// allows reports whether a fault works when the proxy is the coordinator. xachaos then sees
+// neither the XA phases nor the sessions, and can kill the proxy only if it started it.
+func (p *Proxy) allows(spec nemesis.Spec) bool {
+	if spec.Aim != "" {
+		return false
+	}
+	switch spec.Name {
+	case faultname.KillSession, faultname.Failover:
+		return false
+	case faultname.KillCoordinator:
+		return p.Command != ""
+	default:
+		return true
+	}
 }

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/inject/faultname"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -130,9 +131,27 @@ func TestSuiteEntriesAndFlagsOverlayTheirParent(t *testing.T) {
 	if err := members[0].Override("--set", "set", "X=3"); err != nil {
 		t.Fatal(err)
 	}
-	if a, b := members[0], members[1]; a.Clients != 5 || b.Clients != 3 ||
-		!cmp.Equal(a.Set, map[string]string{"x": "3", "y": "2"}) || !cmp.Equal(b.Set, map[string]string{"x": "1"}) {
+	a := members[0]
+	b := members[1]
+	if a.Clients != 5 || b.Clients != 3 ||
+		!cmp.Equal(a.Set, scenario.Settings{"x": "3", "y": "2"}) || !cmp.Equal(b.Set, scenario.Settings{"x": "1"}) {
 		t.Errorf("a: %+v\nb: %+v", a, b)
+	}
+}
+
+func TestANullInRowsIsSQLsNull(t *testing.T) {
+	s := must(scenario.Parse("f", []byte("steps: [{sql: x, rows: [[~, null, 'null', '']]}]")))
+	if diff := cmp.Diff([][]string{{xa.Null, xa.Null, "null", ""}}, *s.Steps[0].Rows); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestAReplicasFaultFindsItsNode(t *testing.T) {
+	s := must(scenario.Parse("f", []byte("{shards: 2, replicas: 2, sessions: {b: db2, c: db2-replica2}}")))
+	for session, want := range map[string]string{"a": "db1-replica", "b": "db2-replica", "c": "db2-replica2"} {
+		if got := s.Target(scenario.Step{Session: session, Fault: faultname.KillReplica}); got != want {
+			t.Errorf("session %s: got %s, want %s", session, got, want)
+		}
 	}
 }
 
@@ -141,7 +160,8 @@ func TestLooksLike(t *testing.T) {
 	if got := scenario.LooksLike(finding, "mysql"); len(got) != 1 || !strings.HasSuffix(got[0].URL, "109434") {
 		t.Errorf("got %v", got)
 	}
-	if finding.PermittedBy = "sync_binlog=0"; scenario.LooksLike(finding, "mysql") != nil {
+	finding.PermittedBy = "sync_binlog=0"
+	if scenario.LooksLike(finding, "mysql") != nil {
 		t.Error("a permitted loss looks like a bug")
 	}
 }

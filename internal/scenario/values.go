@@ -1,7 +1,6 @@
 package scenario
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -10,35 +9,35 @@ import (
 
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
 	"github.com/xachaos/xachaos/internal/text/english"
+	"github.com/xachaos/xachaos/internal/text/yamlfile"
 	"github.com/xachaos/xachaos/nemesis"
 	"github.com/xachaos/xachaos/xa"
 )
 
 // Position is a place in a scenario file.
-type Position struct{ Line, Col int }
+type Position = yamlfile.Position
 
 // List is a list that a file may also give as its only item.
-type List[T any] []T
+type List[T any] = yamlfile.List[T]
 
-// MarshalYAML writes a lone item bare.
-func (l List[T]) MarshalYAML() (any, error) {
-	if len(l) == 1 {
-		return l[0], nil
-	}
-	return []T(l), nil
+// Settings are server variables and their values.
+type Settings map[string]string
+
+// NormalizeKey takes a variable as a command line spells it, too: "--sync-binlog" is "sync_binlog".
+// It implements yamlfile.KeyNormalizer.
+func (Settings) NormalizeKey(key string) string {
+	return strings.ReplaceAll(strings.TrimLeft(key, "-"), "-", "_")
 }
-
-func (List[T]) takesLoneItem() {}
 
 // Duration is a time.Duration, written like 30s or 1h30m.
 type Duration time.Duration
 
-const longestDuration = 30 * 24 * time.Hour
+const maxDuration = 30 * 24 * time.Hour
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (d *Duration) UnmarshalText(text []byte) error {
 	parsed, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(string(text), " ", "")))
-	if err != nil || parsed <= 0 || parsed > longestDuration {
+	if err != nil || parsed <= 0 || parsed > maxDuration {
 		return fmt.Errorf("%q is not a duration of up to 30 days: write it like 500ms, 30s or 1h30m", text)
 	}
 	*d = Duration(parsed)
@@ -53,22 +52,16 @@ type Kind xa.Kind
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (k *Kind) UnmarshalText(text []byte) error {
-	if *k = Kind(strings.ToLower(string(text))); xa.Kind(*k).Rank() < 0 {
-		return english.Unknown("finding kind", string(text), english.Names(xa.Kinds()))
+	kind := xa.Kind(strings.ToLower(string(text)))
+	if !slices.Contains(xa.Kinds(), kind) {
+		return english.Unknown("finding kind", string(text), k.Enum())
 	}
+	*k = Kind(kind)
 	return nil
 }
 
-// Expected returns the kinds that the scenario expects.
-func (s *Scenario) Expected() []xa.Kind {
-	var kinds []xa.Kind
-	for _, kind := range s.Expect {
-		if !slices.Contains(kinds, xa.Kind(kind)) {
-			kinds = append(kinds, xa.Kind(kind))
-		}
-	}
-	return kinds
-}
+// Enum implements yamlfile.Enumerator.
+func (Kind) Enum() []string { return english.Names(xa.Kinds()) }
 
 // Fault is the text of a valid nemesis.Spec, or NoFault.
 type Fault string
@@ -83,8 +76,11 @@ func (f *Fault) UnmarshalText(text []byte) error {
 		return nil
 	}
 	spec, err := nemesis.Parse(string(text))
+	if err != nil {
+		return err
+	}
 	*f = Fault(spec.String())
-	return err
+	return nil
 }
 
 // Spec returns the parsed fault.
@@ -99,8 +95,11 @@ type Place string
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (p *Place) UnmarshalText(text []byte) error {
 	trap, err := crashpoint.Parse(string(text))
+	if err != nil {
+		return err
+	}
 	*p = Place(trap.Name)
-	return err
+	return nil
 }
 
 // Want is an acceptable outcome of a statement: one of the constants, or an error number.
@@ -116,11 +115,19 @@ const (
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (w *Want) UnmarshalText(text []byte) error {
-	*w = Want(strings.ToLower(string(text)))
-	if code, err := strconv.ParseUint(string(text), 10, 16); err == nil && code > 0 {
-		*w = Want(strconv.FormatUint(code, 10))
-	} else if !slices.Contains([]Want{WantOK, WantError, WantLost, WantAny}, *w) {
-		return errors.New(strconv.Quote(string(text)) + " is none of ok, error, lost, any or an error number")
+	number, err := strconv.ParseUint(string(text), 10, 16)
+	if err == nil && number > 0 {
+		*w = Want(strconv.FormatUint(number, 10))
+		return nil
 	}
+
+	word := Want(strings.ToLower(string(text)))
+	if !slices.Contains([]Want{WantOK, WantError, WantLost, WantAny}, word) {
+		return fmt.Errorf("%q is none of ok, error, lost, any or an error number", text)
+	}
+	*w = word
 	return nil
 }
+
+// JSONTypes implements yamlfile.JSONTyper.
+func (Want) JSONTypes() []string { return []string{"string", "integer"} }

@@ -162,7 +162,7 @@ func (r *recipe) prose(step scenario.Step) string {
 			"reply": "Wait for the answer to " + session, "briefly": "Give " + session + " a second to get its answer",
 			"blocked": "Wait until " + session + " waits for a row lock", "held": "Wait until that thread of " + server + " has stopped",
 			"replicas": "Wait until the replicas have caught up",
-		}[step.Wait]
+		}[string(step.Wait)]
 	}
 	return text + only(step) + "." + answerLines(step)
 }

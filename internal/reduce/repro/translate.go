@@ -109,7 +109,7 @@ func (t *translator) step(step scenario.Step, role string) (string, error) {
 	case step.Wait == "replicas":
 		return "wait_replicas", nil
 	default:
-		return word("wait_"+step.Wait) + " " + session, nil
+		return word("wait_"+string(step.Wait)) + " " + session, nil
 	}
 }
 

@@ -44,7 +44,7 @@ func pretend(seed uint64, chance chances) *reducer {
 
 func outline(steps []scenario.Step) (lines []string) {
 	for _, step := range steps {
-		lines = append(lines, strings.TrimSpace(repro.Statement(step)+string(step.Fault)+step.Wait+step.Disconnect+" "+string(step.Hold)))
+		lines = append(lines, strings.TrimSpace(repro.Statement(step)+string(step.Fault)+string(step.Wait)+step.Disconnect+" "+string(step.Hold)))
 	}
 	return lines
 }
