@@ -21,22 +21,38 @@ const (
 	eventFD   = 4
 )
 
+// init takes over the process if its environment gives it a role, and otherwise lets the program start.
 func init() {
-	var err error
-	switch role, socket := os.Getenv(roleEnv), os.Getenv(SocketEnv); {
+	role := os.Getenv(roleEnv)
+	socket := os.Getenv(SocketEnv)
+	switch {
 	case role == roleProbe:
+		exitWith(nil)
 	case role == roleSupervisor:
-		syscall.CloseOnExec(requestFD)
-		syscall.CloseOnExec(eventFD)
-		err = supervise(os.NewFile(requestFD, "requests"), os.NewFile(eventFD, "events"))
+		exitWith(superviseOverPipes())
 	case socket != "":
-		var conn net.Conn
-		if conn, err = net.Dial("unix", socket); err == nil {
-			err = supervise(conn, conn)
-		}
-	default:
-		return
+		exitWith(superviseOverSocket(socket))
 	}
+}
+
+func superviseOverPipes() error {
+	// The server must not inherit the control channel.
+	syscall.CloseOnExec(requestFD)
+	syscall.CloseOnExec(eventFD)
+	requests := os.NewFile(requestFD, "requests")
+	events := os.NewFile(eventFD, "events")
+	return supervise(requests, events)
+}
+
+func superviseOverSocket(socket string) error {
+	conn, err := net.Dial("unix", socket)
+	if err != nil {
+		return err
+	}
+	return supervise(conn, conn)
+}
+
+func exitWith(err error) {
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "xachaos supervisor:", err)
 		os.Exit(1)

@@ -14,13 +14,17 @@ import (
 type Hold struct {
 	process  *Process
 	reached  chan struct{}
-	once     sync.Once
+	once     sync.Once // guards release
 	released chan struct{}
 	err      error // written before released is closed
 }
 
 func newHold(p *Process) *Hold {
-	return &Hold{process: p, reached: make(chan struct{}), released: make(chan struct{})}
+	return &Hold{
+		process:  p,
+		reached:  make(chan struct{}),
+		released: make(chan struct{}),
+	}
 }
 
 // Arm sets a trap and returns once every thread watches for it. A statement that is already running is not caught.
@@ -34,6 +38,7 @@ func (p *Process) Arm(ctx context.Context, trap crashpoint.Trap) (*Hold, error) 
 	if !p.swapHold(nil, h) {
 		return nil, fmt.Errorf("arm %s: another crash point is still armed; release it first", trap.Name)
 	}
+
 	var err error
 	select {
 	case err = <-p.send(request{Op: opArm, Trap: &trap}):
@@ -45,6 +50,7 @@ func (p *Process) Arm(ctx context.Context, trap crashpoint.Trap) (*Hold, error) 
 		err = ctx.Err()
 		h.once.Do(h.release)
 	}
+
 	if errors.Is(err, crashpoint.ErrMissing) {
 		return nil, err // It names the place already.
 	}
@@ -54,6 +60,7 @@ func (p *Process) Arm(ctx context.Context, trap crashpoint.Trap) (*Hold, error) 
 // StartHold returns the hold for Spec.Trap, or nil if there was none.
 func (p *Process) StartHold() *Hold { return p.startHold }
 
+// swapHold makes to the current hold, provided that from is the current one. Either may be nil, for none.
 func (p *Process) swapHold(from, to *Hold) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -81,10 +88,12 @@ func (h *Hold) Release(ctx context.Context) error {
 	}
 }
 
+// release asks the supervisor to detach, and closes h.released once it has.
 func (h *Hold) release() {
 	reply := h.process.send(request{Op: opRelease})
 	go func() {
-		if err := <-reply; err != nil && !errors.Is(err, os.ErrProcessDone) {
+		err := <-reply
+		if err != nil && !errors.Is(err, os.ErrProcessDone) {
 			h.err = fmt.Errorf("release the crash point: %w", err)
 		}
 		h.process.swapHold(h, nil)

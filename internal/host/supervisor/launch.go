@@ -22,22 +22,31 @@ func launch(spec Spec) (pid int, tracer *crashpoint.Tracer, err error) {
 	}
 	defer func() { _ = log.Close() }()
 
-	if err := errors.Join(os.Unsetenv(roleEnv), os.Unsetenv(SocketEnv)); err != nil {
-		return 0, nil, err
+	// A server may inherit this environment, and must not take itself for a supervisor.
+	for _, marker := range []string{roleEnv, SocketEnv} {
+		if err := os.Unsetenv(marker); err != nil {
+			return 0, nil, err
+		}
 	}
+
 	cmd := exec.Command(spec.Argv[0], spec.Argv[1:]...)
-	cmd.Env, cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = spec.Env, log, log, dieWithParent()
+	cmd.Env = spec.Env
+	cmd.Stdout = log
+	cmd.Stderr = log
+	cmd.SysProcAttr = dieWithParent()
 	if spec.Trap != nil {
 		if err := crashpoint.StopAtExec(cmd.SysProcAttr); err != nil {
 			return 0, nil, err
 		}
 	}
 	if err := cmd.Start(); err != nil {
-		if spec.Trap != nil && (errors.Is(err, syscall.EPERM) || errors.Is(err, syscall.ENOSYS)) {
+		denied := errors.Is(err, syscall.EPERM) || errors.Is(err, syscall.ENOSYS)
+		if spec.Trap != nil && denied {
 			return 0, nil, fmt.Errorf("%w: start the server under ptrace: %w", crashpoint.ErrUnsupported, err)
 		}
 		return 0, nil, fmt.Errorf("start the server: %w", err)
 	}
+
 	pid = cmd.Process.Pid
 	tracer = crashpoint.NewTracer(pid, cmp.Or(spec.Binary, cmd.Path))
 	if spec.Trap != nil {

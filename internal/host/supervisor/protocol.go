@@ -64,6 +64,14 @@ func toRemote(err error) *remoteError {
 func (e *remoteError) Error() string { return e.Text }
 
 func (e *remoteError) Is(target error) bool {
-	return e.Missing && target == crashpoint.ErrMissing || e.Unsupported && target == crashpoint.ErrUnsupported ||
-		e.Exited && target == os.ErrProcessDone
+	switch target { //nolint:errorlint // errors.Is has done the unwrapping.
+	case crashpoint.ErrMissing:
+		return e.Missing
+	case crashpoint.ErrUnsupported:
+		return e.Unsupported
+	case os.ErrProcessDone:
+		return e.Exited
+	default:
+		return false
+	}
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/xachaos/xachaos/internal/host/provision"
 	"github.com/xachaos/xachaos/internal/host/supervisor"
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
+	"github.com/xachaos/xachaos/internal/testing/need"
 )
 
 var serverNames = []string{"mysql-5.6", "mysql-5.7", "mysql-9", "mariadb-10.11", "mariadb-11"}
@@ -36,6 +37,7 @@ type server struct {
 
 func startServer(t *testing.T, name string) *server {
 	t.Helper()
+	need.Servers(t)
 	install, err := provision.Resolve(t.Context(), name, nil)
 	must(t, err)
 	dir, err := os.MkdirTemp("", "hold") //nolint:usetesting // t.TempDir is too long for a socket's path.

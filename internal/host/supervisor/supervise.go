@@ -15,6 +15,10 @@ import (
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
 )
 
+// reapBatch bounds the state changes that are handled between two looks at the control channel, so that a busy traced
+// server cannot starve it.
+const reapBatch = 64
+
 // A parent is the supervisor's own side of the control channel.
 type parent struct {
 	pid    int
@@ -31,8 +35,9 @@ func supervise(in io.Reader, out io.Writer) error {
 	// Both the parent-death signal and ptrace are tied to a thread, not to the process.
 	runtime.LockOSThread()
 
-	children, stops := make(chan os.Signal, 1), make(chan os.Signal, 1)
+	children := make(chan os.Signal, 1)
 	signal.Notify(children, syscall.SIGCHLD)
+	stops := make(chan os.Signal, 1)
 	signal.Notify(stops, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 
 	requests := readRequests(in)
@@ -43,19 +48,25 @@ func supervise(in io.Reader, out io.Writer) error {
 	if first.Op != opStart || first.Spec == nil {
 		return fmt.Errorf("the first request is %q, not %q", first.Op, opStart)
 	}
-	p := &parent{events: json.NewEncoder(out)}
-	var err error
-	p.pid, p.tracer, err = launch(*first.Spec)
+
+	pid, tracer, err := launch(*first.Spec)
+	p := &parent{pid: pid, tracer: tracer, events: json.NewEncoder(out)}
 	p.emit(event{ReplyTo: first.ID, PID: p.pid, Error: toRemote(err)})
 	if err != nil {
 		return nil //nolint:nilerr // The reply has reported it.
 	}
+	return p.serve(requests, children, stops)
+}
+
+// serve handles requests, the server's state changes and the supervisor's own signals until the server has exited.
+func (p *parent) serve(requests <-chan request, children chan os.Signal, stops <-chan os.Signal) error {
 	for {
 		select {
 		case req, ok := <-requests:
 			if ok {
 				p.handle(req)
 			} else {
+				// xachaos has gone, and the server must not outlive it.
 				requests = nil
 				_ = syscall.Kill(p.pid, syscall.SIGKILL)
 			}
@@ -63,11 +74,13 @@ func supervise(in io.Reader, out io.Writer) error {
 			_ = syscall.Kill(p.pid, syscall.SIGTERM)
 		case <-children:
 		}
+
 		exited, more, err := p.reap()
 		if exited || err != nil {
 			return err
 		}
 		if more {
+			// The kernel does not signal again for what is already waiting.
 			select {
 			case children <- syscall.SIGCHLD:
 			default:
@@ -77,6 +90,7 @@ func supervise(in io.Reader, out io.Writer) error {
 	}
 }
 
+// readRequests closes its channel when the control channel ends or fails.
 func readRequests(in io.Reader) <-chan request {
 	requests := make(chan request)
 	go func() {
@@ -84,7 +98,7 @@ func readRequests(in io.Reader) <-chan request {
 		decoder := json.NewDecoder(in)
 		for {
 			var req request
-			if decoder.Decode(&req) != nil {
+			if err := decoder.Decode(&req); err != nil {
 				return
 			}
 			requests <- req
@@ -93,16 +107,19 @@ func readRequests(in io.Reader) <-chan request {
 	return requests
 }
 
+// handle carries out a request. Arming and releasing take time, and so are answered later, by report.
 func (p *parent) handle(req request) {
 	switch {
 	case req.Op == opSignal:
-		p.reply(req.ID, syscall.Kill(p.pid, unix.SignalNum(req.Signal)))
+		err := syscall.Kill(p.pid, unix.SignalNum(req.Signal))
+		p.reply(req.ID, err)
 	case req.Op == opArm && req.Trap != nil:
 		if err := p.tracer.Arm(*req.Trap); err != nil {
 			p.reply(req.ID, err)
 			return
 		}
-		p.arming, p.announced = req.ID, false
+		p.arming = req.ID
+		p.announced = false
 	case req.Op == opRelease:
 		p.tracer.Release()
 		p.releasing = req.ID
@@ -111,13 +128,14 @@ func (p *parent) handle(req request) {
 	}
 }
 
-// reap collects a bounded batch of state changes, so that a busy traced server cannot starve the control channel.
+// reap handles one batch of state changes. It reports whether the server has exited, and whether more may be waiting.
 func (p *parent) reap() (exited, more bool, err error) {
-	for range 64 {
+	for range reapBatch {
 		var status syscall.WaitStatus
 		tid, err := syscall.Wait4(-1, &status, syscall.WNOHANG|waitThreads, nil)
 		switch {
 		case errors.Is(err, syscall.EINTR):
+			continue
 		case err != nil:
 			return false, false, fmt.Errorf("wait for the server: %w", err)
 		case tid == 0:
@@ -138,7 +156,9 @@ func (p *parent) reap() (exited, more bool, err error) {
 // report sends whatever has become true of the tracer since the last call.
 func (p *parent) report() {
 	state := p.tracer.State()
-	if p.arming != 0 && state != crashpoint.Arming && state != crashpoint.Releasing {
+	// A trap that fails goes through Releasing, so its error is reported only once every thread is detached.
+	inTransition := state == crashpoint.Arming || state == crashpoint.Releasing
+	if p.arming != 0 && !inTransition {
 		p.reply(p.arming, p.tracer.Err())
 		p.arming = 0
 	}

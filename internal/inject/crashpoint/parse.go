@@ -25,9 +25,13 @@ var ioPlaces = []struct {
 // Parse returns the trap for a name from Places, for "entry:SYMBOL" or "return:SYMBOL", or for an I/O step such as
 // "before-binlog-sync". Whether a given server has the place is for Check to say.
 func Parse(name string) (Trap, error) {
-	if edge, symbol, ok := strings.Cut(name, ":"); ok && (edge == "entry" || edge == "return") {
-		return parseFunction(name, strings.TrimSpace(symbol), edge == "return")
+	if symbol, ok := strings.CutPrefix(name, "entry:"); ok {
+		return parseFunction(name, symbol, entry)
 	}
+	if symbol, ok := strings.CutPrefix(name, "return:"); ok {
+		return parseFunction(name, symbol, returned)
+	}
+
 	var valid []string
 	for _, place := range Places() {
 		if place.Name == name {
@@ -41,19 +45,23 @@ func Parse(name string) (Trap, error) {
 		}
 		valid = append(valid, place.name)
 	}
-	return Trap{}, english.Unknown("crash point", name, append(valid, "entry:SYMBOL", "return:SYMBOL"))
+	valid = append(valid, "entry:SYMBOL", "return:SYMBOL")
+	return Trap{}, english.Unknown("crash point", name, valid)
 }
 
-func parseFunction(name, symbol string, atReturn bool) (Trap, error) {
+func parseFunction(name, symbol string, stepAt func(functions ...string) Step) (Trap, error) {
+	symbol = strings.TrimSpace(symbol)
 	if symbol == "" {
 		return Trap{}, fmt.Errorf("crash point %q names no function: write, for example, entry:ha_commit_trans", name)
 	}
 	if strings.HasSuffix(symbol, ")") && !strings.HasSuffix(symbol, "operator()") {
 		return Trap{}, fmt.Errorf("crash point %q: leave out the parameters, or give the mangled name", name)
 	}
-	return anywhere(name, Step{Functions: []string{symbol}, After: atReturn}), nil
+	return anywhere(name, stepAt(symbol)), nil
 }
 
+// anywhere returns a trap at one step, whatever statement the thread runs.
 func anywhere(name string, step Step) Trap {
-	return Trap{Name: name, Routes: []Route{{Steps: []Step{step}}}}
+	route := Route{Steps: []Step{step}}
+	return Trap{Name: name, Routes: []Route{route}}
 }

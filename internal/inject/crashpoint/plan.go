@@ -9,7 +9,7 @@ import (
 // maxBreakpoints is how many addresses one thread can watch at a time: the CPU has four debug registers.
 const maxBreakpoints = 4
 
-// A plan is a Route resolved against one binary.
+// A plan is a Route resolved against one binary. Its addresses are as linked, one for each overload of a function.
 type plan struct {
 	within []uint64
 	unless []uint64
@@ -20,6 +20,10 @@ type plannedStep struct {
 	Step
 	entries []uint64 // of Functions
 }
+
+func (s plannedStep) isSyscall() bool { return s.IO != "" }
+
+func (s plannedStep) isScopeEnd() bool { return len(s.entries) == 0 && !s.isSyscall() }
 
 // Check reports whether the server binary has the place, without starting it. If it has not, the error wraps
 // ErrMissing. A place that exists may still never be reached.
@@ -32,6 +36,7 @@ func Check(binary string, t Trap) error {
 	return err
 }
 
+// plan resolves the first of the trap's routes that fits the binary.
 func (img *image) plan(t Trap) (*plan, error) {
 	var lacking []string
 	for _, route := range t.Routes {
@@ -81,17 +86,23 @@ func (img *image) resolve(route Route) *plan {
 		p.unless = img.addresses(route.Unless)
 	}
 	for _, step := range route.Steps {
-		p.steps = append(p.steps, plannedStep{step, img.addresses(step.Functions...)})
+		p.steps = append(p.steps, plannedStep{Step: step, entries: img.addresses(step.Functions...)})
 	}
 	return p
 }
 
 // breakpoints returns the most addresses that a thread on this plan watches at once.
 func (p *plan) breakpoints() int {
-	most := len(p.within)
-	scope := min(len(p.within), 1) + len(p.unless)
-	for _, step := range p.steps {
-		most = max(most, scope+len(step.entries))
+	// Outside the scope a thread watches only the ways in.
+	needed := len(p.within)
+
+	// Inside, it watches the ways out as well as its next step.
+	exits := len(p.unless)
+	if len(p.within) > 0 {
+		exits++ // the scope's return address
 	}
-	return most
+	for _, step := range p.steps {
+		needed = max(needed, exits+len(step.entries))
+	}
+	return needed
 }

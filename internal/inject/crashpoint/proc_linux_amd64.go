@@ -4,11 +4,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strconv"
 	"strings"
-
-	"golang.org/x/sys/unix"
 )
 
 func listThreads(pid int) ([]int, error) {
@@ -35,12 +32,14 @@ func exiting(pid int) bool {
 // executable may be a loader, so the mapping is found by the file's name.
 func loadBias(pid int, img *image) (bias uint64, mapped bool, err error) {
 	path, err := filepath.Abs(img.path)
-	if err == nil {
-		path, err = filepath.EvalSymlinks(path)
-	}
 	if err != nil {
 		return 0, false, err
 	}
+	path, err = filepath.EvalSymlinks(path)
+	if err != nil {
+		return 0, false, err
+	}
+
 	maps, err := os.ReadFile(fmt.Sprintf("/proc/%d/maps", pid))
 	if err != nil {
 		return 0, false, fmt.Errorf("read the server's memory map: %w", err)
@@ -59,31 +58,4 @@ func loadBias(pid int, img *image) (bias uint64, mapped bool, err error) {
 		}
 	}
 	return 0, false, nil
-}
-
-var logNames = map[Log]*regexp.Regexp{
-	Binlog: regexp.MustCompile(`^binlog\.\d{6,}$`),
-	Redo:   regexp.MustCompile(`^(ib_logfile|#ib_redo)\d+$`),
-}
-
-var ioCalls = map[uint64]IO{
-	unix.SYS_WRITE:     Write,
-	unix.SYS_WRITEV:    Write,
-	unix.SYS_PWRITE64:  Write,
-	unix.SYS_PWRITEV:   Write,
-	unix.SYS_PWRITEV2:  Write,
-	unix.SYS_FSYNC:     Sync,
-	unix.SYS_FDATASYNC: Sync,
-}
-
-// makesCall reports whether a thread in a system-call stop is entering or leaving the call that the step names.
-func makesCall(tid int, regs *unix.PtraceRegs, step Step) bool {
-	// On entry the kernel presets the result to ENOSYS, which none of these calls returns.
-	leaving := int64(regs.Rax) != -int64(unix.ENOSYS)
-	if ioCalls[regs.Orig_rax] != step.IO || leaving != step.After || leaving && int64(regs.Rax) < 0 {
-		return false
-	}
-	path, err := os.Readlink(fmt.Sprintf("/proc/%d/fd/%d", tid, int32(regs.Rdi)))
-	name, known := logNames[step.Log]
-	return err == nil && known && name.MatchString(filepath.Base(path))
 }

@@ -86,7 +86,7 @@ func stoppedAtBreakpoint(tid int) (bool, error) {
 
 // breakpointPending reports whether a breakpoint's SIGTRAP is still queued for a thread that stopped for another reason.
 func breakpointPending(tid int) (bool, error) {
-	query := struct {
+	query := struct { // struct ptrace_peeksiginfo_args
 		offset uint64
 		flags  uint32
 		count  int32
@@ -113,4 +113,12 @@ func returnFrame(tid int, regs *unix.PtraceRegs) (frame, error) {
 		return frame{}, fmt.Errorf("read a return address: %w", err)
 	}
 	return frame{pc: binary.LittleEndian.Uint64(word[:]), sp: regs.Rsp + 8}, nil
+}
+
+func readRegisters(tid int) (*unix.PtraceRegs, error) {
+	var regs unix.PtraceRegs
+	if err := unix.PtraceGetRegs(tid, &regs); err != nil {
+		return nil, fmt.Errorf("read registers: %w", err)
+	}
+	return &regs, nil
 }

@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A stop is what a thread is owed when it goes on.
+// A stop holds what must be restored when a stopped thread goes on.
 type stop struct {
 	signal syscall.Signal // the signal that it was about to take
 	paused bool           // the whole process is stopped, as by SIGSTOP
@@ -17,27 +17,47 @@ type stop struct {
 // stopped handles one ptrace stop. Whatever fails, the thread is not left stopped unless it is the held one.
 func (t *Tracer) stopped(tid int, status syscall.WaitStatus) error {
 	s, err := t.interpret(tid, status)
-	if err == nil && t.searching() {
-		if t.threads[tid].arrived(t.plan) {
-			t.state, t.held = Holding, tid
-			t.interruptAll()
-			return nil
-		}
-		if err = t.resume(tid, s); err == nil {
-			return nil
-		}
+	if err != nil {
+		return t.abandon(tid, s, err)
 	}
-	if errors.Is(err, syscall.ESRCH) {
-		return err
+	if !t.searching() {
+		return t.detach(tid, s.signal)
 	}
-	return errors.Join(err, t.detach(tid, s.signal))
+
+	if t.threads[tid].arrived(t.plan) {
+		t.hold(tid)
+		return nil
+	}
+	if err := t.resume(tid, s); err != nil {
+		return t.abandon(tid, s, err)
+	}
+	return nil
 }
 
+// hold leaves a thread stopped at the place. The others are interrupted, so that each is detached when it reports.
+func (t *Tracer) hold(tid int) {
+	t.state = Holding
+	t.held = tid
+	t.interruptAll()
+}
+
+// abandon detaches from a thread whose stop could not be handled, and returns the cause.
+func (t *Tracer) abandon(tid int, s stop, cause error) error {
+	if errors.Is(cause, syscall.ESRCH) {
+		return cause // The thread has died.
+	}
+	detachErr := t.detach(tid, s.signal)
+	return errors.Join(cause, detachErr)
+}
+
+// searching reports whether the trap still waits for a thread to arrive.
 func (t *Tracer) searching() bool { return t.state == Arming || t.state == Armed }
 
+// interpret finds out why a thread has stopped, and records any progress that it has made.
 func (t *Tracer) interpret(tid int, status syscall.WaitStatus) (stop, error) {
 	signal := status.StopSignal()
-	switch event := int(status >> 16); {
+	event := int(status >> 16)
+	switch {
 	case event == unix.PTRACE_EVENT_STOP:
 		return stop{paused: signal != syscall.SIGTRAP}, nil
 	case event == unix.PTRACE_EVENT_CLONE:
@@ -66,7 +86,12 @@ func (t *Tracer) cloned(parent int) error {
 	if err != nil {
 		return fmt.Errorf("read a new thread's id: %w", err)
 	}
-	if tid := int(child); t.threads[tid] == nil && unix.PtraceInterrupt(tid) == nil {
+	tid := int(child)
+	if t.threads[tid] != nil {
+		return nil
+	}
+	// The interrupt succeeds only for a thread that is still attached.
+	if err := unix.PtraceInterrupt(tid); err == nil {
 		t.threads[tid] = &thread{}
 	}
 	return nil
@@ -76,13 +101,18 @@ func (t *Tracer) atSyscall(tid int) error {
 	if !t.searching() {
 		return nil
 	}
-	var regs unix.PtraceRegs
-	if err := unix.PtraceGetRegs(tid, &regs); err != nil {
-		return fmt.Errorf("read registers: %w", err)
+	regs, err := readRegisters(tid)
+	if err != nil {
+		return err
 	}
 	if t.mapped {
-		t.threads[tid].atSyscall(tid, &regs, t.plan)
-	} else if regs.Orig_rax == unix.SYS_MMAP && regs.Rdx&unix.PROT_EXEC != 0 {
+		t.threads[tid].atSyscall(tid, regs, t.plan)
+		return nil
+	}
+
+	// A loader is still at work, and any code that it maps may be the server's.
+	mapsCode := regs.Orig_rax == unix.SYS_MMAP && regs.Rdx&unix.PROT_EXEC != 0
+	if mapsCode {
 		return t.locate()
 	}
 	return nil
@@ -92,11 +122,11 @@ func (t *Tracer) atBreakpoint(tid int) error {
 	if !t.searching() {
 		return nil
 	}
-	var regs unix.PtraceRegs
-	if err := unix.PtraceGetRegs(tid, &regs); err != nil {
-		return fmt.Errorf("read registers: %w", err)
+	regs, err := readRegisters(tid)
+	if err != nil {
+		return err
 	}
-	return t.threads[tid].atBreakpoint(tid, &regs, t.plan, t.bias)
+	return t.threads[tid].atBreakpoint(tid, regs, t.plan, t.bias)
 }
 
 // resume lets a thread run to its next step.
@@ -124,11 +154,14 @@ func (t *Tracer) resume(tid int, s stop) error {
 
 // detach lets go of a stopped thread and leaves nothing behind in it.
 func (t *Tracer) detach(tid int, signal syscall.Signal) error {
-	if th := t.threads[tid]; th == nil {
+	th := t.threads[tid]
+	if th == nil {
 		return nil // The held thread was killed.
-	} else if err := th.breakpoints.set(tid, nil); err != nil {
+	}
+	if err := th.breakpoints.set(tid, nil); err != nil {
 		return err
 	}
+
 	// A thread can hit a breakpoint and then stop for our interrupt with the SIGTRAP still queued. Detaching now would
 	// kill the server, so let the thread take the signal, which stops it again at once.
 	pending, err := breakpointPending(tid)

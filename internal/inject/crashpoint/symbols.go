@@ -15,8 +15,8 @@ import (
 type image struct {
 	path      string
 	functions []function
-	textShift uint64 // address minus file offset, in the executable segment
-	found     map[string][]uint64
+	textShift uint64              // address minus file offset, in the executable segment
+	found     map[string][]uint64 // the results of search so far, by name
 }
 
 type function struct {
@@ -34,8 +34,12 @@ func loadImage(path string) (*image, error) {
 	}
 	defer func() { _ = file.Close() }()
 
-	// Stripping removes _start, but the header still says where it is.
-	img := &image{path: path, functions: []function{{"_start", file.Entry}}, found: map[string][]uint64{}}
+	img := &image{
+		path: path,
+		// Stripping removes _start, but the header still says where it is.
+		functions: []function{{symbol: "_start", address: file.Entry}},
+		found:     map[string][]uint64{},
+	}
 	for _, segment := range file.Progs {
 		if segment.Type == elf.PT_LOAD && segment.Flags&elf.PF_X != 0 {
 			img.textShift = segment.Vaddr - segment.Off
@@ -49,7 +53,7 @@ func loadImage(path string) (*image, error) {
 		}
 		for _, symbol := range symbols {
 			if isFunctionEntry(symbol) {
-				img.functions = append(img.functions, function{symbol.Name, symbol.Value})
+				img.functions = append(img.functions, function{symbol: symbol.Name, address: symbol.Value})
 			}
 		}
 	}
@@ -58,8 +62,13 @@ func loadImage(path string) (*image, error) {
 
 // isFunctionEntry leaves out imports, and the fragments that a compiler splits off a function's body.
 func isFunctionEntry(symbol elf.Symbol) bool {
-	return elf.ST_TYPE(symbol.Info) == elf.STT_FUNC && symbol.Section != elf.SHN_UNDEF &&
-		!strings.Contains(symbol.Name, ".cold") && !strings.Contains(symbol.Name, ".part.")
+	isFunction := elf.ST_TYPE(symbol.Info) == elf.STT_FUNC
+	isImport := symbol.Section == elf.SHN_UNDEF
+	if !isFunction || isImport {
+		return false
+	}
+	isFragment := strings.Contains(symbol.Name, ".cold") || strings.Contains(symbol.Name, ".part.")
+	return !isFragment
 }
 
 // addresses returns the distinct entry points of every overload of the named functions.
@@ -75,22 +84,34 @@ func (img *image) addresses(names ...string) []uint64 {
 	return slices.Compact(all)
 }
 
+// search returns the address of each function that has the name, mangled or plain.
 func (img *image) search(name string) []uint64 {
 	// Demangling every symbol takes a second; a mangled name contains the plain identifier, so filter by that first.
-	identifier, _, _ := strings.Cut(name, "<")
-	identifier = strings.TrimPrefix(identifier[strings.LastIndex(identifier, ":")+1:], "~")
-	if strings.HasPrefix(identifier, "operator") {
-		identifier = ""
-	}
+	identifier := identifierOf(name)
 	var addresses []uint64
 	for _, f := range img.functions {
-		if f.symbol == name || strings.Contains(f.symbol, identifier) && plainName(f.symbol) == name {
+		isCandidate := strings.Contains(f.symbol, identifier)
+		if f.symbol == name || (isCandidate && plainName(f.symbol) == name) {
 			addresses = append(addresses, f.address)
 		}
 	}
 	return addresses
 }
 
+// identifierOf returns the part of a plain name that mangling keeps as it is: "ordered_commit" of
+// "MYSQL_BIN_LOG::ordered_commit", "THD" of "THD::~THD", and nothing of an operator.
+func identifierOf(name string) string {
+	withoutTemplate, _, _ := strings.Cut(name, "<")
+	unqualified := withoutTemplate[strings.LastIndex(withoutTemplate, ":")+1:]
+	identifier := strings.TrimPrefix(unqualified, "~")
+	if strings.HasPrefix(identifier, "operator") {
+		return ""
+	}
+	return identifier
+}
+
+// plainName demangles a symbol, and leaves out its parameters and its ABI tag.
 func plainName(symbol string) string {
-	return strings.ReplaceAll(demangle.Filter(symbol, demangle.NoParams, demangle.NoClones), "[abi:cxx11]", "")
+	demangled := demangle.Filter(symbol, demangle.NoParams, demangle.NoClones)
+	return strings.ReplaceAll(demangled, "[abi:cxx11]", "")
 }

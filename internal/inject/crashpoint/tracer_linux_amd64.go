@@ -50,15 +50,10 @@ func (t *Tracer) Arm(trap Trap) error {
 		return errors.New("another crash point is still armed")
 	}
 	t.err = nil
-	var err error
-	if t.image == nil {
-		if t.image, err = loadImage(t.binary); err != nil {
-			return err
-		}
-	}
-	if t.plan, err = t.image.plan(trap); err != nil {
+	if err := t.choosePlan(trap); err != nil {
 		return err
 	}
+
 	if err := t.attach(t.pid); err != nil {
 		if exiting(t.pid) {
 			return os.ErrProcessDone
@@ -66,10 +61,11 @@ func (t *Tracer) Arm(trap Trap) error {
 		return fmt.Errorf("%w: ptrace: %w (is a debugger attached, or ptrace denied by seccomp or kernel.yama.ptrace_scope?)",
 			ErrUnsupported, err)
 	}
-	t.state, t.mapped = Arming, false
-	t.check(t.locate())
-	// A process with several threads is past its loader, so the code will never turn up.
-	if tids, _ := listThreads(t.pid); t.err == nil && !t.mapped && len(tids) > 1 && !exiting(t.pid) {
+	t.state = Arming
+	t.mapped = false
+
+	t.giveUpOn(t.locate())
+	if t.err == nil && t.runsAnotherBinary() {
 		t.err = fmt.Errorf("the server does not run %s: was the file replaced?", t.binary)
 		t.Release()
 	}
@@ -77,52 +73,31 @@ func (t *Tracer) Arm(trap Trap) error {
 	return nil
 }
 
-// StopAtExec makes a child that is started with attr stop before its first instruction, for ArmAtExec.
-func StopAtExec(attr *syscall.SysProcAttr) error {
-	attr.Ptrace = true
-	return nil
-}
-
-// ArmAtExec is Arm for a child that was just started with StopAtExec. On success it lets the child run.
-func (t *Tracer) ArmAtExec(trap Trap) error {
-	// Only PTRACE_SEIZE can interrupt threads and honour SIGSTOP, so trade the ptrace stop for an ordinary one.
-	if _, err := t.awaitStop(); err != nil {
-		return err
+// choosePlan resolves the trap against the server's binary.
+func (t *Tracer) choosePlan(trap Trap) error {
+	if t.image == nil {
+		img, err := loadImage(t.binary)
+		if err != nil {
+			return err
+		}
+		t.image = img
 	}
-	if err := ptrace(unix.PTRACE_DETACH, t.pid, 0, uintptr(syscall.SIGSTOP)); err != nil {
-		return fmt.Errorf("%w: ptrace: %w", ErrUnsupported, err)
-	}
-	if _, err := t.awaitStop(); err != nil {
-		return err
-	}
-	if err := t.Arm(trap); err != nil {
-		return err
-	}
-	status, err := t.awaitStop()
+	plan, err := t.image.plan(trap)
 	if err != nil {
 		return err
 	}
-	if t.Observe(t.pid, status); t.err != nil {
-		return t.err
-	}
-	return syscall.Kill(t.pid, syscall.SIGCONT)
+	t.plan = plan
+	return nil
 }
 
-// awaitStop blocks until the server's only thread has stopped.
-func (t *Tracer) awaitStop() (syscall.WaitStatus, error) {
-	for {
-		var status syscall.WaitStatus
-		_, err := syscall.Wait4(t.pid, &status, syscall.WUNTRACED, nil)
-		switch {
-		case errors.Is(err, syscall.EINTR):
-		case err != nil:
-			return 0, fmt.Errorf("wait for the server to stop: %w", err)
-		case !status.Stopped():
-			return 0, errors.New("the server died before its first instruction")
-		default:
-			return status, nil
-		}
+// runsAnotherBinary reports whether the binary's code is not in memory and never will be: a process with several
+// threads is past its loader.
+func (t *Tracer) runsAnotherBinary() bool {
+	if t.mapped {
+		return false
 	}
+	tids, _ := listThreads(t.pid)
+	return len(tids) > 1 && !exiting(t.pid)
 }
 
 // Release begins to let the held thread go and to detach from all others. The state moves on to Idle.
@@ -132,7 +107,7 @@ func (t *Tracer) Release() {
 		return
 	case Holding:
 		t.state = Releasing
-		t.check(t.detach(t.held, 0))
+		t.giveUpOn(t.detach(t.held, 0))
 	case Arming, Armed:
 		t.state = Releasing
 		t.interruptAll()
@@ -146,15 +121,15 @@ func (t *Tracer) Observe(tid int, status syscall.WaitStatus) {
 		if t.threads[tid] == nil {
 			t.threads[tid] = &thread{} // A new thread may report before the thread that created it does.
 		}
-		t.check(t.stopped(tid, status))
+		t.giveUpOn(t.stopped(tid, status))
 	} else {
 		delete(t.threads, tid)
 	}
 	t.advance()
 }
 
-// check gives up the trap on any error but a thread's sudden death, of which wait4 will tell.
-func (t *Tracer) check(err error) {
+// giveUpOn gives up the trap on any error but a thread's sudden death, of which wait4 will tell. The first error is kept.
+func (t *Tracer) giveUpOn(err error) {
 	if err == nil || errors.Is(err, syscall.ESRCH) || t.err != nil {
 		return
 	}
@@ -175,10 +150,11 @@ func (t *Tracer) advance() {
 			return
 		}
 	}
+
 	// A thread that was attached in the middle of clone leaves its child untraced, so look until no thread is new.
 	tids, err := listThreads(t.pid)
 	if err != nil {
-		t.check(err)
+		t.giveUpOn(err)
 		return
 	}
 	known := len(t.threads)
@@ -204,9 +180,10 @@ func (t *Tracer) attach(tid int) error {
 // interruptAll makes every thread but the held one report a stop soon.
 func (t *Tracer) interruptAll() {
 	for tid := range t.threads {
-		if t.state != Holding || tid != t.held {
-			_ = unix.PtraceInterrupt(tid)
+		if t.state == Holding && tid == t.held {
+			continue
 		}
+		_ = unix.PtraceInterrupt(tid)
 	}
 }
 

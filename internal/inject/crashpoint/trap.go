@@ -61,8 +61,17 @@ const (
 	Sync  IO = "sync"
 )
 
-func scopeEnd() Step                    { return Step{After: true} }
-func entry(functions ...string) Step    { return Step{Functions: functions} }
+// scopeEnd is the return of the route's Within function.
+func scopeEnd() Step { return Step{After: true} }
+
+// entry is a call of any of the functions.
+func entry(functions ...string) Step { return Step{Functions: functions} }
+
+// returned is the return from a call of any of the functions.
 func returned(functions ...string) Step { return Step{Functions: functions, After: true} }
-func before(log Log, io IO) Step        { return Step{Log: log, IO: io} }
-func after(log Log, io IO) Step         { return Step{Log: log, IO: io, After: true} }
+
+// before is the start of a system call on a log.
+func before(log Log, io IO) Step { return Step{Log: log, IO: io} }
+
+// after is the successful end of a system call on a log.
+func after(log Log, io IO) Step { return Step{Log: log, IO: io, After: true} }
