@@ -6,15 +6,15 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-const unlogged = "SET sql_log_bin = 0; "
+const binlogOff = "SET sql_log_bin = 0; "
 
 // remedies say what to do about each kind, with {node} and {xid} to fill in.
 var remedies = map[xa.Kind]string{
 	xa.CommitLoggedStillPrepared: "Finish it on {node} outside the binlog, as a second commit there stops the replicas: " +
-		unlogged + "XA COMMIT {xid};",
+		binlogOff + "XA COMMIT {xid};",
 	xa.RollbackLoggedStillPrepared: "Finish it on {node} outside the binlog, as a second rollback there stops the replicas: " +
-		unlogged + "XA ROLLBACK {xid};",
-	xa.PrepareLoggedNotInEngine: "On each replica of {node}, run: " + unlogged + "XA ROLLBACK {xid}; " +
+		binlogOff + "XA ROLLBACK {xid};",
+	xa.PrepareLoggedNotInEngine: "On each replica of {node}, run: " + binlogOff + "XA ROLLBACK {xid}; " +
 		"If the transaction committed elsewhere, apply this branch's rows again on {node}.",
 	xa.PreparedNotLogged: "Replicas never got this branch. Finish it on {node} outside the binlog; if you commit it, copy its rows to the replicas.",
 	xa.CommitLoggedNotInEngine: "Replicas have rows that {node} lacks. Apply them on {node} with sql_log_bin = 0, " +

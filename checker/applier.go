@@ -9,53 +9,81 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// reportStuck reports an applier that has stopped or is blocked, under the root that explains it.
+// reportStuck reports an applier that has stopped or is blocked, under the root cause that explains it.
 func (j *judge) reportStuck(n *node, applier *xa.Applier) {
 	says := describeApplier(applier)
-	trait := fmt.Sprintf("error:%d", applier.Code)
-	blocked := applier.State == xa.Blocked || applier.Code == xa.CodeLockWaitTimeout
-	if blocked {
-		trait = "blocked"
-	}
-	root := j.first(func(root *symptom) bool {
-		return root.explains(n) && !root.xid.IsZero() && strings.Contains(applier.Error, root.xid.SQL())
-	})
-	if root == nil {
-		root = j.first(func(root *symptom) bool {
-			switch {
-			case !root.explains(n):
-				return false
-			case blocked: // by the locks of a branch that nothing will finish
-				return n.final.listed[root.xid]
-			case applier.Code == xa.CodeUnknownXID: // by a completion for a branch that it lacks
-				return root.node == n || root.kind == xa.BinlogMalformed ||
-					slices.ContainsFunc(root.consequences, func(c xa.Consequence) bool { return c.Kind == xa.BinlogMalformed })
-			default:
-				return true
-			}
-		})
-	}
 	s := &symptom{
-		kind: xa.ReplicaStopped, node: n, view: n.final, traits: []string{trait}, summary: "its applier " + says,
+		kind:      xa.ReplicaStopped,
+		node:      n,
+		summary:   "its applier " + says,
+		snapshot:  n.final,
 		witnesses: []xa.Testimony{{Witness: xa.ApplierWitness, Node: n.name, Says: says, Conflict: true}},
 	}
-	if blocked {
+	root := j.rootOfStuck(n, applier)
+
+	if waitsForLock(applier) {
+		s.traits = []string{"blocked"}
 		j.explainBlock(s, applier.Position)
-	} else if _, failed, named := strings.Cut(applier.Error, "Query: '"); named && root == nil {
-		if _, xid, ok := xa.ParseStatement(failed); ok {
-			s.xid, s.between, s.witnesses = xid, [2]xa.Witness{xa.ApplierWitness}, nil
+	} else {
+		s.traits = []string{fmt.Sprintf("error:%d", applier.Code)}
+		if xid, named := failedBranch(applier); named && root == nil {
+			s.xid = xid
+			s.conflict = []xa.Witness{xa.ApplierWitness}
+			s.witnesses = nil // the testimonies on the branch include the applier's
 		}
 	}
-	if len(n.final.Prepared) > 0 && s.xid.IsZero() {
-		s.witnesses = append(s.witnesses, xa.Testimony{Witness: xa.EngineWitness, Node: n.name, Says: "XA RECOVER lists " + english.Some(texts(n.final.Prepared))})
+
+	if s.xid.IsZero() && len(n.final.Prepared) > 0 {
+		listed := "XA RECOVER lists " + english.Some(texts(n.final.Prepared))
+		s.witnesses = append(s.witnesses, xa.Testimony{Witness: xa.EngineWitness, Node: n.name, Says: listed})
 	}
 	j.report(root, s)
+}
+
+func waitsForLock(applier *xa.Applier) bool {
+	return applier.State == xa.Blocked || applier.Code == xa.CodeLockWaitTimeout
+}
+
+// failedBranch returns the branch whose XA statement an applier's error quotes, and reports whether it quotes one.
+func failedBranch(applier *xa.Applier) (xa.XID, bool) {
+	_, statement, quoted := strings.Cut(applier.Error, "Query: '")
+	if !quoted {
+		return xa.XID{}, false
+	}
+	_, xid, ok := xa.ParseStatement(statement)
+	return xid, ok
+}
+
+// rootOfStuck returns the root cause that explains a stuck applier, or nil.
+// The best is one whose branch the applier's error names.
+func (j *judge) rootOfStuck(n *node, applier *xa.Applier) *symptom {
+	named := j.findRoot(func(root *symptom) bool {
+		return root.explains(n) && !root.xid.IsZero() && strings.Contains(applier.Error, root.xid.SQL())
+	})
+	if named != nil {
+		return named
+	}
+
+	return j.findRoot(func(root *symptom) bool {
+		switch {
+		case !root.explains(n):
+			return false
+		case waitsForLock(applier):
+			// The lock may be that of a branch which nothing will finish.
+			return n.final.listed[root.xid]
+		case applier.Code == xa.CodeUnknownXID:
+			// The replica lost the branch, or was sent a completion too many.
+			return root.node == n || root.hasKind(xa.BinlogMalformed)
+		default:
+			return true
+		}
+	})
 }
 
 // explainBlock shows, if the primary's binlog does, that a transaction was logged
 // before the completion of a branch whose locks it needs.
 func (j *judge) explainBlock(s *symptom, at xa.Position) {
-	primary := j.primaries[s.node.shard.Name]
+	primary := s.node.upstream
 	if primary.binlog == nil {
 		return
 	}
@@ -73,13 +101,14 @@ func (j *judge) explainBlock(s *symptom, at xa.Position) {
 	if len(groups[next].Statements) > 0 {
 		s.traits = append(s.traits, "statement-format")
 	}
-	waiter := j.transfers[j.branchOf(primary.shard.Name, &groups[next]).Gtrid]
+	waiter := j.transferByGtrid[j.branchOf(primary.shard.Name, &groups[next]).Gtrid]
 	for _, xid := range s.node.final.Prepared {
-		timeline, holder := primary.timelines[xid], j.transfers[xid.Gtrid]
-		if len(timeline) < 2 || timeline[len(timeline)-1].At.Compare(groups[next].At) < 0 {
+		timeline := primary.branches.Timeline(xid)
+		holder := j.transferByGtrid[xid.Gtrid]
+		if len(timeline) < 2 || timeline.Last().At.Compare(groups[next].At) < 0 {
 			continue
 		}
-		says := fmt.Sprintf("%s comes before this branch's %s", describeGroup(&groups[next]), describeGroup(timeline[len(timeline)-1]))
+		says := fmt.Sprintf("%s comes before this branch's %s", describeGroup(&groups[next]), describeGroup(timeline.Last()))
 		if holder != nil && waiter != nil {
 			shared := slices.IndexFunc(holder.Legs, func(held xa.Leg) bool {
 				return held.Shard == primary.shard.Name && slices.ContainsFunc(waiter.Legs, func(leg xa.Leg) bool { return leg.Account == held.Account })
@@ -91,10 +120,12 @@ func (j *judge) explainBlock(s *symptom, at xa.Position) {
 		} else if len(s.node.final.Prepared) > 1 {
 			return // any of them may hold the lock
 		}
-		if completion := timeline[len(timeline)-1]; len(groups[next].Statements) == 0 && (holder != nil || j.overtook(primary, &groups[next], completion)) {
+		rowFormat := len(groups[next].Statements) == 0
+		if rowFormat && (holder != nil || j.overtook(primary, &groups[next], timeline.Last())) {
 			s.traits = append(s.traits, "commit-overtaken")
 		}
-		s.xid, s.between = xid, [2]xa.Witness{xa.ApplierWitness}
+		s.xid = xid
+		s.conflict = []xa.Witness{xa.ApplierWitness}
 		s.witnesses = []xa.Testimony{{Witness: xa.BinlogWitness, Node: primary.name, Says: says, Position: groups[next].At, Conflict: true}}
 		return
 	}

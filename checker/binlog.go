@@ -9,58 +9,89 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
+// The traits that tell the kinds of a malformed binlog apart.
+const (
+	traitBrokenGroup      = "broken-group"
+	traitPlainCommit      = "plain-commit"
+	traitStrayCompletion  = "stray-completion"
+	traitSecondCompletion = "second-completion"
+	traitSecondPrepare    = "second-prepare"
+	traitGTIDRepeat       = "gtid-repeat"
+	traitGTIDGap          = "gtid-gap"
+	traitPreviousGTIDs    = "previous-gtids"
+)
+
 // checkBinlog looks for what no binlog may hold, whatever the engine says.
 func (j *judge) checkBinlog(n *node) {
 	if n.binlog == nil {
 		return
 	}
 	j.ran(checkBinlog)
+
 	for _, flaw := range n.binlog.Flaws {
-		trait := "broken-group"
-		if !flaw.XID.IsZero() && slices.ContainsFunc(n.binlog.Groups, func(g xa.Group) bool { return g.At == flaw.At && g.Verb == xa.LocalCommit }) {
-			trait = "plain-commit"
-		}
 		if flaw.XID.IsZero() || j.ours(flaw.XID) {
-			j.malformed(n, flaw.XID, flaw.At, trait, flaw.Problem)
+			j.reportMalformed(n, flaw.XID, flaw.At, flawTrait(n.binlog, flaw), flaw.Problem)
 		}
 	}
-	for _, xid := range slices.SortedFunc(maps.Keys(n.timelines), xa.XID.Compare) {
+	for _, xid := range n.branches.XIDs() {
 		j.checkTimeline(n, xid)
 	}
-	// A dropped group leaves a gap, and parallel appliers leave some until they have caught up, which on shared servers is never.
-	if len(n.binlog.Flaws) == 0 && (n.isPrimary() || (n.final != nil && n.final.settled() && !j.Shared)) {
+
+	// GTIDs have innocent gaps where a flaw has cost a group, and on a replica until its
+	// parallel appliers have caught up. On shared servers they never do, as others keep writing.
+	caughtUp := n.final != nil && n.final.settled() && !j.Shared
+	if len(n.binlog.Flaws) == 0 && (n.isPrimary() || caughtUp) {
 		j.checkGTIDs(n)
 	}
 }
 
-func (j *judge) malformed(n *node, xid xa.XID, at xa.Position, trait, problem string) {
-	s := &symptom{kind: xa.BinlogMalformed, node: n, xid: xid, traits: []string{trait}, summary: fmt.Sprintf("%s at %s", problem, at)}
-	s.witnesses = []xa.Testimony{{Witness: xa.BinlogWitness, Node: n.name, Says: s.summary, Position: at, Conflict: true}}
-	root := j.first(func(root *symptom) bool {
-		if xid.IsZero() {
-			return root.node == n && root.explains(n) && trait == "gtid-gap"
-		}
-		return root.xid == xid && root.explains(n)
-	})
-	if !xid.IsZero() {
-		s.summary = fmt.Sprintf("%s: %s", xid, s.summary)
+// flawTrait tells a branch whose group ends in a plain COMMIT from other damage.
+func flawTrait(binlog *xa.Binlog, flaw xa.Flaw) string {
+	isPlainCommit := func(g xa.Group) bool { return g.At == flaw.At && g.Verb == xa.LocalCommit }
+	if !flaw.XID.IsZero() && slices.ContainsFunc(binlog.Groups, isPlainCommit) {
+		return traitPlainCommit
 	}
-	j.report(root, s)
+	return traitBrokenGroup
+}
+
+// reportMalformed reports a problem in a binlog. A root cause on the same branch explains it.
+// Of the problems that concern no branch, only a GTID gap can be explained, by a loss on the same node.
+func (j *judge) reportMalformed(n *node, xid xa.XID, at xa.Position, trait, problem string) {
+	says := fmt.Sprintf("%s at %s", problem, at)
+	summary := says
+
+	var root *symptom
+	switch {
+	case !xid.IsZero():
+		summary = fmt.Sprintf("%s: %s", xid, says)
+		root = j.findRoot(func(root *symptom) bool { return root.xid == xid && root.explains(n) })
+	case trait == traitGTIDGap:
+		root = j.findRoot(func(root *symptom) bool { return root.node == n && root.explains(n) })
+	}
+
+	j.report(root, &symptom{
+		kind:      xa.BinlogMalformed,
+		node:      n,
+		summary:   summary,
+		traits:    []string{trait},
+		xid:       xid,
+		witnesses: []xa.Testimony{{Witness: xa.BinlogWitness, Node: n.name, Says: says, Position: at, Conflict: true}},
+	})
 }
 
 // checkTimeline checks that prepares and completions alternate. An XID may be used again once it is finished.
 func (j *judge) checkTimeline(n *node, xid xa.XID) {
 	var previous *xa.Group
-	for _, group := range n.timelines[xid] {
+	for _, group := range n.branches.Timeline(xid) {
 		prepared := previous != nil && previous.Verb == xa.Prepare
 		completes := group.Verb == xa.Commit || group.Verb == xa.Rollback
 		switch {
-		case completes && previous == nil && !n.binlog.Partial && !n.unread:
-			j.malformed(n, xid, group.At, "stray-completion", group.Verb.Statement()+" with no prepare")
+		case completes && previous == nil && !n.binlog.Partial && !n.binlogDamaged:
+			j.reportMalformed(n, xid, group.At, traitStrayCompletion, group.Verb.Statement()+" with no prepare")
 		case completes && previous != nil && !prepared:
-			j.malformed(n, xid, group.At, "second-completion", "a second completion, "+group.Verb.Statement()+",")
+			j.reportMalformed(n, xid, group.At, traitSecondCompletion, "a second completion, "+group.Verb.Statement()+",")
 		case !completes && prepared:
-			j.malformed(n, xid, group.At, "second-prepare", "a new "+group.Verb.Statement()+" for a branch that is still prepared")
+			j.reportMalformed(n, xid, group.At, traitSecondPrepare, "a new "+group.Verb.Statement()+" for a branch that is still prepared")
 		}
 		previous = group
 	}
@@ -74,39 +105,44 @@ func (j *judge) checkGTIDs(n *node) {
 			sources[group.GTID.Source] = append(sources[group.GTID.Source], group)
 		}
 	}
+
 	for _, source := range slices.Sorted(maps.Keys(sources)) {
 		groups := sources[source]
 		for _, file := range n.binlog.Files {
-			j.checkPrevious(n, file, groups)
+			j.checkPreviousGTIDs(n, file, groups)
 		}
+
 		slices.SortStableFunc(groups, func(a, b *xa.Group) int { return cmp.Compare(a.GTID.Sequence, b.GTID.Sequence) })
 		for i := 1; i < len(groups); i++ {
-			switch before, after := groups[i-1], groups[i]; {
+			before, after := groups[i-1], groups[i]
+			switch {
 			case before.GTID == after.GTID:
-				j.malformed(n, after.XID, after.At, "gtid-repeat", fmt.Sprintf("GTID %s again, after %s,", after.GTID, before.At))
+				j.reportMalformed(n, after.XID, after.At, traitGTIDRepeat, fmt.Sprintf("GTID %s again, after %s,", after.GTID, before.At))
 			case before.GTID.Sequence+1 != after.GTID.Sequence:
-				j.malformed(n, xa.XID{}, after.At, "gtid-gap", fmt.Sprintf("a gap between GTIDs %s and %s", before.GTID, after.GTID))
+				j.reportMalformed(n, xa.XID{}, after.At, traitGTIDGap, fmt.Sprintf("a gap between GTIDs %s and %s", before.GTID, after.GTID))
 			}
 		}
 	}
 }
 
-// checkPrevious looks at the groups of the file just before this one. An earlier omission was reported there.
-func (j *judge) checkPrevious(n *node, file xa.BinlogFile, groups []*xa.Group) {
+// checkPreviousGTIDs checks that a file's Previous_gtids covers the groups of the file just before it.
+// What it lacks of earlier files has been reported for the file that followed them.
+func (j *judge) checkPreviousGTIDs(n *node, file xa.BinlogFile, groups []*xa.Group) {
 	if file.Previous == nil {
 		return
 	}
 	start := xa.Position{File: file.Name}
 	end, _ := slices.BinarySearchFunc(groups, start, func(group *xa.Group, at xa.Position) int { return group.At.Compare(at) })
 	for _, group := range slices.Backward(groups[:end]) {
-		if filesBetween(n, group.At, start) > 0 {
+		if n.filesBetween(group.At, start) > 0 {
 			return
 		}
 		covered := slices.ContainsFunc(file.Previous, func(r xa.GTIDRange) bool {
 			return r.Source == group.GTID.Source && r.First <= group.GTID.Sequence && group.GTID.Sequence <= r.Last
 		})
 		if !covered {
-			j.malformed(n, group.XID, group.At, "previous-gtids", fmt.Sprintf("Previous_gtids of %s lacks %s, which was logged", file.Name, group.GTID))
+			problem := fmt.Sprintf("Previous_gtids of %s lacks %s, which was logged", file.Name, group.GTID)
+			j.reportMalformed(n, group.XID, group.At, traitPreviousGTIDs, problem)
 		}
 	}
 }

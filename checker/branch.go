@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/xachaos/xachaos/xa"
 )
@@ -27,56 +26,20 @@ func known(fact bool) maybe {
 
 // branch is what all witnesses said about one branch, on one server, at one snapshot.
 type branch struct {
-	told
 	xid xa.XID
-	// group is its last binlog group, or nil.
-	group *xa.Group
-	// unlogged is set if the binlog is whole and has no group of it.
-	unlogged bool
-	// expectPrepare is set if a prepare would have been logged in the files at hand.
-	expectPrepare bool
-	// binlogWhole is set if nothing hides a later group.
-	binlogWhole bool
-	listed      bool  // by XA RECOVER
-	applied     maybe // its rows are visible
-}
 
-// told is what a branch's client sent, and was told, since the branch began.
-type told struct {
-	prepared, committed, rolledBack bool // acknowledged
-	commitSent, rollbackSent        bool // and not refused
-	onePhase                        bool
-	empty                           bool
-	reused                          bool // an earlier branch had the same XID
-	last                            xa.Verb
-}
+	// What its client says. It is zero on a replica.
+	clientState
 
-func toldBy(steps []xa.Step, at time.Duration) told {
-	var t told
-	for i, step := range steps {
-		if step.Sent > at || step.Outcome == xa.Failed {
-			continue
-		}
-		if step.Verb == xa.Start {
-			t = told{reused: i > 0}
-			continue
-		}
-		acknowledged := step.Outcome == xa.OK && step.Done <= at
-		if acknowledged && step.Verb != xa.End {
-			t.last = step.Verb
-		}
-		t.empty = t.empty || step.Empty
-		t.onePhase = t.onePhase || step.Verb == xa.OnePhase
-		switch {
-		case step.Verb == xa.Prepare:
-			t.prepared = t.prepared || acknowledged
-		case step.Verb == xa.Rollback:
-			t.rollbackSent, t.rolledBack = true, t.rolledBack || acknowledged
-		case step.Verb.Commits():
-			t.commitSent, t.committed = true, t.committed || acknowledged
-		}
-	}
-	return t
+	// What the binlog says.
+	group         *xa.Group // its last group before the snapshot, or nil
+	binlogWhole   bool      // the binlog is at hand, and no damage hides a group
+	unlogged      bool      // the binlog is whole and has no group of it
+	expectPrepare bool      // a prepare would have been logged in the files at hand
+
+	// What the engine says.
+	listed  bool  // by XA RECOVER
+	applied maybe // its rows are visible
 }
 
 func (b branch) logged(verb xa.Verb) bool { return b.group != nil && b.group.Verb == verb }
@@ -84,23 +47,27 @@ func (b branch) commitLogged() bool       { return b.group != nil && b.group.Ver
 
 // branchRule is one way in which the witnesses of a branch can disagree.
 type branchRule struct {
-	kind    xa.Kind
-	between [2]xa.Witness
-	fits    func(branch) bool
+	kind     xa.Kind
+	conflict []xa.Witness
+	fits     func(branch) bool
 }
 
 var (
-	binlogAndEngine = [2]xa.Witness{xa.BinlogWitness, xa.EngineWitness}
-	clientAndEngine = [2]xa.Witness{xa.ClientWitness, xa.EngineWitness}
+	binlogAndEngine      = []xa.Witness{xa.BinlogWitness, xa.EngineWitness}
+	clientAndEngine      = []xa.Witness{xa.ClientWitness, xa.EngineWitness}
+	coordinatorAndEngine = []xa.Witness{xa.CoordinatorWitness, xa.EngineWitness}
 )
 
-// branchRules is in the order of xa.Kinds.
+// branchRules is in the order of xa.Kinds. Where several fit a branch, the first is the root cause.
 var branchRules = []branchRule{
 	{xa.CommitLoggedStillPrepared, binlogAndEngine, func(b branch) bool {
-		return b.commitLogged() && b.listed && b.binlogWhole && (!b.reused || b.commitSent)
+		// With a reused XID, the logged completion may be that of the earlier branch.
+		ofThisBranch := !b.reused || b.commitSent
+		return b.commitLogged() && ofThisBranch && b.listed && b.binlogWhole
 	}},
 	{xa.RollbackLoggedStillPrepared, binlogAndEngine, func(b branch) bool {
-		return b.logged(xa.Rollback) && b.listed && b.binlogWhole && (!b.reused || b.rollbackSent)
+		ofThisBranch := !b.reused || b.rollbackSent
+		return b.logged(xa.Rollback) && ofThisBranch && b.listed && b.binlogWhole
 	}},
 	{xa.PrepareLoggedNotInEngine, binlogAndEngine, func(b branch) bool {
 		return b.logged(xa.Prepare) && !b.listed && b.binlogWhole
@@ -115,46 +82,52 @@ var branchRules = []branchRule{
 		return b.applied == yes && !b.commitLogged() && b.binlogWhole
 	}},
 	{xa.PreparedLost, clientAndEngine, func(b branch) bool {
-		finished := b.rollbackSent || b.logged(xa.Rollback) || b.commitLogged() || b.applied == yes || (b.commitSent && b.applied == unsure)
-		return b.prepared && !b.listed && !finished && !b.empty
+		mayHaveRolledBack := b.rollbackSent || b.logged(xa.Rollback)
+		mayHaveCommitted := b.commitLogged() || b.applied == yes || (b.commitSent && b.applied == unsure)
+		return b.prepareAcknowledged && !b.listed && !mayHaveRolledBack && !mayHaveCommitted && !b.empty
 	}},
 	{xa.CommitLost, clientAndEngine, func(b branch) bool {
-		return b.committed && (b.applied == no || b.listed) && !b.empty
+		return b.commitAcknowledged && (b.applied == no || b.listed) && !b.empty
 	}},
 }
 
 // branchAt gathers the evidence on one branch.
-func (s *story) branchAt(n *node, v *view, xid xa.XID) branch {
-	b := branch{xid: xid, listed: v.listed[xid], binlogWhole: n.binlog != nil && !n.unread}
-	if n.isPrimary() && v.Applier == nil {
-		b.told = toldBy(s.steps[n.shard.Name][xid], v.At)
+func (x *index) branchAt(n *node, snap *snapshot, xid xa.XID) branch {
+	b := branch{
+		xid:           xid,
+		group:         n.branches.Timeline(xid).LastBefore(snap.BinlogEnd),
+		binlogWhole:   n.binlog != nil && !n.binlogDamaged,
+		expectPrepare: n.shard.LogsPrepares && n.binlog != nil && !n.binlog.Partial,
+		listed:        snap.listed[xid],
 	}
-	for _, group := range n.timelines[xid] {
-		if group.At.Compare(v.BinlogEnd) < 0 {
+	// A promoted primary was still a replica in the snapshots that have an applier.
+	if n.isPrimary() && snap.Applier == nil {
+		b.clientState = clientStateAt(x.steps[n.shard.Name][xid], snap.At)
+	}
+
+	op := x.transferByGtrid[xid.Gtrid]
+	switch {
+	case op != nil && xid == x.xidOn(n.shard.Name, op):
+		b.applied = known(len(snap.ledger[op.ID]) > 0)
+	case snap.rows != nil:
+		b.applied = snap.rows.applied[xid]
+		if group := snap.rows.adopted[xid]; group != nil {
 			b.group = group
 		}
 	}
-	if op := s.transfers[xid.Gtrid]; op != nil && xid == s.xidOn(n.shard.Name, op) {
-		b.applied = known(len(v.ledger[op.ID]) > 0)
-	} else if v.rows != nil {
-		b.applied = v.rows.applied[xid]
-		if group := v.rows.adopted[xid]; group != nil {
-			b.group = group
-		}
-	}
+
 	b.unlogged = b.binlogWhole && b.group == nil
-	b.expectPrepare = n.shard.LogsPrepares && n.binlog != nil && !n.binlog.Partial
 	return b
 }
 
 // branchesAt returns, in order, every branch that some witness mentions.
-func (s *story) branchesAt(n *node, v *view) []xa.XID {
-	xids := slices.Clone(v.Prepared)
-	xids = slices.AppendSeq(xids, maps.Keys(n.timelines))
-	xids = slices.AppendSeq(xids, maps.Keys(s.steps[n.shard.Name]))
-	for id := range v.ledger {
-		if op := s.byID[id]; op != nil {
-			xids = append(xids, s.xidOn(n.shard.Name, op))
+func (x *index) branchesAt(n *node, snap *snapshot) []xa.XID {
+	xids := slices.Clone(snap.Prepared)
+	xids = n.branches.AppendXIDs(xids)
+	xids = slices.AppendSeq(xids, maps.Keys(x.steps[n.shard.Name]))
+	for id := range snap.ledger {
+		if op := x.transferByID[id]; op != nil {
+			xids = append(xids, x.xidOn(n.shard.Name, op))
 		}
 	}
 	slices.SortFunc(xids, xa.XID.Compare)
@@ -163,17 +136,11 @@ func (s *story) branchesAt(n *node, v *view) []xa.XID {
 
 // checkBranches holds a server's binlog, engine and clients against each other at each snapshot.
 func (j *judge) checkBranches(n *node) {
-	switch {
-	case n.final == nil:
-		j.gap(checkEngine, n.name, "its prepared branches and data at the end are unknown")
-	case n.binlog == nil:
-		j.gap(checkEngine, n.name, "its binlog is missing")
-	case n.unread:
-		j.gap(checkEngine, n.name, "part of its binlog cannot be read")
-	}
-	roots := map[xa.XID]*symptom{}
-	for _, v := range n.snapshots {
-		if !v.settled() {
+	j.noteMissingEvidence(n)
+
+	roots := map[xa.XID]*symptom{} // the root cause of each branch's first symptom on this node
+	for _, snap := range n.snapshots {
+		if !snap.settled() {
 			continue
 		}
 		if n.binlog != nil {
@@ -182,22 +149,45 @@ func (j *judge) checkBranches(n *node) {
 		if len(j.Steps) > 0 {
 			j.ran(checkPromises)
 		}
-		for _, xid := range j.branchesAt(n, v) {
-			b := j.branchAt(n, v, xid)
-			for _, rule := range branchRules {
-				if !rule.fits(b) || j.excused(n, b, rule.kind) {
-					continue
-				}
-				root := roots[xid]
-				if root == nil && !n.isPrimary() {
-					root = j.rootOn(j.primaries[n.shard.Name], xid)
-				}
-				roots[xid] = j.report(root, &symptom{
-					kind: rule.kind, node: n, xid: xid, view: v, branch: b, between: rule.between,
-					summary: fmt.Sprintf("%s: %s", xid, rule.kind.Meaning()),
-				})
-			}
+		for _, xid := range j.branchesAt(n, snap) {
+			j.applyBranchRules(n, snap, xid, roots)
 		}
-		j.checkRows(n, v)
+		j.checkRows(n, snap)
+	}
+}
+
+func (j *judge) noteMissingEvidence(n *node) {
+	binlogOptional := j.Audit != nil && !n.isPrimary()
+	switch {
+	case n.final == nil:
+		j.gap(checkEngine, n.name, "its prepared branches and data at the end are unknown")
+	case n.binlog == nil && !binlogOptional:
+		j.gap(checkEngine, n.name, "its binlog is missing")
+	case n.binlogDamaged:
+		j.gap(checkEngine, n.name, "part of its binlog cannot be read")
+	}
+}
+
+// applyBranchRules reports each rule that fits a branch. What explains it is an
+// earlier symptom of the branch on this node, or else one on the node's upstream.
+func (j *judge) applyBranchRules(n *node, snap *snapshot, xid xa.XID, roots map[xa.XID]*symptom) {
+	b := j.branchAt(n, snap, xid)
+	for _, rule := range branchRules {
+		if !rule.fits(b) || j.excused(n, b, rule.kind) {
+			continue
+		}
+		root := roots[xid]
+		if root == nil && n.upstream != nil {
+			root = j.rootOn(n.upstream, xid)
+		}
+		roots[xid] = j.report(root, &symptom{
+			kind:     rule.kind,
+			node:     n,
+			summary:  fmt.Sprintf("%s: %s", xid, rule.kind.Meaning()),
+			snapshot: snap,
+			xid:      xid,
+			branch:   b,
+			conflict: rule.conflict,
+		})
 	}
 }

@@ -1,5 +1,10 @@
 // Package checker holds the witnesses of a round against each other. Evidence
 // goes in and findings come out; it touches no socket, process or file.
+//
+// The witnesses are the clients, the coordinator, and each server's binlog,
+// engine and applier. [Check] indexes what they said (index.go), runs the checks
+// (one file each), and reduces all that they report to root causes (rootcause.go).
+// Each root cause becomes one finding (finding.go).
 package checker
 
 import (
@@ -57,8 +62,13 @@ func CheckOf(kind xa.Kind) string {
 
 // Check judges a round. The same evidence always gives the same report.
 func Check(round *xa.Round) Report {
-	j := &judge{story: newStory(round), gaps: slices.Clone(round.Gaps), rootOf: map[string]*symptom{}}
-	// Causes come before their effects, so that each symptom can look for its root.
+	j := &judge{
+		index:       newIndex(round),
+		rootByGtrid: map[string]*symptom{},
+		gaps:        slices.Clone(round.Gaps),
+	}
+
+	// The order matters: a symptom can only be explained by one that was reported before it.
 	j.checkServers()
 	for _, n := range j.nodes {
 		j.checkBranches(n)
@@ -76,27 +86,32 @@ func Check(round *xa.Round) Report {
 	for _, root := range j.roots {
 		report.Findings = append(report.Findings, j.finding(root))
 	}
-	slices.SortStableFunc(report.Findings, func(a, b xa.Finding) int { return a.Kind.Rank() - b.Kind.Rank() })
+	sortFindings(report.Findings)
 	return report
 }
 
 // judge collects what the checks find.
 type judge struct {
-	*story
-	roots  []*symptom
-	rootOf map[string]*symptom // by gtrid: the first root that concerns or explains it
-	gaps   []xa.Gap
-	checks []string
+	*index
+	// roots holds the root causes, in the order in which they were reported.
+	roots []*symptom
+	// rootByGtrid holds, for each transaction with a symptom, the root cause of its first one.
+	rootByGtrid map[string]*symptom
+	gaps        []xa.Gap
+	checks      []string
 }
 
+// ran records that a check had evidence to work on.
 func (j *judge) ran(check string) {
 	if !slices.Contains(j.checks, check) {
 		j.checks = append(j.checks, check)
 	}
 }
 
+// gap records that a check could not run on a node.
 func (j *judge) gap(check, node, reason string) {
-	if gap := (xa.Gap{Check: check, Node: node, Reason: reason}); !slices.Contains(j.gaps, gap) {
+	gap := xa.Gap{Check: check, Node: node, Reason: reason}
+	if !slices.Contains(j.gaps, gap) {
 		j.gaps = append(j.gaps, gap)
 	}
 }

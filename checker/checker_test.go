@@ -242,7 +242,7 @@ func strangerOn(r *xa.Round) {
 }
 
 func TestStories(t *testing.T) {
-	var told []xa.Kind
+	var rootKinds []xa.Kind
 	for _, story := range stories {
 		t.Run(story.name, func(t *testing.T) {
 			report := story.guilty.check()
@@ -250,7 +250,8 @@ func TestStories(t *testing.T) {
 				t.Errorf("guilty version (-want +got):\n%s", diff)
 			}
 			for _, f := range report.Findings {
-				if told = append(told, f.Kind); f.Advice == "" || !slices.ContainsFunc(f.Witnesses, func(w xa.Testimony) bool { return w.Conflict }) {
+				rootKinds = append(rootKinds, f.Kind)
+				if f.Advice == "" || !slices.ContainsFunc(f.Witnesses, func(w xa.Testimony) bool { return w.Conflict }) {
 					t.Errorf("%s has no advice, or marks no conflict: %+v", f.Kind, f)
 				}
 			}
@@ -260,7 +261,7 @@ func TestStories(t *testing.T) {
 		})
 	}
 	for _, kind := range xa.Kinds() {
-		if !slices.Contains(told, kind) {
+		if !slices.Contains(rootKinds, kind) {
 			t.Errorf("no story has %s as its root cause", kind)
 		}
 	}
@@ -308,9 +309,9 @@ func TestFindingTellsTheWholeStory(t *testing.T) {
 	want := []xa.Testimony{
 		{Witness: xa.ClientWitness, Says: "transfer 1 (-10 to account 0 on db1, +10 to account 1 on db2): failed"},
 		{Witness: xa.CoordinatorWitness, Says: "no decision to commit, which means roll back"},
-		{Witness: xa.ClientWitness, Node: "db2", Says: "XA PREPARE at 3.000s: no answer"},
-		{Witness: xa.BinlogWitness, Node: "db2", Says: "XA PREPARE at binlog.000001:100", Position: xa.Position{File: "binlog.000001", Offset: 100}, Conflict: true},
-		{Witness: xa.EngineWitness, Node: "db2", Says: "after the restart: not in XA RECOVER, and no rows; at the end: not in XA RECOVER, and no rows", Conflict: true},
+		{Witness: xa.ClientWitness, Node: "db2", Shard: "db2", Says: "XA PREPARE at 3.000s: no answer"},
+		{Witness: xa.BinlogWitness, Node: "db2", Shard: "db2", Says: "XA PREPARE at binlog.000001:100", Position: xa.Position{File: "binlog.000001", Offset: 100}, Conflict: true},
+		{Witness: xa.EngineWitness, Node: "db2", Shard: "db2", Says: "after the restart: not in XA RECOVER, and no rows; at the end: not in XA RECOVER, and no rows", Conflict: true},
 	}
 	got := slices.DeleteFunc(slices.Clone(f.Witnesses), func(w xa.Testimony) bool { return w.Node != "" && w.Node != "db2" })
 	if diff := cmp.Diff(want, got); diff != "" {

@@ -41,7 +41,8 @@ func auditRound(db1, db2, replica audited) *xa.Round {
 				log.Groups = append(log.Groups, xa.Group{Verb: xa.Verb(word), XID: auditedXID, At: xa.Position{File: file, Offset: int64(i + 1)}})
 			}
 		}
-		if r.Audit.Nodes[name] = a.coverage; a.binlog != "none" {
+		r.Audit.Nodes[name] = a.coverage
+		if a.binlog != "none" {
 			r.Binlogs[name] = log
 		}
 		snapshot := xa.Snapshot{Node: name, Stage: xa.Final, BinlogEnd: xa.Position{File: "9", Offset: math.MaxInt64}}
@@ -107,7 +108,8 @@ func TestForeignRules(t *testing.T) {
 		report := checker.Check(auditRound(c.db1, c.db2, c.replica))
 		var words []string
 		for _, f := range report.Findings {
-			if words = append(words, string(f.Kind), f.Node); f.Traits[0] == "rotated" {
+			words = append(words, string(f.Kind), f.Node)
+			if f.Traits[0] == "rotated" {
 				words = append(words, "rotated")
 			}
 			for _, consequence := range f.Consequences {

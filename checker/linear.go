@@ -51,24 +51,31 @@ func accountModel(opening xa.Balance) porcupine.Model {
 
 // histories returns each account's operations on a primary. The ledger settles
 // every unknown outcome first: a transfer that it lacks is only a read.
-func (s *story) histories(n *node) map[int][]porcupine.Operation {
+func (x *index) histories(n *node) map[int][]porcupine.Operation {
 	end := int64(n.final.At)
 	histories := map[int][]porcupine.Operation{}
 	clients := 0
-	for _, op := range s.Ops {
+	for _, op := range x.Ops {
 		clients = max(clients, op.Client+1)
+		writes := op.Type == xa.Transfer && len(n.final.ledger[op.ID]) > 0
+		returned := int64(op.End)
+		if writes && op.Outcome != xa.OK {
+			returned = end // recovery may have committed it at any time
+		}
 		for _, leg := range op.Legs {
 			if leg.Shard != n.shard.Name || leg.Seen == nil {
 				continue
 			}
-			a := access{op: op.ID, seen: *leg.Seen, amount: leg.Amount, writes: op.Type == xa.Transfer && len(n.final.ledger[op.ID]) > 0}
-			returned := int64(op.End)
-			if a.writes && op.Outcome != xa.OK {
-				returned = end
-			}
-			histories[leg.Account] = append(histories[leg.Account], porcupine.Operation{ClientId: op.Client, Input: a, Call: int64(op.Start), Return: returned})
+			histories[leg.Account] = append(histories[leg.Account], porcupine.Operation{
+				ClientId: op.Client,
+				Input:    access{op: op.ID, seen: *leg.Seen, amount: leg.Amount, writes: writes},
+				Call:     int64(op.Start),
+				Return:   returned,
+			})
 		}
 	}
+
+	// The final snapshot is one more read, by a client of its own, after all others.
 	for _, account := range n.final.Accounts {
 		last := porcupine.Operation{ClientId: clients, Input: access{seen: account.Balance}, Call: end + 1, Return: end + 2}
 		histories[account.ID] = append(histories[account.ID], last)
@@ -76,13 +83,15 @@ func (s *story) histories(n *node) map[int][]porcupine.Operation {
 	return histories
 }
 
+// checkLinearizability checks that each account's reads and writes fit one order that respects real time.
 func (j *judge) checkLinearizability() {
 	for _, n := range j.nodes {
 		if j.Bank == nil || !n.isPrimary() || n.opening == nil || n.final == nil {
 			continue
 		}
 		j.ran(checkLinear)
-		opening, histories := balances(n.opening), j.histories(n)
+		opening := balances(n.opening)
+		histories := j.histories(n)
 		for _, id := range slices.Sorted(maps.Keys(histories)) {
 			switch porcupine.CheckOperationsTimeout(accountModel(opening[id]), histories[id], searchLimit) {
 			case porcupine.Illegal:
@@ -98,10 +107,13 @@ func (j *judge) checkLinearizability() {
 func (j *judge) reportIllegal(n *node, account int, opening xa.Balance, history []porcupine.Operation) {
 	root := j.rootOfAccount(account)
 	s := &symptom{
-		kind: xa.NotLinearizable, node: n, view: n.final, traits: []string{accountTrait(account)},
-		summary: fmt.Sprintf("account %d has %d reads and writes that fit no order", account, len(history)),
+		kind:     xa.NotLinearizable,
+		node:     n,
+		snapshot: n.final,
+		traits:   []string{accountTrait(account)},
+		summary:  fmt.Sprintf("account %d has %d reads and writes that fit no order", account, len(history)),
 	}
-	if root == nil {
+	if root == nil { // a consequence shows no witnesses, so it is spared the second search
 		s.witnesses = []xa.Testimony{{Witness: xa.ClientWitness, Node: n.name, Says: firstMisfit(opening, history), Conflict: true}}
 	}
 	j.report(root, s)
@@ -116,6 +128,7 @@ func firstMisfit(opening xa.Balance, history []porcupine.Operation) string {
 			longest = order
 		}
 	}
+
 	state := opening
 	placed := map[int]bool{}
 	for _, i := range longest {
@@ -124,6 +137,7 @@ func firstMisfit(opening xa.Balance, history []porcupine.Operation) string {
 			state = xa.Balance{Amount: state.Amount + a.amount, Version: state.Version + 1}
 		}
 	}
+
 	var misfit *porcupine.Operation
 	for i := range history {
 		if !placed[i] && (misfit == nil || history[i].Return < misfit.Return) {
@@ -138,14 +152,14 @@ func firstMisfit(opening xa.Balance, history []porcupine.Operation) string {
 
 // VisualizeAccount writes porcupine's HTML view of one account's history in a round.
 func VisualizeAccount(round *xa.Round, account int, w io.Writer) error {
-	s := newStory(round)
-	for _, n := range s.primaries {
+	x := newIndex(round)
+	for _, n := range x.primaries {
 		if n.opening == nil || n.final == nil {
 			continue
 		}
 		if opening, ok := balances(n.opening)[account]; ok {
 			model := accountModel(opening)
-			_, info := porcupine.CheckOperationsVerbose(model, s.histories(n)[account], searchLimit)
+			_, info := porcupine.CheckOperationsVerbose(model, x.histories(n)[account], searchLimit)
 			return porcupine.Visualize(model, info, w)
 		}
 	}

@@ -1,6 +1,7 @@
 package checker
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -9,85 +10,134 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// checkReplicas holds each replica against its primary.
+// checkReplicas holds each replica against its upstream.
 func (j *judge) checkReplicas() {
 	for _, n := range j.nodes {
-		primary := j.primaries[n.shard.Name]
-		if n == primary || n.final == nil || n.final.Applier == nil || primary.final == nil {
+		if n.isPrimary() || n.final == nil || n.final.Applier == nil || n.upstream.final == nil {
 			continue
 		}
 		j.ran(checkReplicas)
-		switch applier := n.final.Applier; applier.State {
+
+		applier := n.final.Applier
+		switch applier.State {
 		case xa.CaughtUp:
-			j.compare(n, primary)
+			j.reportHeldForEver(n)
+			j.compareWithUpstream(n)
 		case xa.Stopped, xa.Blocked:
-			j.noteHeld(n, primary)
+			j.reportHeldForEver(n)
 			j.reportStuck(n, applier)
 		case xa.Behind:
-			j.noteHeld(n, primary)
+			j.reportHeldForEver(n)
 			j.gap(checkReplicas, n.name, "it has not caught up, and is not proven stuck: "+applier.Error)
 		}
 	}
 }
 
-// noteHeld lists, under their roots, the branches that a replica will hold for ever.
-func (j *judge) noteHeld(n, primary *node) {
-	for _, xid := range n.final.Prepared {
-		if root := j.rootOn(primary, xid); root != nil && root.kind == xa.PrepareLoggedNotInEngine {
-			j.report(root, &symptom{kind: xa.DanglingBranch, node: n, summary: "the replica holds the branch, and no completion will reach it"})
+// reportHeldForEver adds a consequence for each branch that a replica holds and its upstream has lost.
+func (j *judge) reportHeldForEver(replica *node) {
+	for _, xid := range replica.final.Prepared {
+		root := j.rootOn(replica.upstream, xid)
+		if root != nil && root.kind == xa.PrepareLoggedNotInEngine {
+			j.report(root, &symptom{
+				kind:    xa.DanglingBranch,
+				node:    replica,
+				summary: "the replica holds the branch, and no completion will reach it",
+			})
 		}
 	}
 }
 
-// compare files each difference under the root that explains it, and makes one finding of the rest.
-func (j *judge) compare(n, primary *node) {
-	var unexplained []string
-	differs := func(root *symptom, what string) {
-		if root == nil {
-			unexplained = append(unexplained, what)
-			return
-		}
-		j.report(root, &symptom{kind: xa.ReplicaDiverged, node: n, summary: "unlike its primary, it " + what})
+// comparison holds a replica that has caught up against its upstream.
+type comparison struct {
+	*judge
+	replica     *node
+	got, want   *snapshot // the replica's and the upstream's
+	unexplained []string
+}
+
+// compareWithUpstream files each difference under the root cause that explains it, and makes one finding of the rest.
+func (j *judge) compareWithUpstream(replica *node) {
+	c := &comparison{judge: j, replica: replica, got: replica.final, want: replica.upstream.final}
+	c.comparePrepared()
+	c.compareBank()
+	c.compareTables()
+	if len(c.unexplained) == 0 {
+		return
 	}
-	j.noteHeld(n, primary)
-	mine, theirs := n.final, primary.final
-	for _, xid := range mine.Prepared {
-		if root := j.rootOf[xid.Gtrid]; !theirs.listed[xid] && (root == nil || root.kind != xa.PrepareLoggedNotInEngine) {
-			differs(root, fmt.Sprintf("holds %s prepared", xid))
+
+	says := english.Some(c.unexplained)
+	j.report(nil, &symptom{
+		kind:     xa.ReplicaDiverged,
+		node:     replica,
+		summary:  "it has caught up, but unlike its primary it " + says,
+		snapshot: replica.final,
+		witnesses: []xa.Testimony{
+			{Witness: xa.ApplierWitness, Node: replica.name, Says: describeApplier(replica.final.Applier), Conflict: true},
+			{Witness: xa.EngineWitness, Node: replica.name, Says: says, Conflict: true},
+		},
+	})
+}
+
+// differs records a difference, which root explains unless it is nil.
+func (c *comparison) differs(root *symptom, what string) {
+	if root == nil {
+		c.unexplained = append(c.unexplained, what)
+		return
+	}
+	c.report(root, &symptom{kind: xa.ReplicaDiverged, node: c.replica, summary: "unlike its primary, it " + what})
+}
+
+func (c *comparison) comparePrepared() {
+	for _, xid := range c.got.Prepared {
+		root := c.rootByGtrid[xid.Gtrid]
+		reportedAsHeld := root != nil && root.kind == xa.PrepareLoggedNotInEngine
+		if !c.want.listed[xid] && !reportedAsHeld {
+			c.differs(root, fmt.Sprintf("holds %s prepared", xid))
 		}
 	}
-	for _, xid := range theirs.Prepared {
-		if !mine.listed[xid] && n.shard.LogsPrepares && !j.branchAt(primary, theirs, xid).empty {
-			differs(j.rootOf[xid.Gtrid], fmt.Sprintf("does not hold %s prepared", xid))
+	for _, xid := range c.want.Prepared {
+		prepareReplicates := c.replica.shard.LogsPrepares && !c.branchAt(c.replica.upstream, c.want, xid).empty
+		if prepareReplicates && !c.got.listed[xid] {
+			c.differs(c.rootByGtrid[xid.Gtrid], fmt.Sprintf("does not hold %s prepared", xid))
 		}
 	}
-	for _, id := range differingKeys(mine.ledger, theirs.ledger, slices.Equal) {
+}
+
+func (c *comparison) compareBank() {
+	for _, id := range keysOfBoth(c.got.ledger, c.want.ledger) {
+		got, want := c.got.ledger[id], c.want.ledger[id]
+		if slices.Equal(got, want) {
+			continue
+		}
 		var root *symptom
-		if op := j.byID[id]; op != nil {
-			root = j.rootOf[op.XID.Gtrid]
+		if op := c.transferByID[id]; op != nil {
+			root = c.rootByGtrid[op.XID.Gtrid]
 		}
-		differs(root, fmt.Sprintf("has %d ledger rows of transfer %d, not %d", len(mine.ledger[id]), id, len(theirs.ledger[id])))
+		c.differs(root, fmt.Sprintf("has %d ledger rows of transfer %d, not %d", len(got), id, len(want)))
 	}
-	myBalances, theirBalances := balances(mine), balances(theirs)
-	for _, id := range differingKeys(myBalances, theirBalances, func(a, b xa.Balance) bool { return a == b }) {
-		differs(j.rootOfAccount(id), fmt.Sprintf("has %s in account %d, not %s", myBalances[id], id, theirBalances[id]))
+
+	got := balances(c.got)
+	want := balances(c.want)
+	for _, id := range keysOfBoth(got, want) {
+		if got[id] != want[id] {
+			c.differs(c.rootOfAccount(id), fmt.Sprintf("has %s in account %d, not %s", got[id], id, want[id]))
+		}
 	}
-	if mine.Lifetime != nil && theirs.Lifetime != nil && len(j.roots)+len(unexplained) == 0 && !maps.Equal(mine.Lifetime, theirs.Lifetime) {
-		differs(nil, "has other ledger rows from earlier rounds")
+
+	// The sums over all rounds include this one, so they tell something new only if this one is clean.
+	roundIsClean := len(c.roots) == 0 && len(c.unexplained) == 0
+	haveLifetimes := c.got.Lifetime != nil && c.want.Lifetime != nil
+	if roundIsClean && haveLifetimes && !maps.Equal(c.got.Lifetime, c.want.Lifetime) {
+		c.differs(nil, "has other ledger rows from earlier rounds")
 	}
-	rows := exactContent(mine.Tables)
-	if rows.add(exactContent(theirs.Tables), -1); len(rows) > 0 {
-		differs(j.first(func(root *symptom) bool { return root.explains(n) }), rows.String())
-	}
-	if len(unexplained) > 0 {
-		says := english.Some(unexplained)
-		j.report(nil, &symptom{
-			kind: xa.ReplicaDiverged, node: n, view: mine, summary: "it has caught up, but unlike its primary it " + says,
-			witnesses: []xa.Testimony{
-				{Witness: xa.ApplierWitness, Node: n.name, Says: describeApplier(mine.Applier), Conflict: true},
-				{Witness: xa.EngineWitness, Node: n.name, Says: says, Conflict: true},
-			},
-		})
+}
+
+func (c *comparison) compareTables() {
+	difference := exactContent(c.got.Tables)
+	difference.add(exactContent(c.want.Tables), -1)
+	if len(difference) > 0 {
+		root := c.findRoot(func(root *symptom) bool { return root.explains(c.replica) })
+		c.differs(root, difference.String())
 	}
 }
 
@@ -100,9 +150,10 @@ func exactContent(tables []xa.Table) bag {
 	return content(layouts, tables)
 }
 
-func differingKeys[K int | uint64, V any](a, b map[K]V, equal func(V, V) bool) []K {
-	keys := slices.Concat(slices.Collect(maps.Keys(a)), slices.Collect(maps.Keys(b)))
-	keys = slices.DeleteFunc(keys, func(key K) bool { return equal(a[key], b[key]) })
+// keysOfBoth returns the keys that either map has, sorted.
+func keysOfBoth[K cmp.Ordered, V any](a, b map[K]V) []K {
+	keys := slices.Collect(maps.Keys(a))
+	keys = slices.AppendSeq(keys, maps.Keys(b))
 	slices.Sort(keys)
 	return slices.Compact(keys)
 }

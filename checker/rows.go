@@ -28,7 +28,8 @@ type bag map[string]int
 
 func (b bag) add(other bag, times int) {
 	for row, count := range other {
-		if b[row] += count * times; b[row] == 0 {
+		b[row] += count * times
+		if b[row] == 0 {
 			delete(b, row)
 		}
 	}
@@ -62,7 +63,8 @@ func (b bag) String() string {
 func rowText(table *xa.Table, row xa.Row) string {
 	cells := make([]string, len(table.Columns))
 	for i, column := range table.Columns {
-		if cells[i] = "?"; column.Opaque || i >= len(row) {
+		cells[i] = "?"
+		if column.Opaque || i >= len(row) {
 			continue
 		}
 		cells[i] = row[i]
@@ -77,8 +79,8 @@ func rowText(table *xa.Table, row xa.Row) string {
 }
 
 // replayable reports whether the row images before v say all that happened to the tables.
-func replayable(n *node, v *view) bool {
-	if n.binlog == nil || n.unread || n.opening == nil || !v.settled() {
+func replayable(n *node, v *snapshot) bool {
+	if n.binlog == nil || n.binlogDamaged || n.opening == nil || !v.settled() {
 		return false
 	}
 	partial := func(change xa.Change) bool {
@@ -96,8 +98,8 @@ type unit struct {
 	committed bool
 }
 
-func (s *story) replayRows(n *node, v *view) *replay {
-	if s.Bank != nil || len(v.Tables) == 0 || !replayable(n, v) {
+func (x *index) replayRows(n *node, v *snapshot) *replay {
+	if x.Bank != nil || len(v.Tables) == 0 || !replayable(n, v) {
 		return nil
 	}
 	tables := map[string]*xa.Table{}
@@ -126,12 +128,13 @@ func (s *story) replayRows(n *node, v *view) *replay {
 		if xid := u.group.XID; xid.IsZero() && !applied {
 			r.lost = append(r.lost, u.group)
 		} else if _, later := r.applied[xid]; !later && !xid.IsZero() {
-			if r.applied[xid] = known(applied); len(u.change) == 0 {
+			r.applied[xid] = known(applied)
+			if len(u.change) == 0 {
 				r.applied[xid] = unsure
 			}
 		}
 	}
-	s.adopt(n, v, r)
+	x.adopt(n, v, r)
 	return r
 }
 
@@ -171,7 +174,8 @@ func unitsOf(binlog *xa.Binlog, end xa.Position, tables map[string]*xa.Table) []
 				u.change.add(bag{rowText(table, change.After): 1}, 1)
 			}
 		}
-		if units = append(units, u); group.Verb == xa.Prepare {
+		units = append(units, u)
+		if group.Verb == xa.Prepare {
 			prepared[group.XID] = u
 		}
 	}
@@ -180,16 +184,16 @@ func unitsOf(binlog *xa.Binlog, end xa.Position, tables map[string]*xa.Table) []
 
 // adopt deals with branches that the binlog does not name, as some servers log
 // a commit as a plain transaction. It draws a link only where one branch alone fits.
-func (s *story) adopt(n *node, v *view, r *replay) {
+func (x *index) adopt(n *node, v *snapshot, r *replay) {
 	var nameless []xa.XID
-	for xid, steps := range s.steps[n.shard.Name] {
-		t := toldBy(steps, v.At)
-		named := len(n.timelines[xid]) > 0 && n.timelines[xid][0].At.Compare(v.BinlogEnd) < 0
+	for xid, steps := range x.steps[n.shard.Name] {
+		t := clientStateAt(steps, v.At)
+		named := n.branches.Timeline(xid).LastBefore(v.BinlogEnd) != nil
 		if !n.isPrimary() || !t.commitSent || t.empty || named {
 			continue
 		}
 		nameless = append(nameless, xid)
-		if t.prepared && n.shard.LogsPrepares && len(r.unlogged) == 0 {
+		if t.prepareAcknowledged && n.shard.LogsPrepares && len(r.unlogged) == 0 {
 			r.applied[xid] = no
 		}
 	}
@@ -198,14 +202,17 @@ func (s *story) adopt(n *node, v *view, r *replay) {
 	}
 	switch xid := nameless[0]; {
 	case len(r.lost) == 1:
-		r.adopted[xid], r.applied[xid], r.lost = r.lost[0], no, nil
+		r.adopted[xid] = r.lost[0]
+		r.applied[xid] = no
+		r.lost = nil
 	case len(r.unlogged) > 0 && !v.listed[xid]:
-		r.applied[xid], r.unlogged = yes, nil
+		r.applied[xid] = yes
+		r.unlogged = nil
 	}
 }
 
 // checkRows reports what the replay found and no branch accounts for.
-func (j *judge) checkRows(n *node, v *view) {
+func (j *judge) checkRows(n *node, v *snapshot) {
 	if v.rows == nil {
 		// Replicas replay what we cannot, and are held against their primary.
 		if j.Bank == nil && len(v.Tables) > 0 && len(n.shard.Replicas) == 0 {
@@ -214,24 +221,29 @@ func (j *judge) checkRows(n *node, v *view) {
 		return
 	}
 	report := func(kind xa.Kind, group *xa.Group, logged xa.Testimony, shown string) {
-		root := j.first(func(root *symptom) bool {
+		root := j.findRoot(func(root *symptom) bool {
 			if group != nil && root.branch.group == group {
 				return true // an earlier snapshot could tell whose it is
 			}
-			return (root.node == n && root.kind == kind && root.view != v) || (root.node != n && root.explains(n))
+			return (root.node == n && root.kind == kind && root.snapshot != v) || (root.node != n && root.explains(n))
 		})
 		j.report(root, &symptom{
-			kind: kind, node: n, view: v, summary: kind.Meaning() + ": " + shown,
+			kind:      kind,
+			node:      n,
+			snapshot:  v,
+			summary:   kind.Meaning() + ": " + shown,
 			witnesses: []xa.Testimony{logged, {Witness: xa.EngineWitness, Node: n.name, Says: when(v) + ": " + shown, Conflict: true}},
 		})
 	}
 	logged := xa.Testimony{Witness: xa.BinlogWitness, Node: n.name, Conflict: true}
 	for _, group := range v.rows.lost {
-		logged.Says, logged.Position = describeGroup(group), group.At
+		logged.Says = describeGroup(group)
+		logged.Position = group.At
 		report(xa.CommitLoggedNotInEngine, group, logged, fmt.Sprintf("it lacks the changes logged at %s", group.At))
 	}
 	if len(v.rows.unlogged) > 0 {
-		logged.Says, logged.Position = fmt.Sprintf("no such change before %s", v.BinlogEnd), xa.Position{}
+		logged.Says = fmt.Sprintf("no such change before %s", v.BinlogEnd)
+		logged.Position = xa.Position{}
 		report(xa.CommitNotLogged, nil, logged, "it "+v.rows.unlogged.String())
 	}
 }

@@ -74,7 +74,8 @@ func tell(tales ...tale) *xa.Round {
 			t.replica = mirror(t.db2)
 		}
 		testify(r, op, "db2-replica", *t.replica)
-		if r.Ops = append(r.Ops, op); t.decided {
+		r.Ops = append(r.Ops, op)
+		if t.decided {
 			r.Decisions = append(r.Decisions, xa.Decision{Gtrid: op.XID.Gtrid, Commit: true})
 		}
 	}
@@ -103,7 +104,8 @@ func testify(r *xa.Round, op xa.Op, node string, s side) {
 	shard := strings.TrimSuffix(node, "-replica")
 	at := 2 * time.Second
 	for word := range strings.FieldsSeq(s.sent) {
-		if at += time.Second; word == "|" {
+		at += time.Second
+		if word == "|" {
 			at += restartedAt
 			continue
 		}

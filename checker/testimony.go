@@ -13,74 +13,96 @@ import (
 // Trace returns what every witness of a round said about each branch of a
 // global transaction, by XID. It is empty if no witness mentions the gtrid.
 func Trace(round *xa.Round, gtrid string) map[xa.XID][]xa.Testimony {
-	s := newStory(round)
+	x := newIndex(round)
 	var xids []xa.XID
-	if op := s.transfers[gtrid]; op != nil {
+	if op := x.transferByGtrid[gtrid]; op != nil {
 		xids = append(xids, op.XID)
 	}
-	for _, n := range s.nodes {
-		xids = slices.AppendSeq(xids, maps.Keys(n.timelines))
-		xids = slices.AppendSeq(xids, maps.Keys(s.steps[n.shard.Name]))
-		for _, v := range n.snapshots {
-			xids = append(xids, v.Prepared...)
+	for _, n := range x.nodes {
+		xids = n.branches.AppendXIDs(xids)
+		xids = slices.AppendSeq(xids, maps.Keys(x.steps[n.shard.Name]))
+		for _, snap := range n.snapshots {
+			xids = append(xids, snap.Prepared...)
 		}
 	}
+
 	trace := map[xa.XID][]xa.Testimony{}
 	for _, xid := range xids {
 		if xid.Gtrid == gtrid && trace[xid] == nil {
-			trace[xid] = s.testimonies(xid, &symptom{})
+			trace[xid] = x.testimonies(xid, &symptom{})
 		}
 	}
-	if _, decided := s.decisions[gtrid]; decided && len(trace) == 0 {
-		trace[xa.NewXID(gtrid)] = s.testimonies(xa.NewXID(gtrid), &symptom{})
+	if _, decided := x.decisions[gtrid]; decided && len(trace) == 0 {
+		trace[xa.NewXID(gtrid)] = x.testimonies(xa.NewXID(gtrid), &symptom{})
 	}
 	return trace
 }
 
-// testimonies tells a branch's story on every shard that it touched, and marks the conflict that about names.
-func (s *story) testimonies(xid xa.XID, about *symptom) []xa.Testimony {
+// testimonies returns what each witness said about a branch, on every shard that it touched.
+// It marks the witnesses that contradict each other in the symptom about.
+func (x *index) testimonies(xid xa.XID, about *symptom) []xa.Testimony {
 	var all []xa.Testimony
 	add := func(t xa.Testimony, n *node) {
 		if n != nil {
 			t.Node = n.name
+			t.Shard = n.shard.Name
 		}
-		t.Conflict = slices.Contains(about.between[:], t.Witness) && (n == about.node || t.Witness == xa.CoordinatorWitness)
+		concerned := n == about.node || t.Witness == xa.CoordinatorWitness
+		t.Conflict = concerned && slices.Contains(about.conflict, t.Witness)
 		all = append(all, t)
 	}
-	op := s.transfers[xid.Gtrid]
+
+	op := x.transferByGtrid[xid.Gtrid]
 	if op != nil {
 		add(xa.Testimony{Witness: xa.ClientWitness, Says: describeOp(op)}, nil)
 	}
-	if says := s.describeDecision(xid, op); says != "" {
+	if says := x.describeDecision(xid, op); says != "" {
 		add(xa.Testimony{Witness: xa.CoordinatorWitness, Says: says}, nil)
 	}
-	for _, n := range s.nodes {
-		if !s.involves(n.shard.Name, xid) {
+
+	for _, n := range x.nodes {
+		if !x.involves(n.shard.Name, xid) {
 			continue
 		}
-		if steps := s.steps[n.shard.Name][xid]; len(steps) > 0 && n.isPrimary() {
+		if steps := x.steps[n.shard.Name][xid]; len(steps) > 0 && n.isPrimary() {
 			add(xa.Testimony{Witness: xa.ClientWitness, Says: describeSteps(steps)}, n)
 		}
 		if n.binlog != nil {
 			add(describeTimeline(n, xid, about), n)
 		}
 		if len(n.snapshots) > 0 {
-			add(xa.Testimony{Witness: xa.EngineWitness, Says: s.describeEngine(n, xid)}, n)
+			add(xa.Testimony{Witness: xa.EngineWitness, Says: x.describeEngine(n, xid)}, n)
 		}
-		if n.final != nil && n.final.Applier != nil && (n.final.Applier.State == xa.Stopped || n.final.Applier.State == xa.Blocked) {
+		if n.final != nil && isStuck(n.final.Applier) {
 			add(xa.Testimony{Witness: xa.ApplierWitness, Says: describeApplier(n.final.Applier)}, n)
 		}
 	}
 	return all
 }
 
-func (s *story) involves(shard string, xid xa.XID) bool {
-	if op := s.transfers[xid.Gtrid]; len(s.steps[shard][xid]) > 0 || (op != nil && slices.Contains(shardsOf(op), shard)) {
+func isStuck(applier *xa.Applier) bool {
+	return applier != nil && (applier.State == xa.Stopped || applier.State == xa.Blocked)
+}
+
+// involves reports whether any witness places a branch on a shard.
+func (x *index) involves(shard string, xid xa.XID) bool {
+	if len(x.steps[shard][xid]) > 0 {
 		return true
 	}
-	return slices.ContainsFunc(s.nodes, func(n *node) bool {
-		return n.shard.Name == shard && (len(n.timelines[xid]) > 0 || slices.ContainsFunc(n.snapshots, func(v *view) bool { return v.listed[xid] }))
-	})
+	if op := x.transferByGtrid[xid.Gtrid]; op != nil && slices.Contains(shardsOf(op), shard) {
+		return true
+	}
+
+	lists := func(snap *snapshot) bool { return snap.listed[xid] }
+	for _, n := range x.nodes {
+		if n.shard.Name != shard {
+			continue
+		}
+		if len(n.branches.Timeline(xid)) > 0 || slices.ContainsFunc(n.snapshots, lists) {
+			return true
+		}
+	}
+	return false
 }
 
 func describeOp(op *xa.Op) string {
@@ -95,8 +117,8 @@ func describeOp(op *xa.Op) string {
 	return fmt.Sprintf("transfer %d (%s): %s", op.ID, strings.Join(legs, ", "), outcome)
 }
 
-func (s *story) describeDecision(xid xa.XID, op *xa.Op) string {
-	decision, decided := s.decisions[xid.Gtrid]
+func (x *index) describeDecision(xid xa.XID, op *xa.Op) string {
+	decision, decided := x.decisions[xid.Gtrid]
 	switch {
 	case decided && decision.Commit && decision.At > 0:
 		return "decided to commit at " + english.Clock(decision.At)
@@ -104,7 +126,7 @@ func (s *story) describeDecision(xid xa.XID, op *xa.Op) string {
 		return "decided to commit"
 	case decided:
 		return "decided to roll back"
-	case s.Proxy != nil:
+	case x.Proxy != nil:
 		return "its log has no decision, which proves nothing"
 	case op != nil && (len(shardsOf(op)) > 1 || op.Outcome == xa.Failed):
 		return "no decision to commit, which means roll back"
@@ -132,9 +154,12 @@ func describeSteps(steps []xa.Step) string {
 	if len(parts) == 0 {
 		return "sent no prepare, commit or rollback"
 	}
+
 	const shown = 6
 	if len(parts) > shown {
-		parts = append(parts[:shown-1], fmt.Sprintf("%d more", len(parts)-shown), parts[len(parts)-1])
+		last := parts[len(parts)-1]
+		omitted := fmt.Sprintf("%d more", len(parts)-shown)
+		parts = append(parts[:shown-1], omitted, last)
 	}
 	return strings.Join(parts, "; ")
 }
@@ -146,19 +171,23 @@ func describeGroup(group *xa.Group) string {
 // describeTimeline sets apart what was logged only after the symptom was seen.
 func describeTimeline(n *node, xid xa.XID, about *symptom) xa.Testimony {
 	t := xa.Testimony{Witness: xa.BinlogWitness}
-	groups := n.timelines[xid]
+	groups := n.branches.Timeline(xid)
 	if len(groups) == 0 && about.node == n && about.branch.group != nil {
 		groups = []*xa.Group{about.branch.group}
 	}
+
 	var before, later []string
 	for _, group := range groups {
-		if about.node == n && about.view != nil && group.At.Compare(about.view.BinlogEnd) >= 0 {
+		if about.node == n && about.snapshot != nil && group.At.Compare(about.snapshot.BinlogEnd) >= 0 {
 			later = append(later, describeGroup(group))
 		} else {
-			before, t.Position = append(before, describeGroup(group)), group.At
+			before = append(before, describeGroup(group))
+			t.Position = group.At
 		}
 	}
-	if t.Says = strings.Join(before, "; "); len(before) == 0 {
+
+	t.Says = strings.Join(before, "; ")
+	if len(before) == 0 {
 		t.Says = "nothing"
 	}
 	if len(later) > 0 {
@@ -167,27 +196,28 @@ func describeTimeline(n *node, xid xa.XID, about *symptom) xa.Testimony {
 	return t
 }
 
-func when(v *view) string {
-	if v.Stage == xa.Restarted {
+func when(snap *snapshot) string {
+	if snap.Stage == xa.Restarted {
 		return "after the restart"
 	}
 	return "at the end"
 }
 
-func (s *story) describeEngine(n *node, xid xa.XID) string {
+func (x *index) describeEngine(n *node, xid xa.XID) string {
 	var parts []string
-	for _, v := range n.snapshots {
+	for _, snap := range n.snapshots {
 		state := "not in XA RECOVER"
-		switch b := s.branchAt(n, v, xid); {
+		b := x.branchAt(n, snap, xid)
+		switch {
 		case b.listed:
 			state = "prepared"
-		case !v.settled():
+		case !snap.settled(): // its rows were not read
 		case b.applied == yes:
 			state = "committed"
 		case b.applied == no:
 			state = "not in XA RECOVER, and no rows"
 		}
-		parts = append(parts, when(v)+": "+state)
+		parts = append(parts, when(snap)+": "+state)
 	}
 	return strings.Join(parts, "; ")
 }

@@ -1,0 +1,71 @@
+package checker
+
+import (
+	"time"
+
+	"github.com/xachaos/xachaos/xa"
+)
+
+// clientState is what a branch's client had sent, and had been answered, since its XA START.
+type clientState struct {
+	prepareAcknowledged  bool
+	commitAcknowledged   bool
+	rollbackAcknowledged bool
+	lastAcknowledged     xa.Verb
+
+	// A statement counts as sent unless the server refused it. It may have had no answer.
+	commitSent   bool
+	rollbackSent bool
+
+	onePhase bool
+	empty    bool // the branch wrote nothing that the server must keep
+	reused   bool // an earlier branch had the same XID
+}
+
+// clientStateAt plays the steps of one XID up to a time.
+func clientStateAt(steps []xa.Step, at time.Duration) clientState {
+	var state clientState
+	for i, step := range steps {
+		if step.Sent > at || step.Outcome == xa.Failed {
+			continue
+		}
+		if step.Verb == xa.Start {
+			state = clientState{reused: i > 0}
+			continue
+		}
+		state.addSent(step)
+		if step.Outcome == xa.OK && step.Done <= at {
+			state.addAcknowledged(step.Verb)
+		}
+	}
+	return state
+}
+
+func (c *clientState) addSent(step xa.Step) {
+	if step.Empty {
+		c.empty = true
+	}
+	if step.Verb == xa.OnePhase {
+		c.onePhase = true
+	}
+	if step.Verb == xa.Rollback {
+		c.rollbackSent = true
+	}
+	if step.Verb.Commits() {
+		c.commitSent = true
+	}
+}
+
+func (c *clientState) addAcknowledged(verb xa.Verb) {
+	if verb != xa.End {
+		c.lastAcknowledged = verb
+	}
+	switch {
+	case verb == xa.Prepare:
+		c.prepareAcknowledged = true
+	case verb == xa.Rollback:
+		c.rollbackAcknowledged = true
+	case verb.Commits():
+		c.commitAcknowledged = true
+	}
+}
