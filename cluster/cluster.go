@@ -1,5 +1,7 @@
 // Package cluster starts, kills, restarts and observes real servers. A server
 // that comes back is always observed before anyone may resolve anything on it.
+//
+// To run a whole scenario, use xachaos.Run instead.
 package cluster
 
 import (
@@ -16,10 +18,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/mysql/settings"
+	"github.com/xachaos/xachaos/internal/topology"
 	"github.com/xachaos/xachaos/xa"
 )
 
+// user is the account that xachaos makes on each server. The bank's database has the same name.
 const user = "xachaos"
 
 // Config describes a cluster.
@@ -52,16 +56,46 @@ type Config struct {
 	// Owns, on an external cluster, tells this run's branches from other people's. Nil means all.
 	Owns func(xa.XID) bool
 
+	// Clock gives the times in the journal. If it is nil, they count from the cluster's start.
 	Clock func() time.Duration
-	// Inspect adds the workload's data to a snapshot.
-	Inspect func(context.Context, *session.Session, *xa.Snapshot) error
+	// Inspect adds the workload's data to a snapshot. If it is nil, snapshots hold no data.
+	Inspect func(context.Context, *Session, *xa.Snapshot) error
+}
+
+func (c Config) withDefaults() Config {
+	if c.ReplicaServer == nil {
+		c.ReplicaServer = c.Server
+	}
+	if c.Clock == nil {
+		started := time.Now()
+		c.Clock = func() time.Duration { return time.Since(started) }
+	}
+	if c.Inspect == nil {
+		c.Inspect = func(context.Context, *Session, *xa.Snapshot) error { return nil }
+	}
+	return c
+}
+
+// check refuses a Config from which Start can build no cluster.
+func (c Config) check() error {
+	switch {
+	case c.Server == nil || c.Server.backend == nil || c.ReplicaServer.backend == nil:
+		return badinput.Errorf("the cluster needs a server that Resolve has returned")
+	case c.DataDir == "":
+		// It would stand for the working directory, which Close would then remove.
+		return badinput.Errorf("the cluster needs a DataDir")
+	case c.ReplicaServer.Product != c.Server.Product:
+		return badinput.Errorf("%s cannot be a replica of %s: both must be MySQL, or both MariaDB", c.ReplicaServer.Name, c.Server.Name)
+	default:
+		return c.ReplicaServer.canFollow(c.Server)
+	}
 }
 
 // Cluster is a set of shards. Its methods, and those of its shards and nodes,
 // may be called concurrently for different shards.
 type Cluster struct {
 	config       Config
-	userSettings settings
+	userSettings settings.Set
 	id           string // keeps apart what a backend makes for two clusters
 	password     string
 	shards       []*Shard
@@ -70,77 +104,69 @@ type Cluster struct {
 	journal Journal
 }
 
-// Journal is what the cluster has seen since it was last asked.
-type Journal struct {
-	Snapshots []xa.Snapshot
-	Incidents []xa.Incident
-	Gaps      []xa.Gap
+// Start brings up all servers side by side, with replication running.
+func Start(ctx context.Context, config Config) (*Cluster, error) {
+	c, err := newCluster(config.withDefaults())
+	if err != nil {
+		return nil, err
+	}
+	if err := c.build(ctx); err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	return c, nil
 }
 
-// Start brings up all servers side by side, with replication running.
-func Start(ctx context.Context, config Config) (_ *Cluster, err error) {
-	if config.ReplicaServer == nil {
-		config.ReplicaServer = config.Server
-	}
-	if config.ReplicaServer.Product != config.Server.Product {
-		return nil, badinput.Errorf("%s cannot be a replica of %s: both must be MySQL, or both MariaDB", config.ReplicaServer.Name, config.Server.Name)
-	}
-	if err := config.ReplicaServer.canFollow(config.Server); err != nil {
+func newCluster(config Config) (*Cluster, error) {
+	if err := config.check(); err != nil {
 		return nil, err
 	}
-	if config.DataDir, err = filepath.Abs(config.DataDir); err != nil {
+	dataDir, err := filepath.Abs(config.DataDir)
+	if err != nil {
 		return nil, err
 	}
-	c := &Cluster{config: config, id: strings.ToLower(rand.Text()[:10]), password: rand.Text()}
-	if c.userSettings, err = userSettings(config.Settings); err != nil {
+	config.DataDir = dataDir
+	userSettings, err := settings.Normalize(config.Settings)
+	if err != nil {
 		return nil, err
 	}
-	defer func() {
-		if err != nil {
-			err = errors.Join(err, c.Close())
-		}
-	}()
-	for i := range config.Shards {
-		if err := c.addShard(ctx, i); err != nil {
-			return nil, err
+	return &Cluster{
+		config:       config,
+		userSettings: userSettings,
+		id:           strings.ToLower(rand.Text()[:10]),
+		password:     rand.Text(),
+	}, nil
+}
+
+func (c *Cluster) build(ctx context.Context) error {
+	for index := range c.config.Shards {
+		if err := c.allocateShard(ctx, index); err != nil {
+			return err
 		}
 	}
 	group, groupCtx := errgroup.WithContext(ctx)
 	for _, shard := range c.shards {
 		group.Go(func() error { return shard.Rebuild(groupCtx) })
 	}
-	return c, group.Wait()
+	return group.Wait()
 }
 
 // NodeNames returns the names of a shard's primary and replicas: db1, db1-replica, db1-replica2, ...
 func NodeNames(shard, replicas int) []string {
-	names := []string{fmt.Sprintf("db%d", shard+1)}
-	for i := range replicas {
-		name := names[0] + "-replica"
-		if i > 0 {
-			name += fmt.Sprint(i + 1)
-		}
-		names = append(names, name)
-	}
-	return names
+	return topology.Layout{Replicas: replicas}.Shard(shard).Nodes()
 }
 
-func (c *Cluster) addShard(ctx context.Context, index int) error {
-	names := NodeNames(index, c.config.Replicas)
-	shard := &Shard{cluster: c, name: names[0], changed: make(chan struct{})}
-	c.shards = append(c.shards, shard)
-	for i, name := range names {
-		server := c.config.Server
-		if i > 0 {
-			server = c.config.ReplicaServer
+func (c *Cluster) allocateShard(ctx context.Context, index int) error {
+	shard := c.addShard(topology.Layout{Replicas: c.config.Replicas}.Shard(index))
+	for i, node := range shard.nodes {
+		node.server = c.config.Server
+		if node.Role() == xa.Replica {
+			node.server = c.config.ReplicaServer
 		}
-		node := &Node{
-			name: name, shard: shard, server: server, serverID: 100*(index+1) + i,
-			settings: c.settingsFor(server.dialect, i == 0), dir: filepath.Join(c.config.DataDir, name),
-		}
-		shard.nodes = append(shard.nodes, node)
+		node.serverID = 100*(index+1) + i
+		node.settings = c.settingsFor(node.server.dialect, node.Role())
+		node.dir = filepath.Join(c.config.DataDir, node.name)
 		if err := node.allocate(ctx); err != nil {
-			return fmt.Errorf("%s: %w", name, err)
+			return fmt.Errorf("%s: %w", node.name, err)
 		}
 	}
 	return nil
@@ -162,44 +188,28 @@ func (c *Cluster) Node(name string) *Node {
 	return nil
 }
 
-func (c *Cluster) nodes() (all []*Node) {
+func (c *Cluster) nodes() []*Node {
+	var all []*Node
 	for _, shard := range c.shards {
 		all = append(all, shard.nodes...)
 	}
 	return all
 }
 
-// TakeJournal returns the journal, in time order, and starts a new one.
-func (c *Cluster) TakeJournal() Journal {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	journal := c.journal
-	c.journal = Journal{}
-	return journal
-}
-
-func (c *Cluster) note(write func(*Journal)) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	write(&c.journal)
-}
-
-func (c *Cluster) noteGap(check, node string, reason error) {
-	c.note(func(j *Journal) { j.Gaps = append(j.Gaps, xa.Gap{Check: check, Node: node, Reason: reason.Error()}) })
-}
-
 // Close kills all servers and frees what they used.
 func (c *Cluster) Close() error {
-	err := each(c.nodes(), (*Node).release)
-	err = errors.Join(err, c.config.Server.backend.cleanUp(c.id), c.config.ReplicaServer.backend.cleanUp(c.id))
-	if !c.config.KeepData {
-		err = errors.Join(err, os.RemoveAll(c.config.DataDir))
+	errs := []error{onEach(c.nodes(), (*Node).release)}
+	for _, server := range []*Server{c.config.Server, c.config.ReplicaServer} {
+		errs = append(errs, server.backend.cleanUp(c.id))
 	}
-	return err
+	if !c.config.KeepData {
+		errs = append(errs, os.RemoveAll(c.config.DataDir))
+	}
+	return errors.Join(errs...)
 }
 
-// each runs do on all nodes side by side, and returns the first error in their order.
-func each(nodes []*Node, do func(*Node) error) error {
+// onEach runs do on all nodes side by side, and returns the first error in their order.
+func onEach(nodes []*Node, do func(*Node) error) error {
 	errs := make([]error, len(nodes))
 	var group sync.WaitGroup
 	for i, node := range nodes {

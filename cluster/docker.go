@@ -25,21 +25,24 @@ func fallBack(ctx context.Context, spec string, unavailable error, progress func
 	if !known {
 		return nil, unavailable
 	}
-	_, err := docker.Connect(ctx)
-	if err == nil {
-		if progress != nil {
-			progress(fmt.Sprintf("%v; using the image %s instead", unavailable, reference))
-		}
-		var server *Server
-		if server, err = resolveImage(ctx, name, reference, progress); err == nil {
-			return server, nil
-		}
+	// The user has not named the image, so no failure of it is their mistake: its error is quoted, and not wrapped.
+	cannotStandIn := func(err error) error {
+		return fmt.Errorf("%w; and its image %s cannot stand in: %s", unavailable, reference, err.Error())
 	}
-	// The user has not named the image, so no failure of it is their mistake.
-	return nil, fmt.Errorf("%w; and its image %s cannot stand in: %s", unavailable, reference, err.Error())
+	if _, err := docker.Connect(ctx); err != nil {
+		return nil, cannotStandIn(err)
+	}
+	if progress != nil {
+		progress(fmt.Sprintf("%v; using the image %s instead", unavailable, reference))
+	}
+	server, err := resolveImage(ctx, name, reference, progress)
+	if err != nil {
+		return nil, cannotStandIn(err)
+	}
+	return server, nil
 }
 
-// dockerBackend runs each life of a server in a container.
+// dockerBackend runs each process of a server in a container of its own.
 type dockerBackend struct{ image *docker.Image }
 
 func (b dockerBackend) id() string     { return b.image.Server.ID() }
@@ -73,15 +76,21 @@ func (b dockerBackend) initialize(ctx context.Context, dataDir string, args []st
 
 func (b dockerBackend) launch(ctx context.Context, spec launchSpec) (process, error) {
 	return b.image.Launch(ctx, docker.Spec{
-		Cluster: spec.clusterID, Node: spec.node,
-		Args: spec.args, Dir: spec.dir, Port: spec.port, LogFile: spec.logFile, Trap: spec.trap,
+		Cluster: spec.clusterID,
+		Node:    spec.node,
+		Args:    spec.args,
+		Dir:     spec.dir,
+		Port:    spec.port,
+		LogFile: spec.logFile,
+		Trap:    spec.trap,
 	})
 }
 
 // canFollow says why a replica that runs s could not reach a primary that runs the other server.
 func (s *Server) canFollow(primary *Server) error {
 	replica, inContainer := s.backend.(dockerBackend)
-	if _, alongside := primary.backend.(dockerBackend); !inContainer || alongside {
+	_, primaryInContainer := primary.backend.(dockerBackend)
+	if !inContainer || primaryInContainer {
 		return nil
 	}
 	if err := replica.image.CanReachHost(); err != nil {

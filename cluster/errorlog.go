@@ -15,13 +15,15 @@ const (
 	logTailBytes = 256 << 10
 	quotedLines  = 8
 	quotedWidth  = 1000 // InnoDB dumps a whole page on one line
-	// linesBeforeCrash leaves room for the crash itself after a life with many other errors.
+	// linesBeforeCrash leaves room in a quotation for the crash itself, however many errors came before it.
 	linesBeforeCrash = 3
+	// lastLines are quoted from a log that has no error.
+	lastLines = 3
 )
 
 var (
-	tellingLine = regexp.MustCompile(`(?i)\[ERROR\]|\[FATAL\]|assertion|got signal|^Signal SIG|^Query \(|^Status: |unknown (suffix|variable|option)|^\S*(mysqld|mariadbd): `)
-	crashLine   = regexp.MustCompile(`(?i)\[FATAL\]|assertion|got signal`)
+	errorLine = regexp.MustCompile(`(?i)\[ERROR\]|\[FATAL\]|assertion|got signal|^Signal SIG|^Query \(|^Status: |unknown (suffix|variable|option)|^\S*(mysqld|mariadbd): `)
+	crashLine = regexp.MustCompile(`(?i)\[FATAL\]|assertion|got signal`)
 	// A server starts in spite of these, with another value than the one asked for.
 	adjustedSetting = regexp.MustCompile(`option '[^']+': .*(adjusted to|was not recognized|wasn't recognized)`)
 	// These say that the host failed, and not the server.
@@ -29,7 +31,7 @@ var (
 		`too many open files|cannot allocate memory|can't create thread`)
 )
 
-// logLines returns the end of what the server has logged in its current life.
+// logLines returns the end of what the server has logged since an offset.
 func (n *Node) logLines(since int64) []string {
 	file, err := os.Open(n.logFile())
 	if err != nil {
@@ -37,7 +39,7 @@ func (n *Node) logLines(since int64) []string {
 	}
 	defer func() { _ = file.Close() }()
 	start := max(since, fileSize(n.logFile())-logTailBytes)
-	text, _ := io.ReadAll(io.NewSectionReader(file, start, logTailBytes))
+	text, _ := io.ReadAll(io.NewSectionReader(file, start, logTailBytes)) // what could be read is still worth quoting
 	return strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' })
 }
 
@@ -49,13 +51,14 @@ func fileSize(path string) int64 {
 	return info.Size()
 }
 
-// telling picks the lines that say why a server ended; failing that, its last words.
-func telling(lines []string) []string {
-	picked := matching(lines, tellingLine)
+// causeLines picks the lines that say why a server ended, or else its last ones.
+func causeLines(lines []string) []string {
+	picked := matching(lines, errorLine)
 	if len(picked) == 0 {
-		picked = slices.Clone(lines[max(0, len(lines)-3):])
+		picked = slices.Clone(lines[max(0, len(lines)-lastLines):])
 	}
-	if crash := slices.IndexFunc(picked, crashLine.MatchString); len(picked) > quotedLines {
+	if len(picked) > quotedLines {
+		crash := slices.IndexFunc(picked, crashLine.MatchString)
 		picked = picked[max(0, crash-linesBeforeCrash):]
 	}
 	picked = picked[:min(len(picked), quotedLines)]
@@ -66,19 +69,14 @@ func telling(lines []string) []string {
 }
 
 func matching(lines []string, pattern *regexp.Regexp) []string {
-	return slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return !pattern.MatchString(line) })
-}
-
-func quote(lines []string) string { return "\n  " + strings.Join(lines, "\n  ") }
-
-// namedIn returns the first of the settings whose name, or quoted value, is in the text.
-func (s settings) namedIn(text string) (string, bool) {
-	text = strings.ReplaceAll(strings.ToLower(text), "-", "_")
-	for _, arg := range s.args() {
-		name, value, _ := strings.Cut(strings.ReplaceAll(strings.ToLower(arg[2:]), "-", "_"), "=")
-		if strings.Contains(text, plainName(name)) || (value != "" && strings.Contains(text, "'"+value+"'")) {
-			return name + "=" + s[name], true
+	var matches []string
+	for _, line := range lines {
+		if pattern.MatchString(line) {
+			matches = append(matches, line)
 		}
 	}
-	return "", false
+	return matches
 }
+
+// quoteLog indents the causeLines, to follow a colon in an error.
+func quoteLog(lines []string) string { return "\n  " + strings.Join(causeLines(lines), "\n  ") }

@@ -16,7 +16,7 @@ func TestTellingLines(t *testing.T) {
 		"a failed start":            {slices.Concat([]string{"starting"}, cause, errors(20)), slices.Concat(cause, errors(7))},
 		"no error":                  {[]string{"a", "b", "c", "d"}, []string{"b", "c", "d"}},
 	} {
-		if diff := cmp.Diff(test.want, telling(test.log)); diff != "" {
+		if diff := cmp.Diff(test.want, causeLines(test.log)); diff != "" {
 			t.Errorf("%s:\n%s", name, diff)
 		}
 	}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/xachaos/xachaos/internal/mysql/dialect"
 	"github.com/xachaos/xachaos/internal/mysql/session"
@@ -15,57 +14,88 @@ import (
 // Promote makes the most advanced replica the primary, once it has applied all
 // that it received. The old primary must be dead, and stays out until Rebuild.
 // It needs GTIDs.
+//
+// If it returns no node, the shard is as it was, and the old primary may be
+// restarted. If it returns one, that is the primary, even if there is an error.
 func (s *Shard) Promote(ctx context.Context) (*Node, error) {
-	replicas := s.Members()[1:]
+	successor, err := s.chooseSuccessor(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := successor.run(ctx, "STOP SLAVE", "RESET SLAVE ALL"); err != nil {
+		return nil, fmt.Errorf("%s: %w", successor.name, errors.Join(err, successor.startReplication(ctx)))
+	}
+
+	// There is no way back from here, so each step is taken even if the one before has failed.
+	s.makePrimary(successor)
+	var errs []error
+	if s.cluster.config.Semisync && len(s.Replicas()) > 0 {
+		errs = append(errs, successor.run(ctx, "SET GLOBAL "+dialect.SemisyncSwitch+" = ON"))
+	}
+	errs = append(errs, onEach(s.Replicas(), func(n *Node) error { return n.switchUpstream(ctx) }))
+	errs = append(errs, successor.rejoin(ctx))
+	return successor, errors.Join(errs...)
+}
+
+// chooseSuccessor returns the replica that has received most. It changes nothing.
+func (s *Shard) chooseSuccessor(ctx context.Context) (*Node, error) {
 	var (
-		heir *Node
-		most xa.Position
+		successor *Node
+		furthest  xa.Position
 	)
-	for _, replica := range replicas {
+	for _, replica := range s.Replicas() {
 		received, err := replica.drainRelayLog(ctx)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", replica.name, err)
 		}
-		if heir == nil || received.Compare(most) > 0 {
-			heir, most = replica, received
+		if successor == nil || received.Compare(furthest) > 0 {
+			successor, furthest = replica, received
 		}
 	}
-	if heir == nil {
+	if successor == nil {
 		return nil, errors.New("there is no replica to promote")
 	}
-	statements := []string{"RESET SLAVE ALL"}
-	if s.cluster.config.Semisync && len(replicas) > 1 {
-		statements = append(statements, "SET GLOBAL "+dialect.SemisyncSwitch+" = ON")
-	}
-	if err := heir.run(ctx, statements...); err != nil {
-		return nil, fmt.Errorf("%s: %w", heir.name, err)
-	}
-	others := slices.DeleteFunc(replicas, func(n *Node) bool { return n == heir })
-	s.setMembers(append([]*Node{heir}, others...))
-	if err := each(others, func(n *Node) error { return n.follow(ctx, heir) }); err != nil {
-		return nil, err
-	}
-	return heir, heir.rejoin(ctx)
+	return successor, nil
 }
 
-// drainRelayLog lets a replica whose primary is dead apply what it has, and stops it.
+// makePrimary drops the old primary from the shard, and makes successor the upstream of all other replicas.
+func (s *Shard) makePrimary(successor *Node) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.primary = successor
+	delete(s.upstreams, successor)
+	for replica := range s.upstreams {
+		s.upstreams[replica] = successor
+	}
+}
+
+func (n *Node) switchUpstream(ctx context.Context) error {
+	if err := n.run(ctx, "STOP SLAVE"); err != nil {
+		return err
+	}
+	return n.followUpstream(ctx)
+}
+
+// drainRelayLog waits until a replica whose upstream is dead has applied all that it has.
 func (n *Node) drainRelayLog(ctx context.Context) (received xa.Position, err error) {
-	err = n.Admin(ctx, func(s *session.Session) error {
-		err := poll.Until(ctx, stallLimit, func(ctx context.Context) (bool, error) {
+	err = n.Admin(ctx, func(s *Session) error {
+		return poll.Until(ctx, stallLimit, func(ctx context.Context) (bool, error) {
 			status, err := n.replicaStatus(ctx, s)
-			switch {
-			case err != nil, status.receiver == "Yes": // until it has met the end of its socket, more may come
+			if err != nil {
 				return false, err
-			case status.applier == "No":
-				return false, fmt.Errorf("its applier has stopped: %s", status.message)
 			}
-			received = status.received
-			return n.hasApplied(ctx, s, status.receivedGTIDs)
+			if status.Receiver.Running == session.Yes {
+				return false, nil // until it has met the end of its socket, more may come
+			}
+			if status.Applier.Running == session.No {
+				return false, fmt.Errorf("its applier has stopped: %s", failure(status).Error)
+			}
+			received = status.Received
+			return n.hasApplied(ctx, s, status.ReceivedGTIDs)
 		})
-		if err != nil {
-			return fmt.Errorf("wait for it to apply its relay log: %w", err)
-		}
-		return s.Run(ctx, n.server.dialect.Say("STOP SLAVE"))
 	})
-	return received, err
+	if err != nil {
+		return received, fmt.Errorf("wait for it to apply its relay log: %w", err)
+	}
+	return received, nil
 }

@@ -5,20 +5,21 @@ import (
 	"errors"
 	"time"
 
-	"github.com/xachaos/xachaos/internal/host/supervisor"
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
-	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
 )
 
 // Arm makes the next thread that comes to a crash point stop there.
-func (n *Node) Arm(ctx context.Context, place string) (*supervisor.Hold, error) {
+func (n *Node) Arm(ctx context.Context, place string) (*Hold, error) {
 	trap, err := crashpoint.Parse(place)
 	if err != nil {
 		return nil, err
 	}
 	return n.current().Arm(ctx, trap)
 }
+
+// recoveryPingLimit is short, because a server may listen before it recovers, and then leaves a new session waiting.
+const recoveryPingLimit = 50 * time.Millisecond
 
 // CrashRecovery starts a dead server and kills it again at a crash point. If it
 // comes up without passing there, it is killed all the same.
@@ -27,21 +28,20 @@ func (n *Node) CrashRecovery(ctx context.Context, place string) (reached bool, e
 	if err != nil {
 		return false, err
 	}
-	l, err := n.launch(ctx, &trap)
+	started, err := n.launch(ctx, &trap)
 	if err != nil {
 		return false, err
 	}
 	err = poll.Until(ctx, startLimit, func(ctx context.Context) (bool, error) {
 		select {
-		case <-l.StartHold().Reached():
+		case <-started.StartHold().Reached():
 			reached = true
 			return true, nil
 		default:
 		}
-		// A server may listen before it recovers, and then leaves a new session waiting.
-		brief, cancel := context.WithTimeout(ctx, 50*time.Millisecond)
+		brief, cancel := context.WithTimeout(ctx, recoveryPingLimit)
 		defer cancel()
-		return l.over() || n.Admin(brief, func(*session.Session) error { return nil }) == nil, nil
+		return started.exited() || n.ping(brief) == nil, nil
 	})
 	return reached, errors.Join(err, n.Kill())
 }

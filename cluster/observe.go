@@ -1,15 +1,13 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
+	"sync"
 	"time"
 
-	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -17,23 +15,76 @@ import (
 const (
 	observeAttempts = 5
 	idleLimit       = 20 * time.Second
-	// stillness is how long a server must not change, where we cannot know that nothing is at work on it.
-	stillness = 300 * time.Millisecond
+	// quietPeriod is how long a server must not change, where we cannot know that nothing is at work on it.
+	quietPeriod = 300 * time.Millisecond
 )
 
-// observe takes a snapshot, and proves that nothing of ours changed meanwhile.
+// Settle waits until each replica has caught up or is proven stuck, and puts a
+// snapshot of every member into the journal. Nothing may be writing to the shard.
+func (s *Shard) Settle(ctx context.Context, stage xa.Stage) {
+	primary := s.Primary()
+	snapshot, err := primary.observe(ctx, stage, nil)
+	primary.noteSettled(ctx, stage, snapshot, err)
+}
+
+// noteSettled records a node's snapshot, or why there is none. With one, it goes on to the nodes that follow this one.
+func (n *Node) noteSettled(ctx context.Context, stage xa.Stage, snapshot xa.Snapshot, failure error) {
+	if failure != nil {
+		n.cluster().noteGap(string(stage)+" observation", n.name, failure)
+		return
+	}
+	n.cluster().noteSnapshot(snapshot)
+
+	var replicas sync.WaitGroup
+	for _, replica := range n.downstream() {
+		replicas.Go(func() {
+			theirs, err := replica.observeCaughtUp(ctx, snapshot)
+			replica.noteSettled(ctx, stage, theirs, err)
+		})
+	}
+	replicas.Wait()
+}
+
+// observeCaughtUp takes a replica's snapshot, once it has caught up or is stuck.
+func (n *Node) observeCaughtUp(ctx context.Context, upstream xa.Snapshot) (xa.Snapshot, error) {
+	applier, err := n.CatchUp(ctx, n.Upstream())
+	if err != nil {
+		return xa.Snapshot{}, err
+	}
+	snapshot, err := n.observe(ctx, upstream.Stage, &applier)
+	if err != nil {
+		return xa.Snapshot{}, err
+	}
+	if applier.State != xa.CaughtUp || sameData(snapshot, upstream) || n.remote != nil {
+		return snapshot, nil
+	}
+
+	// A GTID counts as executed a moment before the engine shows its effect.
+	// Stopping the applier waits for that moment to pass.
+	if err := n.run(ctx, "STOP SLAVE SQL_THREAD"); err != nil {
+		return xa.Snapshot{}, err
+	}
+	snapshot, observeErr := n.observe(ctx, upstream.Stage, &applier)
+	startErr := n.run(ctx, "START SLAVE SQL_THREAD")
+	return snapshot, errors.Join(observeErr, startErr)
+}
+
+// observe takes a snapshot, and proves that nothing of ours changed meanwhile. applier is nil on a primary.
 func (n *Node) observe(ctx context.Context, stage xa.Stage, applier *xa.Applier) (snapshot xa.Snapshot, err error) {
-	err = n.Admin(ctx, func(s *session.Session) error {
+	err = n.Admin(ctx, func(s *Session) error {
 		if applier == nil && stage == xa.Final {
 			if err := n.awaitIdle(ctx, s); err != nil {
 				return err
 			}
 		}
 		for range observeAttempts {
-			if snapshot, err = n.look(ctx, s, stage, applier); err != nil || !readable(applier, stage) {
+			var err error
+			snapshot, err = n.readSnapshot(ctx, s, stage, applier)
+			if err != nil || !dataIsEvidence(applier, stage) {
 				return err
 			}
-			if still, err := n.stillAs(ctx, s, &snapshot); still || err != nil {
+			unchanged, err := n.unchangedSince(ctx, s, &snapshot)
+			if err != nil || unchanged {
 				return err
 			}
 		}
@@ -43,7 +94,7 @@ func (n *Node) observe(ctx context.Context, stage xa.Stage, applier *xa.Applier)
 }
 
 // awaitIdle waits for the statements that clients gave up on. One that is between binlog and engine would look like a bug.
-func (n *Node) awaitIdle(ctx context.Context, s *session.Session) error {
+func (n *Node) awaitIdle(ctx context.Context, s *Session) error {
 	query := "SELECT COUNT(*) FROM information_schema.processlist WHERE info REGEXP '^(XA (PREPARE|COMMIT|ROLLBACK)|COMMIT)'"
 	if n.remote != nil {
 		query += " AND db = '" + user + "'"
@@ -58,28 +109,46 @@ func (n *Node) awaitIdle(ctx context.Context, s *session.Session) error {
 	return err
 }
 
-func (n *Node) look(ctx context.Context, s *session.Session, stage xa.Stage, applier *xa.Applier) (snapshot xa.Snapshot, err error) {
-	snapshot = xa.Snapshot{Node: n.name, Stage: stage, Applier: applier}
-	if snapshot.BinlogEnd, err = n.binlogEnd(ctx, s); err != nil {
-		return snapshot, err
+func (n *Node) readSnapshot(ctx context.Context, s *Session, stage xa.Stage, applier *xa.Applier) (xa.Snapshot, error) {
+	end, err := n.binlogEnd(ctx, s)
+	if err != nil {
+		return xa.Snapshot{}, err
 	}
-	if snapshot.Prepared, err = n.prepared(ctx, s); err != nil || !readable(applier, stage) {
-		return snapshot, err
+	prepared, err := n.prepared(ctx, s)
+	if err != nil {
+		return xa.Snapshot{}, err
 	}
-	return snapshot, n.config().Inspect(ctx, s, &snapshot)
+	snapshot := xa.Snapshot{Node: n.name, Stage: stage, Applier: applier, BinlogEnd: end, Prepared: prepared}
+	if dataIsEvidence(applier, stage) {
+		err = n.config().Inspect(ctx, s, &snapshot)
+	}
+	return snapshot, err
 }
 
-func (n *Node) prepared(ctx context.Context, s *session.Session) ([]xa.XID, error) {
+// dataIsEvidence is false for a running replica that has not caught up: its tables may be from any moment of its upstream's past.
+func dataIsEvidence(applier *xa.Applier, stage xa.Stage) bool {
+	return applier == nil || applier.State == xa.CaughtUp || stage == xa.Restarted
+}
+
+// prepared returns the run's branches in XA RECOVER.
+func (n *Node) prepared(ctx context.Context, s *Session) ([]xa.XID, error) {
 	xids, err := s.Prepared(ctx)
-	if owns := n.config().Owns; owns != nil {
-		xids = slices.DeleteFunc(xids, func(xid xa.XID) bool { return !owns(xid) })
+	owns := n.config().Owns
+	if err != nil || owns == nil {
+		return xids, err
 	}
-	return xids, err
+	ours := []xa.XID{}
+	for _, xid := range xids {
+		if owns(xid) {
+			ours = append(ours, xid)
+		}
+	}
+	return ours, nil
 }
 
 // InDoubt counts the run's branches that the node lists as prepared.
 func (n *Node) InDoubt(ctx context.Context) (count int, err error) {
-	err = n.Admin(ctx, func(s *session.Session) error {
+	err = n.Admin(ctx, func(s *Session) error {
 		xids, err := n.prepared(ctx, s)
 		count = len(xids)
 		return err
@@ -87,88 +156,44 @@ func (n *Node) InDoubt(ctx context.Context) (count int, err error) {
 	return count, err
 }
 
-// stillAs reports whether the server still is as the snapshot says. On our own
-// servers the binlog's end tells. Other people's traffic moves that, and a
-// proxy may be between binlog and engine, so there it takes a second look.
-func (n *Node) stillAs(ctx context.Context, s *session.Session, snapshot *xa.Snapshot) (bool, error) {
-	if !n.config().Proxied && (n.remote == nil || snapshot.Applier == nil) {
+// unchangedSince reports whether the server still is as the snapshot says.
+func (n *Node) unchangedSince(ctx context.Context, s *Session, snapshot *xa.Snapshot) (bool, error) {
+	externalReplica := n.remote != nil && snapshot.Applier != nil
+	switch {
+	case n.config().Proxied || externalReplica:
+		// A proxy, or an applier that we may not stop, can be between binlog and engine.
+		return n.unchangedAfterPause(ctx, s, snapshot)
+	case n.remote != nil:
+		// Our own clients have ended, and other people's traffic does not touch our data.
+		return true, nil
+	default:
 		end, err := n.binlogEnd(ctx, s)
-		return end == snapshot.BinlogEnd || n.remote != nil, err
+		return end == snapshot.BinlogEnd, err
 	}
-	err := poll.Sleep(ctx, stillness/2)
-	if err == nil {
-		snapshot.BinlogEnd, err = n.binlogEnd(ctx, s)
-	}
-	if err := cmp.Or(err, poll.Sleep(ctx, stillness/2)); err != nil {
+}
+
+// unchangedAfterPause reads the data a second time. It moves the snapshot's BinlogEnd to the middle
+// between the two reads: if they agree, no statement of ours was at work around that moment.
+func (n *Node) unchangedAfterPause(ctx context.Context, s *Session, snapshot *xa.Snapshot) (bool, error) {
+	if err := poll.Sleep(ctx, quietPeriod/2); err != nil {
 		return false, err
 	}
-	again, err := n.look(ctx, s, snapshot.Stage, snapshot.Applier)
+	end, err := n.binlogEnd(ctx, s)
+	if err != nil {
+		return false, err
+	}
+	snapshot.BinlogEnd = end
+	if err := poll.Sleep(ctx, quietPeriod/2); err != nil {
+		return false, err
+	}
+	again, err := n.readSnapshot(ctx, s, snapshot.Stage, snapshot.Applier)
 	return sameData(again, *snapshot), err
 }
 
-// readable is false for a replica that stands anywhere in its primary's past, where its data proves nothing.
-func readable(applier *xa.Applier, stage xa.Stage) bool {
-	return applier == nil || applier.State == xa.CaughtUp || stage == xa.Restarted
-}
-
-func (n *Node) record(snapshot xa.Snapshot) {
-	n.shard.cluster.note(func(j *Journal) {
-		snapshot.At = n.config().Clock()
-		j.Snapshots = append(j.Snapshots, snapshot)
-	})
-}
-
-func (n *Node) binlogEnd(ctx context.Context, s *session.Session) (xa.Position, error) {
-	result, err := s.Query(ctx, n.server.dialect.BinlogStatus)
-	if err != nil {
-		return xa.Position{}, fmt.Errorf("%s: %w", n.server.dialect.BinlogStatus, err)
-	}
-	if len(result.Rows) == 0 {
-		return xa.Position{}, errors.New("its binlog is off")
-	}
-	offset, err := strconv.ParseInt(result.Rows[0][1], 10, 64)
-	return xa.Position{File: result.Rows[0][0], Offset: offset}, err
-}
-
-// Settle waits until each replica has caught up or is proven stuck, and puts a
-// snapshot of every member into the journal. Nothing may be writing to the shard.
-func (s *Shard) Settle(ctx context.Context, stage xa.Stage) {
-	members := s.Members()
-	primary, err := members[0].observe(ctx, stage, nil)
-	if err != nil {
-		s.cluster.noteGap(string(stage)+" observation", members[0].name, err)
-		return
-	}
-	members[0].record(primary)
-	_ = each(members[1:], func(replica *Node) error {
-		if snapshot, err := replica.settle(ctx, members[0], primary); err != nil {
-			s.cluster.noteGap(string(stage)+" observation", replica.name, err)
-		} else {
-			replica.record(snapshot)
-		}
-		return nil
-	})
-}
-
-func (n *Node) settle(ctx context.Context, primary *Node, want xa.Snapshot) (xa.Snapshot, error) {
-	applier, err := n.CatchUp(ctx, primary)
-	if err != nil {
-		return xa.Snapshot{}, err
-	}
-	snapshot, err := n.observe(ctx, want.Stage, &applier)
-	if err != nil || applier.State != xa.CaughtUp || sameData(snapshot, want) || n.remote != nil {
-		return snapshot, err
-	}
-	// A GTID counts as executed a moment before the engine shows its effect.
-	// Stopping the applier waits for that moment to pass.
-	if err := n.run(ctx, "STOP SLAVE SQL_THREAD"); err != nil {
-		return xa.Snapshot{}, err
-	}
-	snapshot, err = n.observe(ctx, want.Stage, &applier)
-	return snapshot, errors.Join(err, n.run(ctx, "START SLAVE SQL_THREAD"))
-}
-
 func sameData(a, b xa.Snapshot) bool {
-	return slices.Equal(a.Prepared, b.Prepared) && slices.Equal(a.Accounts, b.Accounts) && slices.Equal(a.Ledger, b.Ledger) &&
-		slices.EqualFunc(a.Tables, b.Tables, func(x, y xa.Table) bool { return slices.EqualFunc(x.Rows, y.Rows, slices.Equal) })
+	sameRows := func(x, y xa.Table) bool { return slices.EqualFunc(x.Rows, y.Rows, slices.Equal) }
+	return slices.Equal(a.Prepared, b.Prepared) &&
+		slices.Equal(a.Accounts, b.Accounts) &&
+		slices.Equal(a.Ledger, b.Ledger) &&
+		slices.EqualFunc(a.Tables, b.Tables, sameRows)
 }

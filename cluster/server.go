@@ -3,7 +3,6 @@ package cluster
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 	"syscall"
 
@@ -11,7 +10,6 @@ import (
 	"github.com/xachaos/xachaos/internal/host/provision"
 	"github.com/xachaos/xachaos/internal/host/supervisor"
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
-	"github.com/xachaos/xachaos/internal/inject/powerfs"
 	"github.com/xachaos/xachaos/internal/mysql/dialect"
 )
 
@@ -59,7 +57,7 @@ type launchSpec struct {
 	trap            *crashpoint.Trap
 }
 
-// process is one life of a server.
+// process is a running server, as a backend sees it.
 type process interface {
 	Signal(syscall.Signal) error
 	Done() <-chan struct{}
@@ -104,45 +102,4 @@ func (s *Server) HasPlace(place string) error {
 		return badinput.Mark(err)
 	}
 	return crashpoint.Check(s.backend.binary(), trap)
-}
-
-// nativeBackend runs servers as processes of this host.
-type nativeBackend struct{ install *provision.Install }
-
-func (b nativeBackend) id() string     { return b.install.ID() }
-func (b nativeBackend) binary() string { return b.install.Binary }
-
-func (nativeBackend) peerAddr(_, _, addr string) string { return addr }
-func (nativeBackend) cleanUp(string) error              { return nil }
-
-func (nativeBackend) refuse(demands Demands) error {
-	if demands.CrashPoints {
-		if err := supervisor.CanTrace(); err != nil {
-			return fmt.Errorf("this scenario needs crash points: %w", err)
-		}
-	}
-	if demands.FaultyDisks {
-		if err := powerfs.Available(); err != nil {
-			return fmt.Errorf("power-loss and disk-error need FUSE: %w", err)
-		}
-	}
-	return nil
-}
-
-func (b nativeBackend) initialize(ctx context.Context, dataDir string, args []string) error {
-	return b.install.Initialize(ctx, dataDir, args...)
-}
-
-func (b nativeBackend) launch(_ context.Context, spec launchSpec) (process, error) {
-	p, err := supervisor.Start(supervisor.Spec{
-		Argv:    b.install.Argv(append(spec.args, "--bind-address="+loopback)...),
-		Env:     b.install.Env(),
-		Binary:  b.install.Binary,
-		LogFile: spec.logFile,
-		Trap:    spec.trap,
-	})
-	if err != nil {
-		return nil, err
-	}
-	return p, nil
 }

@@ -8,9 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/xachaos/xachaos/internal/inject/wire"
-	"github.com/xachaos/xachaos/internal/mysql/session"
-	"github.com/xachaos/xachaos/internal/poll"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -18,175 +15,137 @@ import (
 // is shut from the primary's death until it has been observed again.
 type Shard struct {
 	cluster *Cluster
-	name    string
-	nodes   []*Node // as built: the primary, then the replicas
+	// layout is the shard as it is built, and nodes has its nodes in that order.
+	layout xa.Shard
+	nodes  []*Node
 
-	mu      sync.Mutex
-	members []*Node // now: the primary, then the replicas
-	open    bool
-	boot    uint64
-	clients []*session.Session
-	// barrier keeps a proxy from a primary that has yet to be observed.
-	barrier *wire.Outage
-	changed chan struct{} // closed and replaced when the gate opens
+	mu sync.Mutex
+	// primary and upstreams are the shard as it is now. A primary that a failover has replaced is in neither.
+	primary   *Node
+	upstreams map[*Node]*Node // by replica
+	gate      gate
+}
+
+// addShard makes a shard whose nodes have their names, roles and upstreams, and nothing else yet.
+func (c *Cluster) addShard(layout xa.Shard) *Shard {
+	s := &Shard{cluster: c, layout: layout, gate: gate{opened: make(chan struct{})}}
+	for _, member := range layout.Members() {
+		s.nodes = append(s.nodes, &Node{name: member.Name, shard: s})
+	}
+	c.shards = append(c.shards, s)
+	s.resetRoles()
+	return s
+}
+
+// resetRoles gives each node the role and the upstream that it has in the layout.
+func (s *Shard) resetRoles() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.upstreams = map[*Node]*Node{}
+	for _, member := range s.layout.Members() {
+		node := s.cluster.Node(member.Name)
+		if member.Role == xa.Primary {
+			s.primary = node
+		} else {
+			s.upstreams[node] = s.cluster.Node(member.Upstream)
+		}
+	}
 }
 
 // Name is that of the shard's first primary.
-func (s *Shard) Name() string { return s.name }
+func (s *Shard) Name() string { return s.layout.Name }
+
+// Primary returns the node that takes writes.
+func (s *Shard) Primary() *Node {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.primary
+}
+
+// Replicas returns the nodes that replicate, each after its upstream.
+func (s *Shard) Replicas() []*Node {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.replicasLocked()
+}
+
+func (s *Shard) replicasLocked() []*Node {
+	var replicas []*Node
+	for _, node := range s.nodes {
+		if s.upstreams[node] != nil {
+			replicas = append(replicas, node)
+		}
+	}
+	return replicas
+}
 
 // Members returns the primary, then the replicas.
 func (s *Shard) Members() []*Node {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return slices.Clone(s.members)
+	return append([]*Node{s.primary}, s.replicasLocked()...)
 }
 
-// Primary returns the node that takes writes.
-func (s *Shard) Primary() *Node { return s.Members()[0] }
+// Role returns what the node does now. It is empty for a primary that a failover has replaced.
+func (n *Node) Role() xa.Role {
+	s := n.shard
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case n == s.primary:
+		return xa.Primary
+	case s.upstreams[n] != nil:
+		return xa.Replica
+	default:
+		return ""
+	}
+}
+
+// Upstream returns the node that this one replicates from, or nil if it is no replica.
+func (n *Node) Upstream() *Node {
+	n.shard.mu.Lock()
+	defer n.shard.mu.Unlock()
+	return n.shard.upstreams[n]
+}
+
+// downstream returns the nodes that replicate straight from this one.
+func (n *Node) downstream() []*Node {
+	var followers []*Node
+	for _, replica := range n.shard.Replicas() {
+		if replica.Upstream() == n {
+			followers = append(followers, replica)
+		}
+	}
+	return followers
+}
 
 // Topology describes the shard for the checker.
 func (s *Shard) Topology() xa.Shard {
-	members := s.Members()
-	topology := xa.Shard{Name: s.name, Primary: members[0].name, LogsPrepares: true}
-	for i, node := range members {
-		if i > 0 {
+	topology := xa.Shard{Name: s.Name(), LogsPrepares: true}
+	for _, node := range s.Members() {
+		if node.Role() == xa.Primary {
+			topology.Primary = node.name
+		} else {
 			topology.Replicas = append(topology.Replicas, node.name)
 		}
-		topology.LogsPrepares = topology.LogsPrepares && node.server.dialect.LogsPrepares
+		if !node.server.dialect.LogsPrepares {
+			topology.LogsPrepares = false
+		}
 	}
 	return topology
 }
 
 // Intact reports whether the shard is as it was built, with all servers running.
 func (s *Shard) Intact() bool {
-	return slices.Equal(s.Members(), s.nodes) && !slices.ContainsFunc(s.nodes, func(n *Node) bool { return !n.Alive() })
-}
-
-// crashTime is how long a crashing server may take to print its stack and exit.
-const crashTime = 3 * time.Second
-
-var errShut = errors.New("the server is down")
-
-// Dial opens a client's session with the primary, or fails at once if the gate is shut.
-func (s *Shard) Dial(ctx context.Context) (*session.Session, error) {
-	open, boot, _ := s.gate()
-	if !open {
-		return nil, errShut
+	if !slices.Equal(s.Members(), s.nodes) {
+		return false
 	}
-	opened, err := s.Primary().Dial(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if stillOpen, now, _ := s.gate(); !stillOpen || now != boot {
-		opened.Close()
-		return nil, errShut
-	}
-	opened.Boot = boot
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.clients = append(slices.DeleteFunc(s.clients, (*session.Session).Broken), opened)
-	return opened, nil
-}
-
-// dropClients closes the sockets of all sessions that Dial gave.
-func (s *Shard) dropClients() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, client := range s.clients {
-		client.Abort()
-	}
-}
-
-// stopTime is how long a server's threads get to notice SIGSTOP.
-const stopTime = 100 * time.Millisecond
-
-// Rouse frees a session that KILL has stranded on the primary, at the cost of all clients' sockets.
-//
-// MySQL 5.x closes the victim's socket while its thread polls it. If a new connection gets that descriptor before
-// the thread wakes, it sleeps on, with its locks and its branch. A stop and a continue make it poll again,
-// and by then that connection is closed.
-func (s *Shard) Rouse(ctx context.Context) error {
-	n := s.Primary()
-	if !n.server.dialect.KillMayStrand || n.remote != nil || !n.Alive() {
-		return nil
-	}
-	if err := n.Pause(); err != nil {
-		return err
-	}
-	s.dropClients()
-	_ = poll.Sleep(ctx, stopTime) // it must go on in any case
-	return n.Resume()
-}
-
-// Await waits for the gate to be open, and returns the Boot of the sessions that Dial then gives.
-func (s *Shard) Await(ctx context.Context) (uint64, error) {
-	for {
-		open, boot, changed := s.gate()
-		if open {
-			return boot, nil
-		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return 0, errShut
+	for _, node := range s.nodes {
+		if !node.Alive() {
+			return false
 		}
 	}
-}
-
-// Serves reports whether a session from Dial is with the primary's current life, where its id is still its own.
-func (s *Shard) Serves(client *session.Session) bool {
-	open, boot, _ := s.gate()
-	return open && client.Boot == boot && !client.Broken()
-}
-
-func (s *Shard) gate() (open bool, boot uint64, changed <-chan struct{}) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.open, s.boot, s.changed
-}
-
-// shutFor shuts the gate if node is the primary.
-func (s *Shard) shutFor(node *Node) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if len(s.members) > 0 && s.members[0] == node {
-		s.open = false
-	}
-}
-
-// barFor does for a proxy, which knows no gate, what shutFor does for our own clients.
-func (s *Shard) barFor(node *Node) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.cluster.config.Proxied && s.members[0] == node && node.clientLink != nil && s.barrier == nil {
-		s.barrier = node.clientLink.Cut(wire.Cut{Mode: wire.Reset})
-	}
-}
-
-// openGate lets clients in to a primary that has just started.
-func (s *Shard) openGate() {
-	s.mu.Lock()
-	s.boot++
-	s.mu.Unlock()
-	s.reopen()
-}
-
-func (s *Shard) reopen() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.barrier != nil {
-		s.barrier.Heal()
-		s.barrier = nil
-	}
-	s.open = true
-	close(s.changed)
-	s.changed = make(chan struct{})
-}
-
-func (s *Shard) setMembers(members []*Node) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.members = members
+	return true
 }
 
 // Rebuild replaces the shard with empty servers, fresh from the template.
@@ -194,28 +153,32 @@ func (s *Shard) Rebuild(ctx context.Context) error {
 	if s.cluster.External() {
 		return errors.New("an external server cannot be rebuilt")
 	}
-	if err := each(s.nodes, (*Node).Kill); err != nil {
+	if err := onEach(s.nodes, (*Node).Kill); err != nil {
 		return err
 	}
-	s.setMembers(slices.Clone(s.nodes))
-	if err := each(s.nodes, func(n *Node) error { return n.build(ctx) }); err != nil {
+	s.resetRoles()
+	if err := onEach(s.nodes, func(n *Node) error { return n.build(ctx) }); err != nil {
 		return err
 	}
-	if err := each(s.nodes[1:], func(n *Node) error { return n.follow(ctx, s.nodes[0]) }); err != nil {
+	if err := onEach(s.Replicas(), func(n *Node) error { return n.followUpstream(ctx) }); err != nil {
 		return fmt.Errorf("start replication: %w", err)
 	}
-	s.openGate()
+	s.openGateAfterStart()
 	return nil
 }
+
+// crashTime is how long a crashing server may take to print its stack and exit.
+const crashTime = 3 * time.Second
 
 // AwaitCrashes gives each member that takes no session the time to exit, and so to be in the journal.
 func (s *Shard) AwaitCrashes(ctx context.Context) {
 	for _, node := range s.Members() {
-		if node.Alive() && node.Admin(ctx, func(*session.Session) error { return nil }) != nil {
-			select {
-			case <-node.Died():
-			case <-time.After(crashTime):
-			}
+		if !node.Alive() || node.ping(ctx) == nil {
+			continue
+		}
+		select {
+		case <-node.Died():
+		case <-time.After(crashTime):
 		}
 	}
 }
@@ -223,10 +186,11 @@ func (s *Shard) AwaitCrashes(ctx context.Context) {
 // Revive restarts the members that have died. It fails if one does not come back.
 func (s *Shard) Revive(ctx context.Context) error {
 	for _, node := range s.Members() {
-		if !node.Alive() {
-			if err := node.Restart(ctx); err != nil {
-				return fmt.Errorf("%s: %w", node.name, err)
-			}
+		if node.Alive() {
+			continue
+		}
+		if err := node.Restart(ctx); err != nil {
+			return fmt.Errorf("%s: %w", node.name, err)
 		}
 	}
 	return nil

@@ -16,17 +16,18 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/xachaos/xachaos/internal/host/provision"
+	"github.com/xachaos/xachaos/internal/mysql/settings"
 )
 
 const lockRetry = 20 * time.Millisecond
 
 // template returns a cached, initialised data directory for these settings. It holds no password.
-func (s *Server) template(ctx context.Context, set settings) (dir string, err error) {
+func (s *Server) template(ctx context.Context, set settings.Set) (dir string, err error) {
 	cache, err := provision.CacheDir()
 	if err != nil {
 		return "", err
 	}
-	args := set.fileShaping().args()
+	args := set.FileShaping().Args()
 	sum := sha256.Sum256([]byte(strings.Join(args, "\x00")))
 	dir = filepath.Join(cache, "templates", fmt.Sprintf("%s-%x", s.backend.id(), sum[:4]))
 	if _, err := os.Stat(dir); err == nil {
