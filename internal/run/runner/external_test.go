@@ -18,6 +18,7 @@ import (
 	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
 	"github.com/xachaos/xachaos/internal/run/runner"
+	"github.com/xachaos/xachaos/internal/testing/need"
 	"github.com/xachaos/xachaos/internal/testing/testbed"
 	"github.com/xachaos/xachaos/internal/text/shell"
 	"github.com/xachaos/xachaos/results"
@@ -27,6 +28,7 @@ import (
 // usersCluster starts a primary and a replica, and returns a scenario that reaches them as someone else's.
 func usersCluster(t *testing.T) (*cluster.Node, string) {
 	t.Helper()
+	need.Servers(t)
 	server, err := cluster.Resolve(t.Context(), "mysql-9", nil)
 	must(t, err)
 	dir := t.TempDir()
@@ -82,7 +84,8 @@ func TestExternalCluster(t *testing.T) {
 		"XA START 'theirs'", "INSERT INTO theirs.t VALUES (1)", "XA END 'theirs'", "XA PREPARE 'theirs'")
 
 	result, dir := testbed.Run(t, options)
-	if wantVerdict(t, result, results.Consistent); result.Faults[0].Name != "kill" || result.Faults[0].Landed != 1 {
+	wantVerdict(t, result, results.Consistent)
+	if result.Faults[0].Name != "kill" || result.Faults[0].Landed != 1 {
 		t.Errorf("faults: %+v", result.Faults)
 	}
 	must(t, primary.Admin(ctx, func(s *session.Session) error {

@@ -80,6 +80,7 @@ var proofs = map[string]func(scene) bool{
 }
 
 func TestEachFaultDoesWhatItSaysAndMySQL9WithstandsIt(t *testing.T) {
+	need.Servers(t)
 	need.Tool(t, "FUSE", powerfs.Available())
 	need.Tool(t, "ptrace", supervisor.CanTrace())
 	asked := slices.Sorted(maps.Keys(proofs))
@@ -167,6 +168,7 @@ steps:
 }
 
 func TestRelaxedSettings(t *testing.T) {
+	need.Servers(t)
 	need.Tool(t, "FUSE", powerfs.Available())
 	for _, setting := range []string{"sync_binlog=0", "innodb_flush_log_at_trx_commit=2"} {
 		t.Run(setting, func(t *testing.T) {

@@ -1,9 +1,7 @@
 package runner
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -15,120 +13,106 @@ import (
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/text/english"
-	"github.com/xachaos/xachaos/results"
 )
 
-// How long a client waits for an answer. The impatient one gives up during a long partition or pause.
+// How long a client waits for an answer. With the short timeout, it gives up during a long partition or pause.
 const (
-	patientClient   = 30 * time.Second
-	impatientClient = 1500 * time.Millisecond
+	clientTimeout      = 30 * time.Second
+	shortClientTimeout = 1500 * time.Millisecond
 )
 
 // prepare finds the servers, refuses what they cannot do, and writes down what the run will be.
-func (r *run) prepare(ctx context.Context) (config cluster.Config, err error) {
-	s, m := r.scenario, &r.dir.Manifest
-	config = r.clusterConfig()
-	if len(s.External) > 0 && len(s.Server) > 0 {
+func (r *run) prepare(ctx context.Context) (cluster.Config, error) {
+	s := r.scenario
+	config := r.clusterConfig()
+	external := len(s.External) > 0
+	if external && len(s.Server) > 0 {
 		return config, badinput.Errorf("%s names its own servers under external: leave out --server", s.Source)
 	}
-	if len(s.External) == 0 {
+	if !external {
 		if err := r.findServers(ctx, &config); err != nil {
 			return config, err
 		}
-	}
-	if r.Command != nil {
-		m.Command = append(slices.Clone(r.Command), "--seed", fmt.Sprint(*s.Seed))
-		if r.server != nil {
-			m.Command = append(m.Command, "--server", r.server.Name)
+		if err := r.refuseUnfitFaults(config); err != nil {
+			return config, err
 		}
 	}
+
 	if s.IsScript() {
 		r.driver = newScriptDriver(r)
 	} else {
-		bank := newBankDriver(r)
-		if r.driver = bank; len(s.External) > 0 && s.Proxy == nil {
-			config.Owns = bank.bank.Owns
+		driver := newBankDriver(r)
+		r.driver = driver
+		// A user's servers may hold the user's own branches. Behind a proxy, ours cannot be told from those.
+		if external && s.Proxy == nil {
+			config.Owns = driver.bank.Owns
 		}
 	}
 	config.Inspect = r.driver.inspect
-	r.driver.describe(m)
+
+	r.completeManifest()
+	// The manifest now lists a script's cases, which the first tally did not have.
 	r.tally = judge.NewTally(r.dir)
-	text, err := s.YAML()
-	return config, errors.Join(err, rundir.WriteFile(r.dir.File(rundir.ScenarioFile), text), r.dir.SaveManifest())
+	return config, r.saveSetup()
 }
 
 func (r *run) clusterConfig() cluster.Config {
-	s, needs := r.scenario, r.scenario.Needs()
+	s := r.scenario
+	needs := s.Needs()
+	proxied := s.Proxy != nil
 	config := cluster.Config{
-		Shards: s.Shards, Replicas: s.Replicas,
-		FilePositions: s.Replication == "position", Semisync: s.Semisync, Appliers: s.Appliers, Settings: map[string]string{},
-		DataDir: r.dir.File(rundir.DataDir), KeepData: r.KeepData, LogDir: r.dir.File(rundir.NodesDir),
-		FaultyDisks: needs.Disk, FaultyLinks: needs.Links || s.Proxy != nil, ClientTimeout: patientClient, Proxied: s.Proxy != nil, Clock: r.clock,
+		Shards:        s.Shards,
+		Replicas:      s.Replicas,
+		FilePositions: s.Replication == "position",
+		Semisync:      s.Semisync,
+		Appliers:      s.Appliers,
+		Settings:      map[string]string{},
+		DataDir:       r.dir.File(rundir.DataDir),
+		KeepData:      r.KeepData,
+		LogDir:        r.dir.File(rundir.NodesDir),
+		FaultyDisks:   needs.Disk,
+		FaultyLinks:   needs.Links || proxied,
+		ClientTimeout: clientTimeout,
+		Proxied:       proxied,
+		Clock:         r.clock,
 	}
+	if needs.Impatience && !s.IsScript() {
+		config.ClientTimeout = shortClientTimeout
+	}
+
 	if s.BinlogFormat != "" {
 		config.Settings["binlog_format"] = strings.ToUpper(s.BinlogFormat)
 	}
-	if s.Proxy != nil {
-		config.Settings["innodb_lock_wait_timeout"] = "2" // its sessions are not ours to set
+	if proxied {
+		// The bank sets this on its own sessions, but cannot on a proxy's.
+		config.Settings["innodb_lock_wait_timeout"] = "2"
 	}
 	maps.Copy(config.Settings, s.Set)
-	if needs.Impatience && !s.IsScript() {
-		config.ClientTimeout = impatientClient
-	}
 	return config
 }
 
-func (r *run) findServers(ctx context.Context, config *cluster.Config) (err error) {
-	s, m := r.scenario, &r.dir.Manifest
-	if len(s.Server) > 0 {
-		m.Server.Name = s.Server[0]
+// completeManifest adds what is only known once the server and the driver are chosen.
+func (r *run) completeManifest() {
+	manifest := &r.dir.Manifest
+	if r.Command != nil {
+		manifest.Command = append(slices.Clone(r.Command), "--seed", fmt.Sprint(*r.scenario.Seed))
+		if r.server != nil {
+			manifest.Command = append(manifest.Command, "--server", r.server.Name)
+		}
 	}
-	if r.server, err = ResolveServer(ctx, s.Server, r.Observer); err != nil {
+	r.driver.describe(manifest)
+}
+
+// saveSetup writes the scenario, as it will be played, and the manifest.
+func (r *run) saveSetup() error {
+	text, err := r.scenario.YAML()
+	if err != nil {
 		return err
 	}
-	config.Server, config.ReplicaServer = r.server, r.server
-	if s.Server, m.Server = []string{r.server.Name}, describe(r.server); s.ReplicaServer != "" {
-		if config.ReplicaServer, err = cluster.Resolve(ctx, s.ReplicaServer, r.Observer.Note); err != nil {
-			return err
-		}
-		m.ReplicaServer = describe(config.ReplicaServer)
-	}
-	return r.refuse(config)
-}
-
-// ResolveServer returns the first of the servers that can be had, or any server if none is named.
-func ResolveServer(ctx context.Context, preferred []string, observer Observer) (server *cluster.Server, err error) {
-	if len(preferred) == 0 {
-		return cluster.Resolve(ctx, "", observer.Note)
-	}
-	for i, spec := range preferred {
-		if server, err = cluster.Resolve(ctx, spec, observer.Note); err == nil || badinput.Is(err) || ctx.Err() != nil {
-			break
-		}
-		if i+1 < len(preferred) {
-			observer.Note(fmt.Sprintf("%v; trying %s", err, preferred[i+1]))
-		}
-	}
-	return server, err
-}
-
-func describe(server *cluster.Server) results.Server {
-	return results.Server{Name: server.Name, Product: server.Product, Version: server.Version, Banner: server.Banner}
-}
-
-// refuse turns down, before any server starts, a fault that cannot be injected here or would cry wolf.
-func (r *run) refuse(config *cluster.Config) error {
-	demands := cluster.Demands{CrashPoints: r.scenario.Needs().Trace, FaultyDisks: config.FaultyDisks, FaultyLinks: config.FaultyLinks}
-	if err := cmp.Or(config.Server.Refuse(demands), config.ReplicaServer.Refuse(demands)); err != nil {
+	if err := rundir.WriteFile(r.dir.File(rundir.ScenarioFile), text); err != nil {
 		return err
 	}
-	for _, spec := range r.scenario.BankFaults() {
-		killsReplicas := spec.Needs().Kills && (spec.Needs().OnReplica || (spec.Name == "crash-point" && spec.Mode == "" && config.Replicas > 0))
-		if killsReplicas && !config.ReplicaServer.ReplicaSurvivesKill(config.FilePositions) {
-			return badinput.Errorf("%s kills replicas, and %s promises that they resume correctly only with replication: gtid", spec, config.ReplicaServer.Name)
-		}
-	}
-	return nil
+	return r.dir.SaveManifest()
 }
 
 // bringUp starts the cluster, or attaches to the user's.
@@ -136,6 +120,7 @@ func (r *run) bringUp(ctx context.Context, config cluster.Config) (*cluster.Clus
 	if len(r.scenario.External) > 0 {
 		return r.attach(ctx, config)
 	}
-	r.Observer.Note(fmt.Sprintf("starting %s of %s (%s)", english.Count(config.Shards*(1+config.Replicas), "server"), r.server.Name, r.server.Version))
+	servers := english.Count(config.Shards*(1+config.Replicas), "server")
+	r.Observer.Note(fmt.Sprintf("starting %s of %s (%s)", servers, r.server.Name, r.server.Version))
 	return cluster.Start(ctx, config)
 }

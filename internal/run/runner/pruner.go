@@ -9,8 +9,8 @@ import (
 
 // pruner keeps the evidence of clean rounds within a budget, dropping the oldest first.
 type pruner struct {
-	clean []cleanRound
-	size  int64
+	clean []cleanRound // not yet pruned, oldest first
+	size  int64        // their sum
 }
 
 type cleanRound struct {
@@ -18,22 +18,25 @@ type cleanRound struct {
 	size   int64
 }
 
-// keep saves a judged round's digest. A round with a finding or a gap is never pruned.
-func (p *pruner) keep(dir *rundir.Dir, j judge.Judgement, budget int64) error {
+// add saves a judged round's digest, and prunes what no longer fits. A round with a finding or a gap is never pruned.
+func (p *pruner) add(dir *rundir.Dir, j judge.Judgement, budget int64) error {
 	size, err := dir.SaveDigest(j.Number, j.Digest)
 	if err != nil {
 		return fmt.Errorf("save the digest of round %d: %w", j.Number, err)
 	}
-	if budget == 0 || len(j.Findings)+len(j.Gaps) > 0 {
+	if budget == 0 || len(j.Findings) > 0 || len(j.Gaps) > 0 {
 		return nil
 	}
-	p.clean, p.size = append(p.clean, cleanRound{j.Number, size}), p.size+size
+
+	p.clean = append(p.clean, cleanRound{number: j.Number, size: size})
+	p.size += size
 	for p.size > budget {
 		oldest := p.clean[0]
 		if err := dir.Prune(oldest.number); err != nil {
 			return fmt.Errorf("prune round %d: %w", oldest.number, err)
 		}
-		p.clean, p.size = p.clean[1:], p.size-oldest.size
+		p.clean = p.clean[1:]
+		p.size -= oldest.size
 	}
 	return nil
 }

@@ -4,230 +4,97 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
-	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/xachaos/xachaos/cluster"
-	"github.com/xachaos/xachaos/internal/evidence/rundir"
-	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/xa"
 )
 
-// round takes the cluster from one settled state to the next, and judges what happened between.
-func (r *run) round(ctx context.Context) error {
-	if err := r.open(ctx); err != nil {
+// playRound takes the cluster from one settled state to the next, and judges what happened between.
+// An interrupt only cuts the faults short: a round whose load has started is still recovered and judged.
+func (r *run) playRound(ctx context.Context) error {
+	uninterrupted := context.WithoutCancel(ctx)
+	if err := r.setUpShards(ctx); err != nil {
 		return err
 	}
-	round := &xa.Round{Number: r.ending.Rounds + 1, Start: r.clock(), Incidents: r.between.Incidents, Gaps: r.between.Gaps}
-	r.between = cluster.Journal{}
-	for _, shard := range r.cluster.Shards() {
-		for _, node := range shard.Members() {
-			round.Snapshots = append(round.Snapshots, r.openings[node.Name()])
-		}
-	}
+	round := r.newRound()
 	w, err := r.dir.BeginRound(round.Number)
 	if err != nil {
 		return err
 	}
 
-	// Load runs, faults land and are healed, restarted servers are observed, and the coordinator recovers.
-	end, err := r.driver.play(ctx, round, w)
+	// 1. Load runs, and faults land.
+	// 2. The faults are healed. A restarted server is observed before anyone may resolve a branch
+	// on it, since resolving destroys the evidence: its shard lets no client in until then.
+	load, err := r.driver.startLoad(ctx, round, w)
 	if err != nil {
 		return errors.Join(err, w.Abandon())
 	}
+	faultErr := load.injectFaults(ctx)
 
-	// From here on an interrupt changes nothing: the round is to be judged.
-	ctx = context.WithoutCancel(ctx)
-	r.revive(ctx)
-	// If recovery broke off, a server may still be at work for a session that nobody could end.
-	if round.Unfinished == "" || round.Recovered {
-		r.eachShard(func(shard *cluster.Shard) { shard.Settle(ctx, xa.Final) })
+	// 3. Load drains, and the coordinator recovers from its log. Replicas catch up or are proven stuck.
+	recoveryErr := load.drainAndRecover(uninterrupted)
+	if err := errors.Join(faultErr, recoveryErr); err != nil {
+		return errors.Join(err, w.Abandon())
 	}
-	r.collect(round)
-	end()
-	err = r.saveBinlogs(ctx, round, w)
-	// A server may have died of the sessions' end, or of its checkpoint.
-	r.collect(round)
-	if err := errors.Join(err, w.Finish(round)); err != nil {
+	r.driver.loadEnded(round, ctx.Err() != nil)
+	r.settle(uninterrupted, round)
+	load.disconnect(uninterrupted)
+
+	// 4. Evidence is written to disk, and then checked from there.
+	if err := r.saveEvidence(uninterrupted, round, w); err != nil {
 		return fmt.Errorf("save the evidence of round %d: %w", round.Number, err)
 	}
-
 	r.ending.Rounds++
 	judgement := judge.Round(r.dir, round.Number)
 	r.tally.Add(judgement)
 	r.announce(judgement)
+
+	// 5. A shard that is left broken is marked, and setUpShards rebuilds it if another round follows.
 	r.keepWrecks(round)
 	r.markBroken(judgement)
-	return r.pruner.keep(r.dir, judgement, r.EvidenceBudget)
+	return r.pruner.add(r.dir, judgement, r.EvidenceBudget)
 }
 
-// revive restarts the servers that have died. One that stays dead is in the journal, as is the snapshot that it costs.
-func (r *run) revive(ctx context.Context) {
+// newRound returns the next round's evidence so far: each node's opening state, and what went wrong while it was set up.
+func (r *run) newRound() *xa.Round {
+	round := &xa.Round{
+		Number:    r.ending.Rounds + 1,
+		Start:     r.clock(),
+		Incidents: r.setupJournal.Incidents,
+		Gaps:      r.setupJournal.Gaps,
+	}
+	r.setupJournal = cluster.Journal{}
+
+	for _, shard := range r.cluster.Shards() {
+		for _, node := range shard.Members() {
+			round.Snapshots = append(round.Snapshots, r.openings[node.Name()])
+		}
+	}
+	return round
+}
+
+// settle waits for the replicas, and adds every node's final snapshot to the round.
+func (r *run) settle(ctx context.Context, round *xa.Round) {
+	r.restartDeadServers(ctx)
+	// If recovery broke off, a server may still be at work for a session that nobody could end. No snapshot would be final.
+	recoveryBrokeOff := round.Unfinished != "" && !round.Recovered
+	if !recoveryBrokeOff {
+		r.eachShard(func(shard *cluster.Shard) { shard.Settle(ctx, xa.Final) })
+	}
+	r.takeJournal(round)
+}
+
+// restartDeadServers ignores failures: the cluster's journal records a server that stays dead, and the snapshot that it lacks.
+func (r *run) restartDeadServers(ctx context.Context) {
 	r.eachShard(func(shard *cluster.Shard) { _ = shard.Revive(ctx) })
-}
-
-func (r *run) eachShard(do func(*cluster.Shard)) {
-	var shards sync.WaitGroup
-	for _, shard := range r.cluster.Shards() {
-		shards.Go(func() { do(shard) })
-	}
-	shards.Wait()
-}
-
-// open rebuilds the broken shards, and sets up each one that has no opening state.
-func (r *run) open(ctx context.Context) error {
-	began, rebuilding := time.Now(), false
-	var group errgroup.Group
-	var fresh []*cluster.Shard
-	for index, shard := range r.cluster.Shards() {
-		_, carried := r.openings[shard.Name()]
-		broken := r.broken[shard] || !shard.Intact()
-		if carried && !broken {
-			continue
-		}
-		fresh, rebuilding = append(fresh, shard), rebuilding || broken
-		group.Go(func() error {
-			if broken {
-				if err := shard.Rebuild(ctx); err != nil {
-					return fmt.Errorf("rebuild %s: %w", shard.Name(), err)
-				}
-			}
-			if err := shard.Primary().Admin(ctx, func(s *session.Session) error { return r.driver.setUp(ctx, index, s) }); err != nil {
-				return fmt.Errorf("set up %s: %w", shard.Name(), err)
-			}
-			shard.Settle(ctx, xa.Opening)
-			return nil
-		})
-	}
-	if err := group.Wait(); err != nil || len(fresh) == 0 {
-		return err
-	}
-	clear(r.broken)
-	if rebuilding {
-		defer func() { r.ending.RebuildSeconds += time.Since(began).Seconds() }()
-	}
-	r.between = r.cluster.TakeJournal()
-	errs := make([]error, len(fresh))
-	var carrying sync.WaitGroup
-	for i, shard := range fresh {
-		carrying.Go(func() {
-			if err := r.carry(context.WithoutCancel(ctx), shard, r.between.Snapshots); err != nil {
-				errs[i] = fmt.Errorf("set up %s: %w", shard.Name(), err)
-			}
-		})
-	}
-	carrying.Wait()
-	return errors.Join(errs...)
-}
-
-// unjudged returns what the cluster saw outside any round, with no round left to take it.
-func (r *run) unjudged() (err error) {
-	for _, journal := range []cluster.Journal{r.between, r.cluster.TakeJournal()} {
-		for _, incident := range journal.Incidents {
-			err = errors.Join(err, fmt.Errorf("outside any round, %s: %s (%s)", incident.Node, incident.Kind.Meaning(), incident.Exit))
-		}
-		for _, gap := range journal.Gaps {
-			err = errors.Join(err, errors.New(gap.String()))
-		}
-	}
-	return err
-}
-
-// carry makes a settled shard durable, and its last snapshots the opening of the next round.
-func (r *run) carry(ctx context.Context, shard *cluster.Shard, snapshots []xa.Snapshot) error {
-	members := shard.Members()
-	openings := make([]xa.Snapshot, len(members))
-	for i, node := range members {
-		for _, snapshot := range snapshots {
-			if snapshot.Node == node.Name() && snapshot.Stage != xa.Restarted {
-				openings[i] = snapshot
-			}
-		}
-		if applier := openings[i].Applier; openings[i].Node == "" {
-			return fmt.Errorf("%s could not be observed", node.Name())
-		} else if applier != nil && applier.State != xa.CaughtUp {
-			return fmt.Errorf("%s is %s: %s", node.Name(), applier.State, applier.Error)
-		}
-	}
-	var group errgroup.Group
-	for i, node := range members {
-		group.Go(func() (err error) {
-			opening := &openings[i]
-			opening.Stage, opening.Ledger, opening.Lifetime = xa.Opening, nil, nil
-			opening.BinlogEnd, err = node.Checkpoint(ctx)
-			return err
-		})
-	}
-	if err := group.Wait(); err != nil {
-		return err
-	}
-	r.carrying.Lock()
-	defer r.carrying.Unlock()
-	for _, opening := range openings {
-		r.openings[opening.Node] = opening
-	}
-	return nil
-}
-
-func (r *run) collect(round *xa.Round) {
-	journal := r.cluster.TakeJournal()
-	round.Snapshots = append(round.Snapshots, journal.Snapshots...)
-	round.Incidents, round.Gaps = append(round.Incidents, journal.Incidents...), append(round.Gaps, journal.Gaps...)
-	round.End, round.Shards = r.clock(), nil
-	for _, shard := range r.cluster.Shards() {
-		round.Shards = append(round.Shards, shard.Topology())
-	}
-}
-
-// saveBinlogs copies the round's binlogs. A shard that can go on is checkpointed first, and any other is marked as broken.
-func (r *run) saveBinlogs(ctx context.Context, round *xa.Round, w *rundir.RoundWriter) error {
-	starts, shards := r.openings, r.cluster.Shards()
-	r.openings = map[string]xa.Snapshot{}
-	played := slices.DeleteFunc(slices.Clone(round.Snapshots), func(s xa.Snapshot) bool { return s.Stage != xa.Final })
-	fit, gaps := make([]bool, len(shards)), make([][]xa.Gap, len(shards))
-	var group errgroup.Group
-	for i, shard := range shards {
-		group.Go(func() error {
-			if fit[i] = shard.Intact() && settled(shard, played); fit[i] && r.driver.keepsState() {
-				if err := r.carry(ctx, shard, played); err != nil {
-					fit[i], gaps[i] = false, []xa.Gap{{Check: "checkpoint", Node: shard.Primary().Name(), Reason: err.Error()}}
-				}
-			}
-			if !fit[i] || !r.driver.keepsState() {
-				shard.AwaitCrashes(ctx)
-			}
-			for _, node := range shard.Members() {
-				if err := node.SaveBinlogs(ctx, starts[node.Name()].BinlogEnd, w.BinlogDir(node.Name())); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
-	}
-	err := group.Wait()
-	for i, shard := range shards {
-		r.broken[shard], round.Gaps = !fit[i], append(round.Gaps, gaps[i]...)
-	}
-	return err
-}
-
-// settled reports whether each member has a final snapshot, with no branch prepared and no applier behind.
-func settled(shard *cluster.Shard, finals []xa.Snapshot) bool {
-	return !slices.ContainsFunc(shard.Members(), func(node *cluster.Node) bool {
-		return !slices.ContainsFunc(finals, func(s xa.Snapshot) bool {
-			return s.Node == node.Name() && len(s.Prepared) == 0 && (s.Applier == nil || s.Applier.State == xa.CaughtUp)
-		})
-	})
 }
 
 // markBroken has every shard with a finding or a gap rebuilt, so that nothing is reported twice.
 func (r *run) markBroken(j judge.Judgement) {
-	mark := func(name string) {
-		if node := r.cluster.Node(name); node != nil {
+	mark := func(nodeName string) {
+		if node := r.cluster.Node(nodeName); node != nil {
 			r.broken[node.Shard()] = true
 		}
 	}
@@ -237,4 +104,17 @@ func (r *run) markBroken(j judge.Judgement) {
 	for _, gap := range j.Gaps {
 		mark(gap.Node)
 	}
+}
+
+// eachShard calls do for all shards side by side, and waits for them.
+func (r *run) eachShard(do func(*cluster.Shard)) {
+	var running sync.WaitGroup
+	for _, shard := range r.cluster.Shards() {
+		running.Go(func() { do(shard) })
+	}
+	running.Wait()
+}
+
+func addGap(round *xa.Round, check, node string, reason error) {
+	round.Gaps = append(round.Gaps, xa.Gap{Check: check, Node: node, Reason: reason.Error()})
 }

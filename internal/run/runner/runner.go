@@ -1,4 +1,7 @@
 // Package runner wires one run: a scenario on a server, round by round, into a run directory.
+//
+// Start with round.go, which has the five steps of a round. What differs between the bank and a
+// script is behind the interfaces in driver.go.
 package runner
 
 import (
@@ -14,7 +17,6 @@ import (
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/buildinfo"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
-	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/scenario"
@@ -46,66 +48,52 @@ type Options struct {
 	Meddle   func(ctx context.Context, c *cluster.Cluster, tracker *coordinator.Tracker, round int)
 }
 
-// Observer hears how a run is going, from any goroutine.
-type Observer interface {
-	// Note is a line that is worth keeping.
-	Note(line string)
-	// Status replaces the last one.
-	Status(line string)
-}
-
-// Silent is an Observer that hears nothing.
-type Silent struct{}
-
-// Note implements Observer.
-func (Silent) Note(string) {}
-
-// Status implements Observer.
-func (Silent) Status(string) {}
-
-// driver is the bank or a script.
-type driver interface {
-	// describe adds what the run sets out to do to the manifest.
-	describe(*rundir.Manifest)
-	inspect(context.Context, *session.Session, *xa.Snapshot) error
-	// next prepares for a round, and reports whether there is one.
-	next() bool
-	// setUp makes a shard ready for a round, unless the last one left it so.
-	setUp(ctx context.Context, index int, s *session.Session) error
-	// play runs the round's load and faults. Afterwards nothing writes. It returns a function to call after the final snapshots.
-	play(ctx context.Context, round *xa.Round, w *rundir.RoundWriter) (end func(), err error)
-	// keepsState reports whether a round starts from the data that the last one left.
-	keepsState() bool
-	// close ends the run, which may have failed, while the servers are still up.
-	close(ctx context.Context, failure error) error
-}
-
+// run is the state of a run in progress.
 type run struct {
 	Options
+	// scenario is a copy of Options.Scenario, with the seed and the server filled in.
 	scenario *scenario.Scenario
 	started  time.Time
-	dir      *rundir.Dir
-	tally    *judge.Tally
-	ending   rundir.Ending
-	server   *cluster.Server
+	server   *cluster.Server // nil on external servers
 	cluster  *cluster.Cluster
 	driver   driver
-	// openings holds each node's state for the next round. A shard that has none must be set up.
-	openings map[string]xa.Snapshot
-	carrying sync.Mutex // guards openings while shards are carried side by side
-	broken   map[*cluster.Shard]bool
-	between  cluster.Journal // what happened while the next round was set up
-	pruner   pruner
-	wrecks   int // data directories kept
-	progress progress
-}
 
-func (r *run) clock() time.Duration { return time.Since(r.started) }
+	dir      *rundir.Dir
+	ending   rundir.Ending
+	tally    *judge.Tally
+	pruner   pruner
+	wrecks   int // data directories kept so far
+	progress progress
+
+	// openings holds the state in which each node begins the next round. A shard that has none must be set up.
+	openings   map[string]xa.Snapshot
+	openingsMu sync.Mutex // for shards that are checkpointed side by side
+	// broken marks the shards that must be rebuilt before the next round.
+	broken map[*cluster.Shard]bool
+	// setupJournal is what happened while the next round was set up.
+	setupJournal cluster.Journal
+}
 
 // Run plays a scenario and judges it. The end of ctx stops it early, with a
 // verdict on what there is. A harness failure is an inconclusive result; the
 // error is for a user's mistake, after which nothing is left on disk.
 func Run(ctx context.Context, options Options) (*results.Result, error) {
+	undo, err := rundir.Claim(options.Dir, rundir.ManifestFile)
+	if err != nil {
+		return nil, err
+	}
+
+	r := newRun(options)
+	err = r.execute(ctx)
+	if badinput.Is(err) && r.ending.Rounds == 0 {
+		return nil, errors.Join(err, undo())
+	}
+
+	r.recordEnding(ctx, err)
+	return r.tally.Result(), nil
+}
+
+func newRun(options Options) *run {
 	s := *options.Scenario
 	if s.Seed == nil {
 		s.Seed = new(rand.Uint64N(1 << 32))
@@ -116,33 +104,32 @@ func Run(ctx context.Context, options Options) (*results.Result, error) {
 	if options.Observer == nil {
 		options.Observer = Silent{}
 	}
-	undo, err := rundir.Claim(options.Dir, rundir.ManifestFile)
-	if err != nil {
-		return nil, err
-	}
-	r := &run{Options: options, scenario: &s, started: time.Now(), openings: map[string]xa.Snapshot{}, broken: map[*cluster.Shard]bool{}}
-	r.dir = &rundir.Dir{Path: options.Dir, Manifest: rundir.Manifest{
-		Tool: "xachaos " + buildinfo.Version(), Started: r.started.UTC().Truncate(time.Millisecond),
-		Scenario: s.Name, Description: s.Description, Seed: *s.Seed, Expect: s.Expected(),
-		Command: []string{"xachaos", "run", filepath.Join(r.Dir, rundir.ScenarioFile)},
-	}}
-	r.tally = judge.NewTally(r.dir)
 
-	err = r.execute(ctx)
-	if badinput.Is(err) && r.ending.Rounds == 0 {
-		return nil, errors.Join(err, undo())
+	started := time.Now()
+	dir := &rundir.Dir{Path: options.Dir, Manifest: rundir.Manifest{
+		Tool:        "xachaos " + buildinfo.Version(),
+		Started:     started.UTC().Truncate(time.Millisecond),
+		Scenario:    s.Name,
+		Description: s.Description,
+		Seed:        *s.Seed,
+		Expect:      s.Expected(),
+		Command:     []string{"xachaos", "run", filepath.Join(options.Dir, rundir.ScenarioFile)},
+	}}
+	return &run{
+		Options:  options,
+		scenario: &s,
+		started:  started,
+		dir:      dir,
+		tally:    judge.NewTally(dir),
+		openings: map[string]xa.Snapshot{},
+		broken:   map[*cluster.Shard]bool{},
 	}
-	r.ending.Seconds, r.ending.Interrupted = r.clock().Seconds(), ctx.Err() != nil
-	if err != nil && (ctx.Err() == nil || !errors.Is(err, context.Canceled)) {
-		r.ending.Failure = err.Error()
-	}
-	r.dir.Manifest.Ending = &r.ending
-	if err := r.dir.SaveManifest(); err != nil && r.ending.Failure == "" {
-		r.ending.Failure = fmt.Sprintf("save the run's manifest: %v", err)
-	}
-	return r.tally.Result(), nil
 }
 
+// clock gives the times in the evidence.
+func (r *run) clock() time.Duration { return time.Since(r.started) }
+
+// execute brings the cluster up, plays the rounds, and takes the cluster down.
 func (r *run) execute(ctx context.Context) (err error) {
 	if err := r.dir.SaveManifest(); err != nil {
 		return err
@@ -151,33 +138,78 @@ func (r *run) execute(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	defer r.reportProgress()()
-	building := time.Now()
-	if r.cluster, err = r.bringUp(ctx, config); err != nil {
+
+	stopReporting := r.reportProgress()
+	defer stopReporting()
+
+	began := time.Now()
+	r.cluster, err = r.bringUp(ctx, config)
+	if err != nil {
 		return err
 	}
-	defer func() {
-		err = errors.Join(err, r.unjudged())
-		err = errors.Join(err, r.driver.close(context.WithoutCancel(ctx), err), r.cluster.Close())
-	}()
-	r.ending.SetupSeconds = time.Since(building).Seconds()
-	for ctx.Err() == nil && !r.satisfied() && r.driver.next() {
-		if err := r.round(ctx); err != nil {
+	defer func() { err = r.tearDown(context.WithoutCancel(ctx), err) }()
+	r.ending.SetupSeconds = time.Since(began).Seconds()
+
+	for ctx.Err() == nil && !r.foundExpected() && r.driver.nextRound() {
+		if err := r.playRound(ctx); err != nil {
 			return err
 		}
-		if stop, err := r.stranded(); stop {
-			return err
+		if shard := r.brokenExternalShard(); shard != nil {
+			return r.stopAt(shard)
 		}
 	}
 	return nil
 }
 
-// satisfied reports whether the run may stop because it has what it came for.
-func (r *run) satisfied() bool {
+// foundExpected reports whether the scenario asks to stop once it has its expected findings, and has them.
+func (r *run) foundExpected() bool {
 	if !r.scenario.StopWhenFound || len(r.scenario.Expect) == 0 {
 		return false
 	}
-	sofar := results.Result{Findings: r.tally.Sum().Findings}
-	sofar.Conclude(r.scenario.Expected())
-	return sofar.Expect.Met
+	soFar := results.Result{Findings: r.tally.Sum().Findings}
+	soFar.Conclude(r.scenario.Expected())
+	return soFar.Expect.Met
+}
+
+// cleanSoFar reports whether no round has had a finding or a gap.
+func (r *run) cleanSoFar() bool {
+	sum := r.tally.Sum()
+	return len(sum.Findings) == 0 && len(sum.Gaps) == 0
+}
+
+// tearDown closes the driver and the cluster, whatever has failed. It returns failure, joined with any errors of its own.
+func (r *run) tearDown(ctx context.Context, failure error) error {
+	failure = errors.Join(failure, r.troubleOutsideRounds())
+	driverErr := r.driver.close(ctx, failure)
+	clusterErr := r.cluster.Close()
+	return errors.Join(failure, driverErr, clusterErr)
+}
+
+// troubleOutsideRounds returns the crashes and gaps that no round has taken as evidence, so that they do not go unreported.
+func (r *run) troubleOutsideRounds() error {
+	var errs []error
+	for _, journal := range []cluster.Journal{r.setupJournal, r.cluster.TakeJournal()} {
+		for _, incident := range journal.Incidents {
+			errs = append(errs, fmt.Errorf("outside any round, %s: %s (%s)", incident.Node, incident.Kind.Meaning(), incident.Exit))
+		}
+		for _, gap := range journal.Gaps {
+			errs = append(errs, errors.New(gap.String()))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// recordEnding writes into the manifest how the run ended. An interrupt is no failure.
+func (r *run) recordEnding(ctx context.Context, failure error) {
+	r.ending.Seconds = r.clock().Seconds()
+	r.ending.Interrupted = ctx.Err() != nil
+	dueToInterrupt := r.ending.Interrupted && errors.Is(failure, context.Canceled)
+	if failure != nil && !dueToInterrupt {
+		r.ending.Failure = failure.Error()
+	}
+
+	r.dir.Manifest.Ending = &r.ending
+	if err := r.dir.SaveManifest(); err != nil && r.ending.Failure == "" {
+		r.ending.Failure = fmt.Sprintf("save the run's manifest: %v", err)
+	}
 }

@@ -135,7 +135,8 @@ func confirm(t *testing.T, dir *rundir.Dir, result *results.Result, kind xa.Kind
 
 func TestOverlappingFaults(t *testing.T) {
 	result, _ := testbed.Run(t, bank(t, "mariadb-11", "faults=restart,kill-session,rotate,kill-coordinator", "overlap=true", "duration=1ms", "replicas=0"))
-	if wantVerdict(t, result, results.Consistent); result.Stats.Rounds >= len(result.Faults) {
+	wantVerdict(t, result, results.Consistent)
+	if result.Stats.Rounds >= len(result.Faults) {
 		t.Errorf("%d faults took %d rounds", len(result.Faults), result.Stats.Rounds)
 	}
 }
@@ -263,7 +264,8 @@ func TestCleanRoundsArePrunedAndStillCount(t *testing.T) {
 
 func TestFaultThatNeverLandsIsInconclusive(t *testing.T) {
 	result, _ := testbed.Run(t, bank(t, "mariadb-11", "faults=crash-point:entry:no_such_function", "rounds=1", "shards=1", "replicas=0"))
-	if wantVerdict(t, result, results.Inconclusive); !strings.Contains(result.Summary, "never landed") {
+	wantVerdict(t, result, results.Inconclusive)
+	if !strings.Contains(result.Summary, "never landed") {
 		t.Error(result.Summary)
 	}
 }

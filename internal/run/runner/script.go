@@ -23,25 +23,30 @@ type scriptDriver struct {
 }
 
 func newScriptDriver(r *run) *scriptDriver {
-	if s := r.scenario; s.Duration > 0 || s.Clients > 0 || s.Landings > 0 {
+	s := r.scenario
+	if s.Duration > 0 || s.Clients > 0 || s.Landings > 0 {
 		r.Observer.Note("a script runs to its end on its own sessions: duration, clients and landings do not apply")
 	}
 	d := &scriptDriver{run: r}
-	d.cases = slices.DeleteFunc(r.scenario.Plays(), func(c scenario.Case) bool { return !d.selects(c) })
+	for _, c := range s.Plays() {
+		if d.isForServer(c) {
+			d.cases = append(d.cases, c)
+		}
+	}
 	return d
 }
 
-func (d *scriptDriver) selects(c scenario.Case) bool {
+func (d *scriptDriver) isForServer(c scenario.Case) bool {
 	return scenario.Selected(c.Only, dialect.Release{Product: d.server.Product, Version: d.server.Version})
 }
 
-func (d *scriptDriver) describe(m *rundir.Manifest) {
+func (d *scriptDriver) describe(manifest *rundir.Manifest) {
 	for _, c := range d.scenario.Plays() {
 		planned := results.Case{Name: c.Name, Cell: results.Cell{Row: c.Row, Column: c.Column}}
-		if !d.selects(c) {
+		if !d.isForServer(c) {
 			planned.Status = results.NotApplicable
 		}
-		m.Cases = append(m.Cases, planned)
+		manifest.Cases = append(manifest.Cases, planned)
 	}
 }
 
@@ -49,15 +54,10 @@ func (d *scriptDriver) inspect(ctx context.Context, s *session.Session, snapshot
 	return script.Inspect(ctx, s, snapshot)
 }
 
-func (d *scriptDriver) setUp(ctx context.Context, _ int, s *session.Session) error {
-	return script.Reset(ctx, s, slices.Concat(d.scenario.Schema, d.current.Schema))
-}
-
 func (d *scriptDriver) keepsState() bool { return false }
 
-func (d *scriptDriver) close(context.Context, error) error { return nil }
-
-func (d *scriptDriver) next() bool {
+// nextRound goes through all the cases, as many times as the scenario has rounds.
+func (d *scriptDriver) nextRound() bool {
 	total := len(d.cases) * max(1, d.scenario.Rounds)
 	if d.played == total {
 		return false
@@ -68,12 +68,43 @@ func (d *scriptDriver) next() bool {
 	return true
 }
 
-func (d *scriptDriver) play(ctx context.Context, round *xa.Round, w *rundir.RoundWriter) (func(), error) {
+func (d *scriptDriver) setUp(ctx context.Context, _ int, s *session.Session) error {
+	return script.Reset(ctx, s, slices.Concat(d.scenario.Schema, d.current.Schema))
+}
+
+func (d *scriptDriver) startLoad(_ context.Context, round *xa.Round, w *rundir.RoundWriter) (load, error) {
 	round.Case = d.current.Name
-	config := script.Config{Scenario: d.scenario, Cluster: d.cluster, Clock: d.clock, Record: w.Step, Starts: map[string]xa.Position{}}
+	config := script.Config{
+		Scenario: d.scenario,
+		Cluster:  d.cluster,
+		Clock:    d.clock,
+		Record:   w.Step,
+		Starts:   map[string]xa.Position{},
+	}
 	for node, opening := range d.openings {
 		config.Starts[node] = opening.BinlogEnd
 	}
-	player := script.Play(ctx, config, d.current, round)
-	return func() { player.Close(context.WithoutCancel(ctx)) }, nil
+	return &scriptLoad{config: config, steps: d.current, round: round}, nil
 }
+
+func (d *scriptDriver) loadEnded(*xa.Round, bool) {}
+
+func (d *scriptDriver) close(context.Context, error) error { return nil }
+
+// scriptLoad is one play of a case. Its steps are both the load and the faults.
+type scriptLoad struct {
+	config script.Config
+	steps  scenario.Case
+	round  *xa.Round
+	player *script.Player
+}
+
+func (l *scriptLoad) injectFaults(ctx context.Context) error {
+	l.player = script.Play(ctx, l.config, l.steps, l.round)
+	return nil
+}
+
+// drainAndRecover has nothing to do: a script has no coordinator, and finishes its branches in its own steps.
+func (l *scriptLoad) drainAndRecover(context.Context) error { return nil }
+
+func (l *scriptLoad) disconnect(ctx context.Context) { l.player.Close(ctx) }

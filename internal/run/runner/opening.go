@@ -1,0 +1,140 @@
+package runner
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/xachaos/xachaos/cluster"
+	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/xa"
+)
+
+// setUpShards gives every node an opening state. A broken shard is rebuilt first, and one that
+// the last round has checkpointed is left as it is.
+func (r *run) setUpShards(ctx context.Context) error {
+	began := time.Now()
+	var (
+		group      errgroup.Group
+		fresh      []*cluster.Shard
+		anyRebuilt bool
+	)
+	for index, shard := range r.cluster.Shards() {
+		_, hasOpening := r.openings[shard.Primary().Name()]
+		broken := r.broken[shard] || !shard.Intact()
+		if hasOpening && !broken {
+			continue
+		}
+		if broken {
+			anyRebuilt = true
+		}
+		fresh = append(fresh, shard)
+		group.Go(func() error { return r.setUpShard(ctx, index, shard, broken) })
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	if len(fresh) == 0 {
+		return nil
+	}
+
+	clear(r.broken)
+	r.setupJournal = r.cluster.TakeJournal()
+	err := r.checkpointFresh(context.WithoutCancel(ctx), fresh)
+	if anyRebuilt {
+		r.ending.RebuildSeconds += time.Since(began).Seconds()
+	}
+	return err
+}
+
+// setUpShard creates the driver's tables, and leaves a snapshot of each member in the cluster's journal.
+func (r *run) setUpShard(ctx context.Context, index int, shard *cluster.Shard, rebuild bool) error {
+	if rebuild {
+		if err := shard.Rebuild(ctx); err != nil {
+			return fmt.Errorf("rebuild %s: %w", shard.Name(), err)
+		}
+	}
+	err := shard.Primary().Admin(ctx, func(s *session.Session) error { return r.driver.setUp(ctx, index, s) })
+	if err != nil {
+		return fmt.Errorf("set up %s: %w", shard.Name(), err)
+	}
+	shard.Settle(ctx, xa.Opening)
+	return nil
+}
+
+// checkpointFresh checkpoints the shards that have just been set up, side by side.
+func (r *run) checkpointFresh(ctx context.Context, shards []*cluster.Shard) error {
+	errs := make([]error, len(shards))
+	var running sync.WaitGroup
+	for i, shard := range shards {
+		running.Go(func() {
+			if err := r.checkpoint(ctx, shard, r.setupJournal.Snapshots); err != nil {
+				errs[i] = fmt.Errorf("set up %s: %w", shard.Name(), err)
+			}
+		})
+	}
+	running.Wait()
+	return errors.Join(errs...)
+}
+
+// checkpoint makes a settled shard durable, so that no later fault can take back what it holds.
+// Each member's last snapshot becomes its opening state for the next round.
+func (r *run) checkpoint(ctx context.Context, shard *cluster.Shard, snapshots []xa.Snapshot) error {
+	members := shard.Members()
+	openings := make([]xa.Snapshot, len(members))
+	for i, node := range members {
+		opening, err := openingOf(node.Name(), snapshots)
+		if err != nil {
+			return err
+		}
+		openings[i] = opening
+	}
+
+	var group errgroup.Group
+	for i, node := range members {
+		group.Go(func() (err error) {
+			openings[i].BinlogEnd, err = node.Checkpoint(ctx)
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+
+	r.openingsMu.Lock()
+	defer r.openingsMu.Unlock()
+	for _, opening := range openings {
+		r.openings[opening.Node] = opening
+	}
+	return nil
+}
+
+// openingOf turns a node's last settled snapshot into an opening one, without the rows that belong to the past round.
+func openingOf(node string, snapshots []xa.Snapshot) (xa.Snapshot, error) {
+	var last xa.Snapshot
+	for _, snapshot := range snapshots {
+		if snapshot.Node == node && snapshot.Stage != xa.Restarted {
+			last = snapshot
+		}
+	}
+	if last.Node == "" {
+		return xa.Snapshot{}, fmt.Errorf("%s could not be observed", node)
+	}
+	if !caughtUp(last) {
+		return xa.Snapshot{}, fmt.Errorf("%s is %s: %s", node, last.Applier.State, last.Applier.Error)
+	}
+
+	last.Stage = xa.Opening
+	last.Ledger = nil
+	last.Lifetime = nil
+	return last, nil
+}
+
+// caughtUp reports whether a node has nothing left to apply. A primary has no applier.
+func caughtUp(snapshot xa.Snapshot) bool {
+	return snapshot.Applier == nil || snapshot.Applier.State == xa.CaughtUp
+}
