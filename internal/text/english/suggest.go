@@ -16,20 +16,37 @@ const maxListed = 15
 // earlier name wins a tie. It returns "" only if valid is empty.
 func Nearest(word string, valid []string) string {
 	word = strings.ToLower(word)
-	var (
-		best         string
-		bestDistance = -1
-		bestExtends  bool
-	)
+	var best *candidate
 	for _, name := range valid {
 		lower := strings.ToLower(name)
-		distance := levenshtein.ComputeDistance(word, lower)
-		extends := strings.HasPrefix(lower, word)
-		if bestDistance < 0 || (extends && !bestExtends) || (extends == bestExtends && distance < bestDistance) {
-			best, bestDistance, bestExtends = name, distance, extends
+		c := candidate{
+			name:      name,
+			edits:     levenshtein.ComputeDistance(word, lower),
+			hasPrefix: strings.HasPrefix(lower, word),
+		}
+		if best == nil || c.beats(*best) {
+			best = &c
 		}
 	}
-	return best
+
+	if best == nil {
+		return ""
+	}
+	return best.name
+}
+
+// candidate is a valid name, compared with a mistyped word.
+type candidate struct {
+	name      string
+	edits     int
+	hasPrefix bool // the name starts with the word
+}
+
+func (c candidate) beats(other candidate) bool {
+	if c.hasPrefix != other.hasPrefix {
+		return c.hasPrefix
+	}
+	return c.edits < other.edits
 }
 
 // Unknown returns the error for a word that is not among the valid names of
@@ -47,13 +64,4 @@ func Unknown(what, word string, valid []string) error {
 		text += " (valid: " + strings.Join(valid, ", ") + ")"
 	}
 	return errors.New(text)
-}
-
-// Names returns typed names as plain strings.
-func Names[T ~string](typed []T) []string {
-	names := make([]string, len(typed))
-	for i, name := range typed {
-		names[i] = string(name)
-	}
-	return names
 }

@@ -6,17 +6,18 @@ import (
 	"strings"
 )
 
-var harmless = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
+// needsNoQuotes matches a word in which no character is special to the shell.
+var needsNoQuotes = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
 
 // Quote returns text as one word that the shell leaves as it is.
 func Quote(text string) string {
-	if harmless.MatchString(text) {
+	if needsNoQuotes.MatchString(text) {
 		return text
 	}
 	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }
 
-// Join returns a command line.
+// Join returns a command line with each word quoted if it needs to be.
 func Join(words ...string) string {
 	quoted := make([]string, len(words))
 	for i, word := range words {

@@ -17,7 +17,9 @@ type Unzipped struct {
 	file   *os.File
 }
 
-var errCut = errors.New("the gzip stream is cut short")
+const gzipMagic = "\x1f\x8b"
+
+var errTruncated = errors.New("the gzip stream is cut short")
 
 // OpenUnzipped opens a file, gzipped or not, whatever its name. Reading fails if its gzip stream is damaged.
 func OpenUnzipped(path string) (*Unzipped, error) {
@@ -25,31 +27,35 @@ func OpenUnzipped(path string) (*Unzipped, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &Unzipped{Reader: bufio.NewReader(file), file: file}
-	if head, _ := f.Peek(2); string(head) != "\x1f\x8b" { // a failure shows again at the first read
-		return f, nil
+	raw := bufio.NewReader(file)
+	head, _ := raw.Peek(len(gzipMagic)) // a failure shows again at the first read
+	if string(head) != gzipMagic {
+		return &Unzipped{Reader: raw, file: file}, nil
 	}
-	plain, err := gzip.NewReader(bufio.NewReaderSize(f.Reader, 64<<10))
+
+	plain, err := gzip.NewReader(bufio.NewReaderSize(raw, 64<<10))
 	if err != nil {
-		return nil, errors.Join(explain(err), file.Close())
+		_ = file.Close()
+		return nil, nameTruncation(err)
 	}
-	f.Reader, f.Zipped = bufio.NewReader(explainer{plain}), true
-	return f, nil
+	return &Unzipped{Reader: bufio.NewReader(gzipStream{plain}), Zipped: true, file: file}, nil
 }
 
-// Close closes the file. An error there says nothing about what was read.
+// Close closes the file. It returns no error, since one would say nothing about what was read.
 func (f *Unzipped) Close() { _ = f.file.Close() }
 
-type explainer struct{ io.Reader }
+// gzipStream is a gzip reader with a clearer error for a truncated file.
+type gzipStream struct{ io.Reader }
 
-func (e explainer) Read(p []byte) (int, error) {
-	n, err := e.Reader.Read(p)
-	return n, explain(err)
+func (s gzipStream) Read(p []byte) (int, error) {
+	n, err := s.Reader.Read(p)
+	return n, nameTruncation(err)
 }
 
-func explain(err error) error {
+// nameTruncation replaces "unexpected EOF" with words that say what has happened.
+func nameTruncation(err error) error {
 	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return errCut
+		return errTruncated
 	}
 	return err
 }
