@@ -66,7 +66,8 @@ func TestAuditGivesItsRowsWhenAsked(t *testing.T) {
 	replays := 0
 	for name, text := range contents(t, dir) {
 		if strings.Contains(text, "BINLOG '") {
-			if replays++; files[name] != text {
+			replays++
+			if files[name] != text {
 				t.Errorf("%s is missing or changed", name)
 			}
 		}

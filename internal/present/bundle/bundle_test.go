@@ -176,7 +176,8 @@ func TestSecretsStayBehind(t *testing.T) {
 
 	lacks(t, contents(t, roundTrip(t, Options{Dir: dir, Hide: redact.Identity{Hosts: []string{"build-7"}, Users: []string{"alice"}, Home: "/srv/alice"}})), "hunter2", "alice", "build-7")
 	kept := contents(t, roundTrip(t, Options{Dir: dir}))
-	if lacks(t, kept, "hunter2"); !strings.Contains(kept["nodes/db1/error.log"], "alice@build-7 ran /srv/alice/") {
+	lacks(t, kept, "hunter2")
+	if !strings.Contains(kept["nodes/db1/error.log"], "alice@build-7 ran /srv/alice/") {
 		t.Errorf("the names were not kept: %s", kept["nodes/db1/error.log"])
 	}
 }
@@ -200,7 +201,7 @@ external:
 func TestCreateRefuses(t *testing.T) {
 	dir := unpacked(t, fixture)
 	huge := unpacked(t, fixture)
-	must(t, os.Truncate(filepath.Join(huge, "nodes", "db1", "error.log"), mostBytes+1))
+	must(t, os.Truncate(filepath.Join(huge, "nodes", "db1", "error.log"), maxBytes+1))
 	for want, options := range map[string]Options{
 		"has no server-crashed; it has commit-logged": {Dir: dir, Kind: xa.ServerCrashed},
 		"is not a run directory":                      {Dir: t.TempDir()},

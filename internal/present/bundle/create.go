@@ -21,8 +21,10 @@ import (
 
 // Options says what to pack.
 type Options struct {
-	// Dir is the directory of a run or an audit, and Out the archive to create.
-	Dir, Out string
+	// Dir is the directory of a run or an audit.
+	Dir string
+	// Out is the archive to create.
+	Out string
 	// Kind, if set, is the ticket's subject. Of a run, only the rounds that have it are packed.
 	Kind xa.Kind
 	// Hide is taken out of all text, as are passwords. Unless it is zero, an audit's nodes are renamed too.
@@ -41,41 +43,62 @@ type Receipt struct {
 }
 
 // Create writes a new archive. It changes nothing in Dir, and leaves no file behind after an error.
-func Create(ctx context.Context, options Options) (receipt *Receipt, err error) {
-	fill, of := (*stage).fillFromRun, "run"
-	if audit.IsDir(options.Dir) {
-		fill, of = (*stage).fillFromAudit, "audit"
-	}
+func Create(ctx context.Context, options Options) (*Receipt, error) {
 	out, err := os.OpenFile(options.Out, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
 	if errors.Is(err, fs.ErrExist) {
 		return nil, badinput.Errorf("%s exists, and xachaos will not overwrite it: give --out a new name", options.Out)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, badinput.Errorf("cannot create the archive: %w", err)
 	}
-	defer func() {
-		if errors.Is(err, errOverLimit) {
-			err = badinput.Errorf("the bundle would be %w: pack less, with --kind or without --rows", err)
-		}
-		if err = errors.Join(err, out.Close()); err != nil {
-			receipt, err = nil, errors.Join(err, os.Remove(options.Out))
-		}
-	}()
-	s := &stage{Options: options, ctx: ctx, redactor: redact.New(options.Hide)}
-	if s.path, err = os.MkdirTemp("", "xachaos-bundle-"); err != nil {
-		return nil, err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(s.path)) }()
 
-	result, err := fill(s)
+	receipt, err := writeArchive(ctx, out, options)
+	if errors.Is(err, errOverLimit) {
+		err = badinput.Errorf("the bundle would be %w: pack less, with --kind or without --rows", err)
+	}
+	closeErr := out.Close()
+	if err != nil || closeErr != nil {
+		removeErr := os.Remove(options.Out)
+		return nil, errors.Join(err, closeErr, removeErr)
+	}
+	return receipt, nil
+}
+
+// writeArchive copies the evidence into a temporary directory, adds the reports, and packs that directory.
+func writeArchive(ctx context.Context, out *os.File, options Options) (receipt *Receipt, err error) {
+	dir, err := os.MkdirTemp("", "xachaos-bundle-")
 	if err != nil {
 		return nil, err
 	}
-	// The reports are made anew from the redacted copy, and so hold nothing that it does not.
-	if err := report.PublishWith(s.path, result, report.Options{Digests: options.Dir, Kind: options.Kind}); err != nil {
+	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
+
+	s := &stage{
+		Options:  options,
+		ctx:      ctx,
+		path:     dir,
+		redactor: redact.New(options.Hide),
+	}
+	manifest := Manifest{Format: Format, Tool: "xachaos " + buildinfo.Version()}
+	var result *results.Result
+	if audit.IsDir(options.Dir) {
+		manifest.Of = "audit"
+		result, err = s.fillFromAudit()
+	} else {
+		manifest.Of = "run"
+		result, err = s.fillFromRun()
+	}
+	if err != nil {
 		return nil, err
 	}
-	manifest := Manifest{Format: Format, Tool: "xachaos " + buildinfo.Version(), Of: of, Findings: CountKinds(result)}
-	if err := pack(ctx, out, s.path, "xachaos-"+time.Now().UTC().Format("20060102-150405"), manifest); err != nil {
+	manifest.Findings = CountKinds(result)
+
+	// The reports are made anew from the redacted copy, and so hold nothing that it does not.
+	if err := report.PublishWith(dir, result, report.Options{Digests: options.Dir, Kind: options.Kind}); err != nil {
+		return nil, err
+	}
+
+	folder := "xachaos-" + time.Now().UTC().Format("20060102-150405")
+	if err := pack(ctx, out, dir, folder, manifest); err != nil {
 		return nil, err
 	}
 	info, err := out.Stat()
@@ -96,7 +119,8 @@ func CountKinds(result *results.Result) map[xa.Kind]int {
 
 // checkKind refuses a kind that the evidence does not show.
 func (s *stage) checkKind(result *results.Result) error {
-	switch kinds := result.Kinds(); {
+	kinds := result.Kinds()
+	switch {
 	case s.Kind == "" || slices.Contains(kinds, s.Kind):
 		return nil
 	case len(kinds) == 0:

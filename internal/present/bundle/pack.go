@@ -8,7 +8,6 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
-	"errors"
 	"io"
 	"io/fs"
 	"os"
@@ -19,45 +18,75 @@ import (
 )
 
 // pack writes the files of dir as an archive with one folder. The manifest comes first, so that a reader can refuse early.
-func pack(ctx context.Context, out io.Writer, dir, folder string, manifest Manifest) (err error) {
+func pack(ctx context.Context, out io.Writer, dir, folder string, manifest Manifest) error {
 	files := os.DirFS(dir)
-	if manifest.Files, err = list(ctx, files); err != nil {
+	listed, err := listFiles(ctx, files)
+	if err != nil {
 		return err
 	}
+	manifest.Files = listed
 	text, err := json.MarshalIndent(manifest, "", " ")
 	if err != nil {
 		return err
 	}
-	var allowed allowance
+
 	zipper := gzip.NewWriter(out)
-	archive, now := tar.NewWriter(zipper), time.Now()
-	// A header has no owner: that would name the user.
-	add := func(name string, size int64, content io.Reader) error {
-		header := &tar.Header{Name: path.Join(folder, name), Size: size, Mode: int64(modeOf(name)), ModTime: now}
-		if err := errors.Join(checkPath(header.Name), allowed.take(size)); err != nil {
-			return err
-		}
-		if err := archive.WriteHeader(header); err != nil {
-			return err
-		}
-		_, err := io.Copy(archive, interruptible{ctx, content})
+	p := packer{archive: tar.NewWriter(zipper), folder: folder, now: time.Now()}
+	if err := p.add(ctx, ManifestFile, int64(len(text)), bytes.NewReader(text)); err != nil {
 		return err
 	}
-	if err := add(ManifestFile, int64(len(text)), bytes.NewReader(text)); err != nil {
+	for _, file := range manifest.Files {
+		if err := p.addFile(ctx, files, file); err != nil {
+			return err
+		}
+	}
+
+	if err := p.archive.Close(); err != nil {
 		return err
 	}
-	for _, listed := range manifest.Files {
-		file, err := files.Open(listed.Path)
-		if err != nil {
-			return err
-		}
-		if err := errors.Join(add(listed.Path, listed.Size, file), file.Close()); err != nil {
-			return err
-		}
-	}
-	return errors.Join(archive.Close(), zipper.Close())
+	return zipper.Close()
 }
 
+// packer writes the entries of an archive.
+type packer struct {
+	archive *tar.Writer
+	folder  string
+	now     time.Time
+	quota   quota
+}
+
+func (p *packer) addFile(ctx context.Context, files fs.FS, file File) error {
+	content, err := files.Open(file.Path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = content.Close() }()
+	return p.add(ctx, file.Path, file.Size, content)
+}
+
+func (p *packer) add(ctx context.Context, name string, size int64, content io.Reader) error {
+	// The header has no owner: that would name the user.
+	header := &tar.Header{
+		Name:    path.Join(p.folder, name),
+		Size:    size,
+		Mode:    int64(modeOf(name)),
+		ModTime: p.now,
+	}
+	if err := checkPath(header.Name); err != nil {
+		return err
+	}
+	if err := p.quota.add(size); err != nil {
+		return err
+	}
+
+	if err := p.archive.WriteHeader(header); err != nil {
+		return err
+	}
+	_, err := io.Copy(p.archive, interruptible{ctx, content})
+	return err
+}
+
+// modeOf makes a reproducer's script executable, and nothing else.
 func modeOf(name string) fs.FileMode {
 	if path.Base(name) == repro.ShellFile {
 		return 0o755
@@ -65,8 +94,10 @@ func modeOf(name string) fs.FileMode {
 	return 0o644
 }
 
-func list(ctx context.Context, files fs.FS) (listed []File, err error) {
-	err = fs.WalkDir(files, ".", func(name string, entry fs.DirEntry, err error) error {
+// listFiles returns the manifest's entry for each file.
+func listFiles(ctx context.Context, files fs.FS) ([]File, error) {
+	var listed []File
+	err := fs.WalkDir(files, ".", func(name string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err
 		}
@@ -74,9 +105,14 @@ func list(ctx context.Context, files fs.FS) (listed []File, err error) {
 		if err != nil {
 			return err
 		}
+		defer func() { _ = content.Close() }()
+
 		file, err := copySummed(io.Discard, interruptible{ctx, content}, name)
+		if err != nil {
+			return err
+		}
 		listed = append(listed, file)
-		return errors.Join(err, content.Close())
+		return nil
 	})
 	return listed, err
 }

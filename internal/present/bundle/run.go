@@ -2,7 +2,6 @@ package bundle
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -32,18 +31,24 @@ func (s *stage) fillFromRun() (*results.Result, error) {
 	if err := s.checkKind(result); err != nil {
 		return nil, err
 	}
+
 	rounds := run.Rounds()
 	if len(result.Findings) > 0 {
 		rounds = s.excerpt(&run.Manifest, result)
 	}
-	if err := errors.Join(s.takeSetup(run.Manifest), s.takeShrunk(result.Kinds())); err != nil {
+	if err := s.takeSetup(run.Manifest); err != nil {
+		return nil, err
+	}
+	if err := s.takeShrunk(result.Kinds()); err != nil {
 		return nil, err
 	}
 	for _, number := range rounds {
-		if err := s.takeRound(filepath.Join(rundir.RoundsDir, filepath.Base(run.RoundDir(number)))); err != nil {
+		folder := filepath.Join(rundir.RoundsDir, filepath.Base(run.RoundDir(number)))
+		if err := s.takeRound(folder); err != nil {
 			return nil, err
 		}
 	}
+
 	staged, err := rundir.Open(s.path)
 	if err != nil {
 		return nil, err
@@ -57,12 +62,16 @@ func (s *stage) fillFromRun() (*results.Result, error) {
 
 // excerpt picks the rounds to pack, and cuts the manifest and the findings down to them.
 func (s *stage) excerpt(manifest *rundir.Manifest, result *results.Result) (rounds []int) {
-	picked, cases := map[int]bool{}, map[string]bool{}
+	picked := map[int]bool{}
+	cases := map[string]bool{}
 	for _, f := range result.Findings {
-		if !picked[f.Round] && (s.Kind == "" || f.Kind == s.Kind) {
-			rounds, picked[f.Round], cases[f.Case] = append(rounds, f.Round), true, true
+		if s.wants(f.Kind) && !picked[f.Round] {
+			rounds = append(rounds, f.Round)
+			picked[f.Round] = true
+			cases[f.Case] = true
 		}
 	}
+
 	result.Findings = slices.DeleteFunc(result.Findings, func(f xa.Finding) bool { return !picked[f.Round] })
 	manifest.Cases = slices.DeleteFunc(manifest.Cases, func(c results.Case) bool { return !cases[c.Name] })
 	if s.Kind != "" {
@@ -75,27 +84,53 @@ func (s *stage) excerpt(manifest *rundir.Manifest, result *results.Result) (roun
 	return rounds
 }
 
+// wants reports whether the bundle is about a kind of finding.
+func (s *stage) wants(kind xa.Kind) bool { return s.Kind == "" || s.Kind == kind }
+
+// takeSetup copies what belongs to no one round: the manifest, the scenario, and each node's settings and error log.
 func (s *stage) takeSetup(manifest rundir.Manifest) error {
 	text, err := json.MarshalIndent(manifest, "", "  ")
-	err = errors.Join(err,
-		rundir.WriteFile(filepath.Join(s.path, rundir.ManifestFile), s.redactJSON(text)),
-		s.take(rundir.ScenarioFile, whole(s.redactScenario)))
-	for _, node := range s.entries(rundir.NodesDir, true) {
-		if err == nil {
-			err = errors.Join(
-				s.take(filepath.Join(node, "my.cnf"), asText(s.redactor.Code)),
-				s.take(filepath.Join(node, "error.log"), asText(s.redactor.Prose)))
+	if err != nil {
+		return err
+	}
+	if err := rundir.WriteFile(filepath.Join(s.path, rundir.ManifestFile), s.redactJSON(text)); err != nil {
+		return err
+	}
+	if err := s.take(rundir.ScenarioFile, whole(s.redactScenario)); err != nil {
+		return err
+	}
+
+	nodes, _ := s.list(rundir.NodesDir)
+	for _, node := range nodes {
+		if err := s.take(filepath.Join(node, "my.cnf"), byTextLine(s.redactor.Code)); err != nil {
+			return err
+		}
+		if err := s.take(filepath.Join(node, "error.log"), byTextLine(s.redactor.Prose)); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
 // redactScenario also drops the commands that steer external servers and proxies, which may hold anything.
 func (s *stage) redactScenario(text []byte) []byte {
 	parsed, err := scenario.Parse(rundir.ScenarioFile, text)
-	if err != nil || (len(parsed.External) == 0 && parsed.Proxy == nil) {
+	if err != nil {
 		return []byte(s.redactor.Code(string(text)))
 	}
+
+	hasExternal := len(parsed.External) > 0
+	if hasExternal {
+		s.notes = append(s.notes, "it has binlogs of your own servers, with whatever else they logged during those rounds")
+	}
+	if hasExternal || parsed.Proxy != nil {
+		maskCommands(parsed)
+		text, _ = parsed.YAML() // what was parsed can be written
+	}
+	return []byte(s.redactor.Code(string(text)))
+}
+
+func maskCommands(parsed *scenario.Scenario) {
 	mask := func(commands ...*string) {
 		for _, command := range commands {
 			if *command != "" {
@@ -107,69 +142,97 @@ func (s *stage) redactScenario(text []byte) []byte {
 		shard := &parsed.External[i]
 		mask(&shard.Kill, &shard.Stop, &shard.Start)
 		for j := range shard.Replicas {
-			mask(&shard.Replicas[j].Kill, &shard.Replicas[j].Stop, &shard.Replicas[j].Start)
+			replica := &shard.Replicas[j]
+			mask(&replica.Kill, &replica.Stop, &replica.Start)
 		}
 	}
 	if parsed.Proxy != nil {
 		mask(&parsed.Proxy.Command)
 	}
-	if len(parsed.External) > 0 {
-		s.notes = append(s.notes, "it has binlogs of your own servers, with whatever else they logged during those rounds")
-	}
-	text, _ = parsed.YAML() // what was parsed can be written
-	return []byte(s.redactor.Code(string(text)))
 }
 
-// takeShrunk writes each reproducer anew from its redacted scenario, as redacting a program could break it.
+// takeShrunk copies the reproducers that xachaos shrink has left for these kinds.
 func (s *stage) takeShrunk(kinds []xa.Kind) error {
-	hasShell := false
+	hasShellScript := false
 	for _, kind := range kinds {
 		if _, err := repro.Load(s.Dir, kind); err != nil {
 			continue
 		}
-		folder := repro.Dir("", kind)
-		if err := errors.Join(
-			s.take(filepath.Join(folder, repro.ScenarioFile), whole(s.redactScenario)),
-			s.take(filepath.Join(folder, repro.RecordFile), whole(s.redactJSON)),
-		); err != nil {
+		shrunk, err := s.takeReproducer(kind)
+		if err != nil {
 			return err
 		}
-		shrunk, err := repro.Load(s.path, kind)
-		if err == nil {
-			err = shrunk.Save(s.path)
+		if s.wants(kind) && shrunk.NoShell == "" {
+			hasShellScript = true
 		}
-		if err != nil {
-			return fmt.Errorf("copy the reproducer of %s: %w", kind, err)
-		}
-		hasShell = hasShell || (shrunk.NoShell == "" && (s.Kind == "" || s.Kind == kind))
 	}
-	if !hasShell && len(kinds) > 0 {
-		s.notes = append(s.notes, fmt.Sprintf("it has no reproducer that runs without xachaos: `%s` looks for one", shell.Join("xachaos", "shrink", s.Dir)))
+
+	if len(kinds) > 0 && !hasShellScript {
+		command := shell.Join("xachaos", "shrink", s.Dir)
+		s.notes = append(s.notes, fmt.Sprintf("it has no reproducer that runs without xachaos: `%s` looks for one", command))
 	}
 	return nil
 }
 
+// takeReproducer copies a reproducer's scenario and record, and generates its other
+// files anew from the redacted copies, since redacting a program could break it.
+func (s *stage) takeReproducer(kind xa.Kind) (*repro.Shrunk, error) {
+	folder := repro.Dir("", kind)
+	if err := s.take(filepath.Join(folder, repro.ScenarioFile), whole(s.redactScenario)); err != nil {
+		return nil, err
+	}
+	if err := s.take(filepath.Join(folder, repro.RecordFile), whole(s.redactJSON)); err != nil {
+		return nil, err
+	}
+
+	shrunk, err := repro.Load(s.path, kind)
+	if err == nil {
+		err = shrunk.Save(s.path)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("copy the reproducer of %s: %w", kind, err)
+	}
+	return shrunk, nil
+}
+
+// takeRound copies a round's records, and the binlogs in the folder of each node.
 func (s *stage) takeRound(folder string) error {
-	err := errors.Join(
-		s.take(filepath.Join(folder, rundir.RoundFile), whole(s.redactJSON)),
-		s.take(filepath.Join(folder, rundir.DigestFile), whole(s.redactJSON)),
-		s.take(filepath.Join(folder, rundir.HistoryFile), byLine(s.redactJSON)),
-		s.take(filepath.Join(folder, rundir.DecisionsFile), verbatim))
-	for _, node := range s.entries(folder, true) {
-		for _, binlog := range s.entries(node, false) {
-			if err == nil {
-				err = s.take(binlog, verbatim)
+	records := []struct {
+		name    string
+		through filter
+	}{
+		{rundir.RoundFile, whole(s.redactJSON)},
+		{rundir.DigestFile, whole(s.redactJSON)},
+		{rundir.HistoryFile, byLine(s.redactJSON)},
+		{rundir.DecisionsFile, verbatim},
+	}
+	for _, record := range records {
+		if err := s.take(filepath.Join(folder, record.name), record.through); err != nil {
+			return err
+		}
+	}
+
+	nodes, _ := s.list(folder)
+	for _, node := range nodes {
+		_, binlogs := s.list(node)
+		for _, binlog := range binlogs {
+			if err := s.take(binlog, verbatim); err != nil {
+				return err
 			}
 		}
 	}
-	return err
+	return nil
 }
 
+// redactResult returns a redacted copy.
 func (s *stage) redactResult(result *results.Result) (*results.Result, error) {
 	text, err := json.Marshal(result)
 	if err != nil {
 		return nil, err
 	}
-	redacted := new(results.Result)
-	return redacted, json.Unmarshal(s.redactJSON(text), redacted)
+	var redacted results.Result
+	if err := json.Unmarshal(s.redactJSON(text), &redacted); err != nil {
+		return nil, err
+	}
+	return &redacted, nil
 }

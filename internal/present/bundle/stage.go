@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -13,7 +12,6 @@ import (
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/present/redact"
-	"github.com/xachaos/xachaos/internal/text/textfile"
 	"github.com/xachaos/xachaos/results"
 )
 
@@ -24,51 +22,11 @@ type stage struct {
 	ctx      context.Context
 	path     string
 	redactor *redact.Redactor
-	allowed  allowance
+	quota    quota
 	notes    []string
 }
 
-// filter copies a file's content.
-type filter func(out io.Writer, in io.Reader) error
-
-func verbatim(out io.Writer, in io.Reader) error {
-	_, err := io.Copy(out, in)
-	return err
-}
-
-// byLine rewrites each line, with its end.
-func byLine(rewrite func(line []byte) []byte) filter {
-	return func(out io.Writer, in io.Reader) error {
-		lines := bufio.NewReader(textfile.NewReader(in))
-		for {
-			line, readErr := lines.ReadBytes('\n')
-			if _, err := out.Write(rewrite(line)); err != nil {
-				return err
-			}
-			if errors.Is(readErr, io.EOF) {
-				return nil
-			} else if readErr != nil {
-				return readErr
-			}
-		}
-	}
-}
-
-func asText(rewrite func(string) string) filter {
-	return byLine(func(line []byte) []byte { return []byte(rewrite(string(line))) })
-}
-
-func whole(rewrite func([]byte) []byte) filter {
-	return func(out io.Writer, in io.Reader) error {
-		content, err := io.ReadAll(textfile.NewReader(in))
-		if err == nil {
-			_, err = out.Write(rewrite(content))
-		}
-		return err
-	}
-}
-
-// redactJSON treats a damaged document as prose: it stays damaged, and hides what it must.
+// redactJSON redacts a document. One that is not valid JSON is redacted as prose.
 func (s *stage) redactJSON(document []byte) []byte {
 	redacted, err := s.redactor.JSON(document)
 	if err != nil {
@@ -94,6 +52,7 @@ func (s *stage) take(name string, through filter) error {
 	}
 }
 
+// copy copies the file at the path from to name in the stage.
 func (s *stage) copy(from, name string, through filter) error {
 	in, err := os.Open(from)
 	if err != nil {
@@ -104,8 +63,12 @@ func (s *stage) copy(from, name string, through filter) error {
 	if err != nil {
 		return err
 	}
+	if err := s.quota.add(info.Size()); err != nil {
+		return err
+	}
+
 	to := filepath.Join(s.path, name)
-	if err := errors.Join(s.allowed.take(info.Size()), os.MkdirAll(filepath.Dir(to), 0o755)); err != nil {
+	if err := os.MkdirAll(filepath.Dir(to), 0o755); err != nil {
 		return err
 	}
 	out, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o644)
@@ -113,23 +76,32 @@ func (s *stage) copy(from, name string, through filter) error {
 		return err
 	}
 	buffered := bufio.NewWriter(out)
-	return errors.Join(through(buffered, interruptible{s.ctx, in}), buffered.Flush(), out.Close())
+	err = through(buffered, interruptible{s.ctx, in})
+	if err == nil {
+		err = buffered.Flush()
+	}
+	return errors.Join(err, out.Close())
 }
 
-// entries lists the folders, or the other entries, of a folder of Dir. It need not exist.
-func (s *stage) entries(folder string, folders bool) (names []string) {
+// list returns the paths of what a folder of Dir holds, relative to Dir. The folder need not exist.
+func (s *stage) list(folder string) (folders, files []string) {
 	entries, _ := os.ReadDir(filepath.Join(s.Dir, folder)) // evidence that is missing shows when the copy is judged
 	for _, entry := range entries {
-		if entry.IsDir() == folders {
-			names = append(names, filepath.Join(folder, entry.Name()))
+		path := filepath.Join(folder, entry.Name())
+		if entry.IsDir() {
+			folders = append(folders, path)
+		} else {
+			files = append(files, path)
 		}
 	}
-	return names
+	return folders, files
 }
 
-// sameFindings guards against a copy that tells another story than its original.
+// sameFindings fails if redacting or leaving things out has changed what a check finds.
 func sameFindings(original, copied *results.Result) error {
-	if want, got := CountKinds(original), CountKinds(copied); !maps.Equal(want, got) {
+	want := CountKinds(original)
+	got := CountKinds(copied)
+	if !maps.Equal(want, got) {
 		return fmt.Errorf("the copy of the evidence gives %v, and the original %v: try --keep-names", got, want)
 	}
 	return nil

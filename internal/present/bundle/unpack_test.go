@@ -54,7 +54,7 @@ func archiveOf(t *testing.T, members ...member) string {
 func TestUnpackRefuses(t *testing.T) {
 	manifest, a, outside := manifestOf(t, Format), plainFile("b/a", "text"), t.TempDir()
 	good := archiveOf(t, manifest, a)
-	folders := make([]member, mostFiles+1)
+	folders := make([]member, maxFiles+1)
 	for i := range folders {
 		folders[i].Header = tar.Header{Name: fmt.Sprintf("b/%d/", i), Typeflag: tar.TypeDir}
 	}
@@ -66,9 +66,9 @@ func TestUnpackRefuses(t *testing.T) {
 		"a symbolic link":      {archiveOf(t, member{Header: tar.Header{Name: "b/l", Typeflag: tar.TypeSymlink, Linkname: outside}}, plainFile("b/l/escaped", "x")), "is a link"},
 		"a hard link":          {archiveOf(t, member{Header: tar.Header{Name: "b/l", Typeflag: tar.TypeLink, Linkname: "../x"}}), "is a link"},
 		"a pipe":               {archiveOf(t, member{Header: tar.Header{Name: "b/p", Typeflag: tar.TypeFifo}}), "special file"},
-		"a huge file":          {archiveOf(t, manifest, member{Header: tar.Header{Name: "b/a", Size: mostBytes}}), "past the limit of 1024 MiB"},
-		"a huge promise":       {archiveOf(t, manifestOf(t, Format, File{Size: mostBytes})), "past the limit of 1024 MiB"},
-		"a huge manifest":      {archiveOf(t, member{Header: tar.Header{Name: "b/" + ManifestFile, Size: largestManifest + 1}}), "past the limit of 16 MiB"},
+		"a huge file":          {archiveOf(t, manifest, member{Header: tar.Header{Name: "b/a", Size: maxBytes}}), "past the limit of 1024 MiB"},
+		"a huge promise":       {archiveOf(t, manifestOf(t, Format, File{Size: maxBytes})), "past the limit of 1024 MiB"},
+		"a huge manifest":      {archiveOf(t, member{Header: tar.Header{Name: "b/" + ManifestFile, Size: maxManifestSize + 1}}), "past the limit of 16 MiB"},
 		"too many entries":     {archiveOf(t, folders...), "past the limit of 50000 files"},
 		"too deep a path":      {archiveOf(t, plainFile(strings.Repeat("b/", 20)+"a", "x")), "8 levels"},
 		"too long a name":      {archiveOf(t, plainFile("b/"+strings.Repeat("a", 300), "x")), "255 bytes"},

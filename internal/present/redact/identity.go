@@ -10,8 +10,8 @@ import (
 	"github.com/xachaos/xachaos/internal/scenario"
 )
 
-// login finds the user and the host in each form of DSN.
-var login = regexp.MustCompile(`^(?:\w+://)?(?:([^@:]*)[^@]*@)?(?:tcp[46]?\()?(?:unix\(|\[([^\]]+)\]|([\w.-]+))?`)
+// dsnPattern takes apart each form of DSN. Its groups are the user, an IPv6 address, and any other host.
+var dsnPattern = regexp.MustCompile(`^(?:\w+://)?(?:([^@:]*)[^@]*@)?(?:tcp[46]?\()?(?:unix\(|\[([^\]]+)\]|([\w.-]+))?`)
 
 // Identity is what to hide besides passwords. The zero value hides nothing more.
 type Identity struct {
@@ -22,7 +22,9 @@ type Identity struct {
 }
 
 // IsZero reports whether id hides nothing.
-func (id Identity) IsZero() bool { return len(id.Hosts)+len(id.Users) == 0 && id.Home+id.Dir == "" }
+func (id Identity) IsZero() bool {
+	return len(id.Hosts) == 0 && len(id.Users) == 0 && id.Home == "" && id.Dir == ""
+}
 
 // Local returns the identity of this machine and user, of a run's directory, and of
 // the external servers that its scenario names. What cannot be learnt is left out.
@@ -36,22 +38,26 @@ func Local(dir string) Identity {
 	if current, err := user.Current(); err == nil {
 		id.Users = append(id.Users, current.Username)
 	}
+
 	s, err := scenario.Load(filepath.Join(id.Dir, rundir.ScenarioFile))
 	if err != nil {
 		return id
 	}
 	for _, shard := range s.External {
 		for _, remote := range shard.Members() {
-			id.add(remote.Login)
+			id.addLogin(remote.Login)
 		}
 	}
 	if s.Proxy != nil {
-		id.add(s.Proxy.Login)
+		id.addLogin(s.Proxy.Login)
 	}
 	return id
 }
 
-func (id *Identity) add(l scenario.Login) {
-	parts := login.FindStringSubmatch(l.DSN) // every part is optional, so it matches
-	id.Users, id.Hosts = append(id.Users, l.User, parts[1]), append(id.Hosts, parts[2]+parts[3])
+func (id *Identity) addLogin(login scenario.Login) {
+	parts := dsnPattern.FindStringSubmatch(login.DSN) // every part is optional, so it matches
+	dsnUser := parts[1]
+	dsnHost := parts[2] + parts[3] // one of them is empty
+	id.Users = append(id.Users, login.User, dsnUser)
+	id.Hosts = append(id.Hosts, dsnHost)
 }

@@ -15,7 +15,8 @@ var (
 	passwordArgument = regexp.MustCompile(`(?is)^([\w=-]*passw(?:or)?d=).+`)
 	// exactKeys hold evidence that must match the binlogs byte for byte.
 	exactKeys = []string{"xid", "xids", "prepared", "gtrid", "gtrid_hex", "rows"}
-	// proseKeys hold text from servers and users. Other keys may hold a word of the vocabulary, which must stay.
+	// proseKeys hold text from servers and users. Other keys may hold xachaos's own
+	// terms, such as "commit", which must stay even if a user or a host has that name.
 	proseKeys = []string{
 		"banner", "description", "detail", "error", "exit", "failure", "got", "log", "missed", "notes",
 		"reason", "says", "statement", "summary", "unfinished", "want",
@@ -33,7 +34,7 @@ func (r *Redactor) JSON(document []byte) ([]byte, error) {
 		case strings.Contains(value, "/"):
 			return r.Code(value)
 		default:
-			return r.hidePaths(value)
+			return r.hidePasswordsAndPaths(value)
 		}
 	})
 }
@@ -41,36 +42,55 @@ func (r *Redactor) JSON(document []byte) ([]byte, error) {
 // RewriteStrings passes each string value of a JSON text through rewrite, with the nearest key above it.
 // XIDs and rows are left alone.
 func RewriteStrings(document []byte, rewrite func(key, value string) string) ([]byte, error) {
-	var (
-		out     []byte
-		copied  int
-		keys    = []string{""} // one for each open object, and one for the top
-		decoder = json.NewDecoder(bytes.NewReader(document))
-	)
+	decoder := json.NewDecoder(bytes.NewReader(document))
 	decoder.UseNumber()
+
+	var out []byte
+	copied := 0          // out stands for document[:copied]
+	keys := []string{""} // the current key of the top level, and of each open object
 	for {
-		before := int(decoder.InputOffset())
+		previousEnd := int(decoder.InputOffset())
 		token, err := decoder.Token()
 		if errors.Is(err, io.EOF) {
 			return append(out, document[copied:]...), nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 		end := int(decoder.InputOffset())
-		switch text, isString := token.(string); {
-		case token == json.Delim('{'):
+
+		switch token {
+		case json.Delim('{'):
 			keys = append(keys, "")
-		case token == json.Delim('}'):
+		case json.Delim('}'):
 			keys = keys[:len(keys)-1]
-		case !isString:
-		case bytes.HasPrefix(bytes.TrimLeft(document[end:], " \t\r\n"), []byte(":")):
-			keys[len(keys)-1] = text
-		case !slices.Contains(exactKeys, keys[len(keys)-1]):
-			if changed := rewrite(keys[len(keys)-1], text); changed != text {
-				quoted, _ := json.Marshal(changed) // a string always encodes
-				start := before + bytes.IndexByte(document[before:], '"')
-				out, copied = append(append(out, document[copied:start]...), quoted...), end
-			}
 		}
+		text, isString := token.(string)
+		if !isString {
+			continue
+		}
+		if startsWithColon(document[end:]) {
+			keys[len(keys)-1] = text
+			continue
+		}
+
+		key := keys[len(keys)-1]
+		if slices.Contains(exactKeys, key) {
+			continue
+		}
+		changed := rewrite(key, text)
+		if changed == text {
+			continue
+		}
+		start := previousEnd + bytes.IndexByte(document[previousEnd:], '"')
+		quoted, _ := json.Marshal(changed) // a string always encodes
+		out = append(out, document[copied:start]...)
+		out = append(out, quoted...)
+		copied = end
 	}
+}
+
+// startsWithColon reports whether the string that came before rest was a key.
+func startsWithColon(rest []byte) bool {
+	return bytes.HasPrefix(bytes.TrimLeft(rest, " \t\r\n"), []byte(":"))
 }

@@ -3,8 +3,6 @@
 package redact
 
 import (
-	"cmp"
-	"maps"
 	"net"
 	"regexp"
 	"slices"
@@ -22,16 +20,6 @@ const (
 )
 
 var (
-	// Each has the text before the password as its first group, and that after it as its second.
-	passwords = []*regexp.Regexp{
-		regexp.MustCompile(`(?i)((?:identified(?: with \S+)? (?:by|as)(?: password)?|passw(?:or)?d\s*[=:(])\s*')(?:[^'\\\n]|\\.|'')+(')`),
-		regexp.MustCompile(`(?i)((?:identified(?: with \S+)? by|passw(?:or)?d\s*[=:(])\s*")(?:[^"\\\n]|\\.)+(")`),
-		regexp.MustCompile(`(?i)((?:^|\s)'[\w-]*passw(?:or)?d=)(?:[^'\n]|'\\'')+(')`),
-		regexp.MustCompile(`(?i)((?:passw(?:or)?d|_pwd)=)[^\s'"]+()`),
-		regexp.MustCompile(`(?im)(^\s*[\w-]*passw(?:or)?d: +)[^\s'"].*()`),
-		regexp.MustCompile(`(://[^\s:/@]*:)\S+(@)`),
-		regexp.MustCompile(`((?:^|[\s='"])[\w.-]+:)[^\s/]\S*(@(?:tcp|unix)\()`),
-	}
 	// anyHome finds the home of whoever made the run, who may not be the one who publishes it.
 	anyHome = regexp.MustCompile(`(^|[^\w./-])(?:/(?:home|Users)/[\w.@-]+|/root\b)`)
 	// commonName identifies nobody, and is a word that servers and xachaos use for other things.
@@ -40,53 +28,57 @@ var (
 
 // Redactor rewrites text.
 type Redactor struct {
-	paths, names []swap
-	anonymous    bool
+	paths       []replacement
+	names       []replacement // the longest first, so that a host's full name goes before its short one
+	hasIdentity bool
 }
-
-type swap struct{ secret, mask string }
 
 // New returns a Redactor that hides passwords and an identity.
 func New(id Identity) *Redactor {
-	var names []swap
+	r := &Redactor{hasIdentity: !id.IsZero()}
+	r.addPath(id.Dir, maskedDir)
+	r.addPath(id.Home, maskedHome)
+
 	for _, host := range id.Hosts {
-		names = append(names, swap{host, maskedHost})
-		if short, _, _ := strings.Cut(host, "."); net.ParseIP(host) == nil {
-			names = append(names, swap{short, maskedHost})
+		r.addName(host, maskedHost)
+		if net.ParseIP(host) == nil {
+			short, _, _ := strings.Cut(host, ".")
+			r.addName(short, maskedHost)
 		}
 	}
 	for _, user := range id.Users {
-		names = append(names, swap{user, maskedUser})
+		r.addName(user, maskedUser)
 	}
-	slices.SortStableFunc(names, func(a, b swap) int { return len(b.secret) - len(a.secret) })
-	return &Redactor{
-		anonymous: !id.IsZero(),
-		paths:     slices.DeleteFunc([]swap{{id.Dir, maskedDir}, {id.Home, maskedHome}}, func(s swap) bool { return len(s.secret) < 2 }),
-		names:     slices.DeleteFunc(names, func(s swap) bool { return commonName.MatchString(s.secret) }),
+	slices.SortStableFunc(r.names, func(a, b replacement) int { return len(b.old) - len(a.old) })
+	return r
+}
+
+func (r *Redactor) addPath(path, mask string) {
+	if len(path) > 1 { // neither empty nor "/"
+		r.paths = append(r.paths, replacement{old: path, new: mask})
+	}
+}
+
+func (r *Redactor) addName(name, mask string) {
+	if !commonName.MatchString(name) {
+		r.names = append(r.names, replacement{old: name, new: mask})
 	}
 }
 
 // Prose redacts a log or a message, where a name may stand anywhere.
 func (r *Redactor) Prose(text string) string {
-	return r.hideNames(r.hidePaths(text), anywhere)
+	return r.hideNames(r.hidePasswordsAndPaths(text), anywhere)
 }
 
 // Code redacts a script or a configuration. A name is replaced only where it is a value or part of one,
 // so that a user called "port" breaks nothing.
 func (r *Redactor) Code(text string) string {
-	return r.hideNames(r.hidePaths(text), func(before string) bool {
-		return strings.HasSuffix(before, ": ") || (before != "" && strings.ContainsAny(before[len(before)-1:], `=@/'"([`))
-	})
+	return r.hideNames(r.hidePasswordsAndPaths(text), inValue)
 }
 
-func (r *Redactor) hidePaths(text string) string {
-	if lower := strings.ToLower(text); strings.Contains(lower, "passw") || strings.Contains(lower, "_pwd") ||
-		strings.Contains(lower, "identified") || strings.Contains(text, "@") {
-		for _, pattern := range passwords {
-			text = pattern.ReplaceAllString(text, "${1}"+Mask+"${2}")
-		}
-	}
-	if !r.anonymous || !strings.Contains(text, "/") {
+func (r *Redactor) hidePasswordsAndPaths(text string) string {
+	text = hidePasswords(text)
+	if !r.hasIdentity || !strings.Contains(text, "/") {
 		return text
 	}
 	for _, path := range r.paths {
@@ -95,48 +87,9 @@ func (r *Redactor) hidePaths(text string) string {
 	return anyHome.ReplaceAllString(text, "${1}"+maskedHome)
 }
 
-func (r *Redactor) hideNames(text string, where func(before string) bool) string {
+func (r *Redactor) hideNames(text string, where placeFilter) string {
 	for _, name := range r.names {
 		text = name.apply(text, where)
 	}
 	return text
 }
-
-// apply replaces the secret where it is a whole word.
-func (s swap) apply(text string, where func(before string) bool) string {
-	var out strings.Builder
-	copied := 0
-	for from := 0; ; {
-		i := strings.Index(text[from:], s.secret)
-		if i < 0 {
-			return out.String() + text[copied:]
-		}
-		start, end := from+i, from+i+len(s.secret)
-		if !inWord(text, start-1) && !inWord(text, end) && where(text[:start]) {
-			out.WriteString(text[copied:start])
-			out.WriteString(s.mask)
-			copied = end
-		}
-		from = end
-	}
-}
-
-func inWord(text string, i int) bool {
-	if i < 0 || i >= len(text) {
-		return false
-	}
-	c := text[i]
-	return '0' <= c && c <= '9' || 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z'
-}
-
-// Rename replaces each name, where it is a whole word, with its alias. The longest name goes first.
-func Rename(text string, aliases map[string]string) string {
-	for _, name := range slices.SortedFunc(maps.Keys(aliases), func(a, b string) int { return cmp.Or(len(b)-len(a), strings.Compare(a, b)) }) {
-		if name != "" {
-			text = swap{name, aliases[name]}.apply(text, anywhere)
-		}
-	}
-	return text
-}
-
-func anywhere(string) bool { return true }
