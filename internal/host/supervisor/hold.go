@@ -10,7 +10,7 @@ import (
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
 )
 
-// A Hold is an armed trap. It stops the first thread that comes to its place, and no other.
+// A Hold is an armed trap. It stops one thread: the first that comes to its place after Trap.Skip arrivals have passed.
 type Hold struct {
 	process  *Process
 	reached  chan struct{}

@@ -118,7 +118,14 @@ func (s *server) kill(t *testing.T) {
 
 func (s *server) arm(t *testing.T, place string) *supervisor.Hold {
 	t.Helper()
-	hold, err := s.Arm(deadline(t), parse(t, place))
+	return s.armSkipping(t, place, 0)
+}
+
+func (s *server) armSkipping(t *testing.T, place string, skip int) *supervisor.Hold {
+	t.Helper()
+	trap := parse(t, place)
+	trap.Skip = skip
+	hold, err := s.Arm(deadline(t), trap)
 	must(t, err)
 	t.Cleanup(func() { _ = hold.Release(context.Background()) })
 	return hold

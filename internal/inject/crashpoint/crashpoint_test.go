@@ -96,3 +96,11 @@ func TestPlanTakesTheFirstRouteThatFits(t *testing.T) {
 		t.Errorf("more overloads than debug registers: %v", err)
 	}
 }
+
+func TestNegativeSkipIsRefused(t *testing.T) {
+	trap := anywhere("entry:my_sync", entry("my_sync"))
+	trap.Skip = -1
+	if _, err := testImage().plan(trap); err == nil || !strings.Contains(err.Error(), "cannot skip -1") {
+		t.Errorf("plan = %v", err)
+	}
+}

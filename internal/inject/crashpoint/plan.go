@@ -38,6 +38,10 @@ func Check(binary string, t Trap) error {
 
 // plan resolves the first of the trap's routes that fits the binary.
 func (img *image) plan(t Trap) (*plan, error) {
+	if t.Skip < 0 {
+		return nil, fmt.Errorf("crash point %s cannot skip %d arrivals: give 0 to hold the first", t.Name, t.Skip)
+	}
+
 	var lacking []string
 	for _, route := range t.Routes {
 		if len(route.Steps) == 0 {

@@ -58,12 +58,13 @@ func appendRelocated(addresses, linked []uint64, bias uint64) []uint64 {
 	return addresses
 }
 
-// atBreakpoint moves the thread on, now that it has stopped at one of the addresses from watch.
-func (p *progress) atBreakpoint(tid int, regs *unix.PtraceRegs, plan *plan, bias uint64) (err error) {
+// atBreakpoint moves the thread on, now that it has stopped at one of the addresses from watch. If that is a
+// function's entry, readFrame says where the call returns to.
+func (p *progress) atBreakpoint(regs *unix.PtraceRegs, plan *plan, bias uint64, readFrame func() (frame, error)) (err error) {
 	linked := regs.Rip - bias
 	if p.outside(plan) {
 		if slices.Contains(plan.within, linked) {
-			p.scope, err = returnFrame(tid, regs)
+			p.scope, err = readFrame()
 		}
 		return err
 	}
@@ -78,7 +79,7 @@ func (p *progress) atBreakpoint(tid int, regs *unix.PtraceRegs, plan *plan, bias
 	case step.isScopeEnd() && scopeEnded:
 		p.step++
 	case entersStep && step.After:
-		p.call, err = returnFrame(tid, regs)
+		p.call, err = readFrame()
 	case entersStep:
 		p.step++
 	}

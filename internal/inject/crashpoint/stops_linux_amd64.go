@@ -24,7 +24,7 @@ func (t *Tracer) stopped(tid int, status syscall.WaitStatus) error {
 		return t.detach(tid, s.signal)
 	}
 
-	if t.threads[tid].arrived(t.plan) {
+	if t.mustHold(t.threads[tid]) {
 		t.hold(tid)
 		return nil
 	}
@@ -32,6 +32,20 @@ func (t *Tracer) stopped(tid int, status syscall.WaitStatus) error {
 		return t.abandon(tid, s, err)
 	}
 	return nil
+}
+
+// mustHold reports whether a stopped thread is the one to hold. If its arrival is one to skip, that is counted, and the
+// thread is set to arrive again. Stops are handled one at a time, so threads that arrive together are each counted.
+func (t *Tracer) mustHold(th *thread) bool {
+	if !th.arrived(t.plan) {
+		return false
+	}
+	if t.toSkip == 0 {
+		return true
+	}
+	t.toSkip--
+	th.startOver()
+	return false
 }
 
 // hold leaves a thread stopped at the place. The others are interrupted, so that each is detached when it reports.
@@ -126,7 +140,8 @@ func (t *Tracer) atBreakpoint(tid int) error {
 	if err != nil {
 		return err
 	}
-	return t.threads[tid].atBreakpoint(tid, regs, t.plan, t.bias)
+	readFrame := func() (frame, error) { return returnFrame(tid, regs) }
+	return t.threads[tid].atBreakpoint(regs, t.plan, t.bias, readFrame)
 }
 
 // resume lets a thread run to its next step.

@@ -21,6 +21,7 @@ type Tracer struct {
 	state   State
 	err     error
 	plan    *plan
+	toSkip  int  // arrivals that must still pass before one is held
 	mapped  bool // whether the binary's code is in memory, and so bias is known
 	bias    uint64
 	threads map[int]*thread // every thread that is attached
@@ -87,6 +88,7 @@ func (t *Tracer) choosePlan(trap Trap) error {
 		return err
 	}
 	t.plan = plan
+	t.toSkip = trap.Skip
 	return nil
 }
 

@@ -18,6 +18,13 @@ type Trap struct {
 	Name string `json:"name"`
 	// Routes are alternatives. The first that fits the binary's symbols is used.
 	Routes []Route `json:"routes"`
+	// Skip is how many arrivals pass before one is held: with 2, the third is held. All threads share the count, which
+	// starts when the trap is armed.
+	//
+	// An arrival is one thread's completion of the route. A route with a Within function is completed at most once in
+	// each call of it, so a statement that writes to the binlog twice arrives once. Under group commit only the leader
+	// passes the places inside the group's work, so there a whole group is one arrival.
+	Skip int `json:"skip,omitempty"`
 }
 
 // A Route is what one thread must do, in order, to be at a place.
