@@ -28,7 +28,7 @@ func (f *file) enqueue(from, to int64) {
 	if f.queued == nil {
 		f.queued = map[int64]int64{}
 	}
-	for at := from - from%blockSize; at < to; at += blockSize {
+	for at := blockStart(from); at < to; at += blockSize {
 		f.queued[at] = f.disk.queue
 		f.disk.queue++
 	}
@@ -37,13 +37,16 @@ func (f *file) enqueue(from, to int64) {
 // drainedTo returns how far the appended data, which reaches end, had left the device's queue.
 func (f *file) drainedTo(drained, end int64) int64 {
 	for at, place := range f.queued {
-		if place >= drained && at+blockSize > f.syncedData {
+		stillQueued := place >= drained
+		holdsAppendedData := at+blockSize > f.syncedData
+		if stillQueued && holdsAppendedData {
 			end = min(end, max(at, f.syncedData))
 		}
 	}
 	return end
 }
 
+// isDirect reports whether a write request has O_DIRECT.
 func isDirect(request context.Context) bool {
 	_, direct := directWrites.Load(request.Done())
 	return direct

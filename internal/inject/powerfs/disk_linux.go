@@ -1,8 +1,6 @@
 package powerfs
 
 import (
-	"errors"
-	"math/rand/v2"
 	"slices"
 )
 
@@ -17,7 +15,7 @@ const (
 type disk struct {
 	dir       string
 	root      *entry
-	lastID    uint64
+	lastID    uint64 // of an entry
 	firstLive uint64 // entries with lower ids date from before a power loss
 
 	open      map[*file]struct{}
@@ -39,7 +37,14 @@ func openDisk(dir string) (*disk, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &disk{dir: dir, root: &entry{id: 1}, lastID: 1, open: map[*file]struct{}{}, preimages: store}, nil
+	const rootID = 1
+	return &disk{
+		dir:       dir,
+		root:      &entry{id: rootID},
+		lastID:    rootID,
+		open:      map[*file]struct{}{},
+		preimages: store,
+	}, nil
 }
 
 func (d *disk) close() {
@@ -64,6 +69,7 @@ func (d *disk) sync(f *file) {
 	if f != nil {
 		f.markSynced()
 	}
+	// Any sync flushes the device's cache, and so saves the direct writes to other files. markSynced changes the list.
 	for _, other := range slices.Clone(d.unsynced) {
 		if other.inDevice {
 			other.markSynced()
@@ -72,6 +78,7 @@ func (d *disk) sync(f *file) {
 	d.queue = 0
 }
 
+// settle makes everything durable.
 func (d *disk) settle() {
 	d.commit(len(d.journal))
 	for len(d.unsynced) > 0 {
@@ -80,50 +87,13 @@ func (d *disk) settle() {
 	d.queue = 0
 }
 
-// enforceLimits must follow every change.
+// enforceLimits settles the disk if too much is unsynced. It must follow every change.
 func (d *disk) enforceLimits() {
-	if d.preimages.full() || d.queue > maxPreimages || len(d.unsynced) > maxUnsynced || len(d.journal) > maxJournal {
+	tooManyBlocks := d.preimages.full() || d.queue > maxPreimages
+	tooManyDescriptors := len(d.unsynced) > maxUnsynced || len(d.journal) > maxJournal
+	if tooManyBlocks || tooManyDescriptors {
 		d.settle()
 	}
-}
-
-func (d *disk) losePower(loss Loss) (Dropped, error) {
-	defer d.forget()
-	var luck *rand.Rand // nil: no data survives
-	if loss.Partial {
-		luck = rand.New(rand.NewPCG(loss.Seed, 0))
-		if n := len(d.journal); n > 0 && luck.IntN(2) == 0 {
-			// Writing data back can commit the journal, so data that outlives a lost operation could be unreal.
-			d.commit(luck.IntN(n))
-			luck = nil
-		} else {
-			d.commit(n)
-		}
-	}
-
-	var drained int64
-	if luck != nil && d.queue > 0 {
-		drained = luck.Int64N(d.queue + 1)
-	}
-
-	var dropped Dropped
-	var errs []error
-	for _, f := range d.unsynced {
-		size := f.size
-		lost, err := f.revert(luck, drained)
-		if lost > 0 || f.size != size {
-			dropped.Files++
-			dropped.Bytes += lost
-		}
-		errs = append(errs, err)
-	}
-	for _, op := range slices.Backward(d.journal) {
-		if op.undo != nil {
-			dropped.DirOps++
-			errs = append(errs, op.undo())
-		}
-	}
-	return dropped, errors.Join(errs...)
 }
 
 // forget drops all that is known about the backing directory, which makes every entry but the root stale.
@@ -132,9 +102,13 @@ func (d *disk) forget() {
 		_ = f.fd.Close()
 	}
 	clear(d.open)
-	d.unsynced, d.journal, d.root.children, d.queue = nil, nil, nil, 0
+	d.unsynced = nil
+	d.journal = nil
+	d.root.children = nil
+	d.queue = 0
 	d.firstLive = d.lastID + 1
 	d.preimages.reset()
 }
 
+// stale reports whether an entry dates from before a power loss.
 func (d *disk) stale(e *entry) bool { return e != d.root && e.id < d.firstLive }

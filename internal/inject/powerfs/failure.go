@@ -29,15 +29,21 @@ type Failure struct {
 
 // A Failing is a failure in force. It outlasts a power loss.
 type Failing struct {
-	failure      Failure
-	set          *failures
-	hit, stopped chan struct{}
-	hits         int // guarded by set.mu
+	failure Failure
+	set     *failures
+	hit     chan struct{}
+	stopped chan struct{}
+	hits    int // guarded by set.mu
 }
 
 // Fail puts a failure in force until it is stopped. Where several fit one operation, the oldest applies.
 func (f *FS) Fail(failure Failure) *Failing {
-	failing := &Failing{failure: failure, set: &f.failures, hit: make(chan struct{}), stopped: make(chan struct{})}
+	failing := &Failing{
+		failure: failure,
+		set:     &f.failures,
+		hit:     make(chan struct{}),
+		stopped: make(chan struct{}),
+	}
 	f.failures.mu.Lock()
 	defer f.failures.mu.Unlock()
 	f.failures.inForce = append(f.failures.inForce, failing)
@@ -64,22 +70,30 @@ func (f *Failing) Stop() {
 	}
 }
 
+// failures are those in force on one filesystem, oldest first.
 type failures struct {
 	mu      sync.Mutex
 	inForce []*Failing
 }
 
-// bite returns the failure of the given mode that applies to a path, if any, and counts the hit.
-func (s *failures) bite(mode Mode, relPath func() string) *Failing {
+// trigger returns the failure of the given mode that applies to a path, if any, and counts the hit.
+// relPath is a function so that a healthy disk does not pay for building the path.
+func (s *failures) trigger(mode Mode, relPath func() string) *Failing {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, f := range s.inForce {
-		if f.failure.Mode == mode && (f.failure.Files == nil || f.failure.Files(relPath())) {
-			if f.hits++; f.hits == 1 {
-				close(f.hit)
-			}
-			return f
+		if f.failure.Mode != mode {
+			continue
 		}
+		selected := f.failure.Files == nil || f.failure.Files(relPath())
+		if !selected {
+			continue
+		}
+		f.hits++
+		if f.hits == 1 {
+			close(f.hit)
+		}
+		return f
 	}
 	return nil
 }

@@ -1,11 +1,8 @@
 package powerfs
 
 import (
-	"bytes"
 	"errors"
 	"io"
-	"maps"
-	"math/rand/v2"
 	"os"
 	"slices"
 )
@@ -21,13 +18,13 @@ type file struct {
 	refs  int // handles, journal operations, and one while it is in disk.unsynced
 	size  int64
 
-	unsynced   bool
-	inDevice   bool // its unsynced writes were all direct, and so wait only for the device's cache to be flushed
-	deleted    bool // durably, so that its content no longer matters
-	syncedSize int64
-	syncedData int64
+	unsynced   bool            // it is in disk.unsynced
+	inDevice   bool            // its unsynced writes were all direct, and so wait only for the device's cache to be flushed
+	deleted    bool            // durably, so that its content no longer matters
+	syncedSize int64           // the size that a power loss leaves
+	syncedData int64           // how much of that is data; less than syncedSize after the file was extended by a resize
 	written    int64           // the end of the furthest unsynced write
-	saved      map[int64]slot  // by the offset of the block
+	saved      map[int64]slot  // the pre-images, by the offset of the block
 	queued     map[int64]int64 // while inDevice, each written block's place in the device's queue
 }
 
@@ -55,18 +52,28 @@ func (d *disk) acquire(e *entry) (*file, error) {
 	return d.track(e, fd, info.Size()), nil
 }
 
+// track gives an entry its file, whose present content counts as synced. The caller gets the first reference.
 func (d *disk) track(e *entry, fd *os.File, size int64) *file {
-	e.file = &file{disk: d, entry: e, fd: fd, refs: 1, size: size, syncedSize: size, syncedData: size}
+	e.file = &file{
+		disk:       d,
+		entry:      e,
+		fd:         fd,
+		refs:       1,
+		size:       size,
+		syncedSize: size,
+		syncedData: size,
+	}
 	d.open[e.file] = struct{}{}
 	return e.file
 }
 
-// release does nothing on a nil file.
+// release drops a reference, and closes the file with the last one. It does nothing on a nil file.
 func (f *file) release() {
 	if f == nil {
 		return
 	}
-	if f.refs--; f.refs == 0 {
+	f.refs--
+	if f.refs == 0 {
 		_ = f.fd.Close()
 		f.entry.file = nil
 		delete(f.disk.open, f)
@@ -87,15 +94,19 @@ func (f *file) write(data []byte, offset int64) (int, error) {
 
 // zero is a write of zeros that never extends the file.
 func (f *file) zero(from, to int64) error {
-	zeros := make([]byte, 32*blockSize)
-	for to = min(to, f.size); from < to; from += int64(len(zeros)) {
-		if _, err := f.write(zeros[:min(to-from, int64(len(zeros)))], from); err != nil {
+	const chunkSize = 32 * blockSize
+	zeros := make([]byte, chunkSize)
+	to = min(to, f.size)
+	for at := from; at < to; at += chunkSize {
+		length := min(to-at, chunkSize)
+		if _, err := f.write(zeros[:length], at); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+// resize truncates or extends the file. The new size becomes durable with the journal, not with the file's data.
 func (f *file) resize(size int64) error {
 	if size == f.size {
 		return nil
@@ -106,31 +117,39 @@ func (f *file) resize(size int64) error {
 	if err := f.fd.Truncate(size); err != nil {
 		return err
 	}
-	f.size, f.written = size, min(f.written, size)
-	f.refs++
-	f.disk.journal = append(f.disk.journal, operation{file: f, commit: func() {
-		f.syncedSize, f.syncedData = size, min(f.syncedData, size)
+	f.size = size
+	f.written = min(f.written, size)
+
+	commit := func() {
+		f.syncedSize = size
+		f.syncedData = min(f.syncedData, size)
 		f.discardPreimages(f.syncedData)
-	}})
+	}
+	f.refs++
+	f.disk.journal = append(f.disk.journal, operation{file: f, commit: commit})
 	return nil
 }
 
-// preserve prepares for a change to the bytes in [from, to).
+// preserve prepares for a change to the bytes in [from, to): it marks the file as unsynced, and saves a pre-image of
+// each block of synced data that has none yet.
 func (f *file) preserve(from, to int64) error {
 	if f.deleted {
 		return nil
 	}
 	if !f.unsynced {
-		f.unsynced, f.saved = true, map[int64]slot{}
+		f.unsynced = true
+		f.saved = map[int64]slot{}
 		f.refs++
 		f.disk.unsynced = append(f.disk.unsynced, f)
 	}
-	if to = min(to, f.syncedData); from >= to {
+
+	to = min(to, f.syncedData)
+	if from >= to {
 		return nil
 	}
 	block := make([]byte, blockSize)
 	// A full store is safe to skip, because enforceLimits then settles everything.
-	for at := from - from%blockSize; at < to && !f.disk.preimages.full(); at += blockSize {
+	for at := blockStart(from); at < to && !f.disk.preimages.full(); at += blockSize {
 		if _, ok := f.saved[at]; ok {
 			continue
 		}
@@ -146,6 +165,10 @@ func (f *file) preserve(from, to int64) error {
 	return nil
 }
 
+// blockStart returns the offset of the block that holds the byte at offset.
+func blockStart(offset int64) int64 { return offset - offset%blockSize }
+
+// discardPreimages frees the pre-images of the blocks that start at or after from.
 func (f *file) discardPreimages(from int64) {
 	for at, s := range f.saved {
 		if at >= from {
@@ -155,61 +178,19 @@ func (f *file) discardPreimages(from int64) {
 	}
 }
 
-// markSynced requires that the file's resizes have been committed.
+// markSynced makes the current content the durable one. It requires that the file's resizes have been committed.
 func (f *file) markSynced() {
-	f.inDevice, f.queued = false, nil
+	f.inDevice = false
+	f.queued = nil
 	f.discardPreimages(0)
-	f.syncedSize, f.syncedData, f.written, f.saved = f.size, f.size, 0, nil
+	f.saved = nil
+	f.syncedSize = f.size
+	f.syncedData = f.size
+	f.written = 0
+
 	if f.unsynced {
 		f.unsynced = false
 		f.disk.unsynced = slices.DeleteFunc(f.disk.unsynced, func(other *file) bool { return other == f })
 		f.release()
 	}
-}
-
-// revert goes back to the durable content and returns the number of bytes lost. With luck, any of the overwritten
-// blocks and a prefix of the appended ones survive; of direct writes, the first drained in the device's queue.
-func (f *file) revert(luck *rand.Rand, drained int64) (lost int64, err error) {
-	end := max(f.syncedData, f.written)
-	cut := f.syncedData
-	if luck != nil && f.inDevice {
-		cut = f.drainedTo(drained, end)
-	} else if luck != nil && end > cut {
-		first, last := cut/blockSize, (end-1)/blockSize
-		if n := luck.Int64N(last - first + 2); n > 0 {
-			cut = min((first+n)*blockSize, end)
-		}
-	}
-	for _, at := range slices.Sorted(maps.Keys(f.saved)) {
-		survives := luck != nil && luck.IntN(2) == 0
-		if luck != nil && f.inDevice {
-			survives = f.queued[at] < drained
-		}
-		if at+blockSize > f.syncedData && end > f.syncedData {
-			survives = cut > f.syncedData // the block was appended to as well, and must not tear
-		}
-		if !survives {
-			n, err := f.restoreBlock(at)
-			if err != nil {
-				return lost, err
-			}
-			lost += n
-		}
-	}
-	f.size = max(cut, f.syncedSize)
-	return lost + end - cut, errors.Join(f.fd.Truncate(cut), f.fd.Truncate(f.size))
-}
-
-// restoreBlock returns the number of bytes put back, which is zero if the block had not really changed.
-func (f *file) restoreBlock(at int64) (int64, error) {
-	size := min(blockSize, f.syncedData-at)
-	synced, current := make([]byte, size), make([]byte, size)
-	if err := f.disk.preimages.get(f.saved[at], synced); err != nil {
-		return 0, err
-	}
-	if _, err := f.fd.ReadAt(current, at); err == nil && bytes.Equal(synced, current) {
-		return 0, nil
-	}
-	_, err := f.fd.WriteAt(synced, at)
-	return size, err
 }

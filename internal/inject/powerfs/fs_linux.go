@@ -39,13 +39,15 @@ func mount(backing, mountpoint string) (_ *FS, err error) {
 	if err := checkHost(); err != nil {
 		return nil, err
 	}
-	if backing, err = realPath(backing); err != nil {
+	backing, err = realPath(backing)
+	if err != nil {
 		return nil, err
 	}
 	if err := os.MkdirAll(mountpoint, 0o750); err != nil {
 		return nil, err
 	}
-	if mountpoint, err = realPath(mountpoint); err != nil {
+	mountpoint, err = realPath(mountpoint)
+	if err != nil {
 		return nil, err
 	}
 	if within(backing, mountpoint) || within(mountpoint, backing) {
@@ -56,10 +58,12 @@ func mount(backing, mountpoint string) (_ *FS, err error) {
 	}
 
 	f := &FS{mountpoint: mountpoint, unmounted: make(chan struct{}), handles: map[*handle]struct{}{}}
-	if f.disk, err = openDisk(backing); err != nil {
+	f.disk, err = openDisk(backing)
+	if err != nil {
 		return nil, err
 	}
-	if f.janitor, err = startJanitor(mountpoint); err != nil {
+	f.janitor, err = startJanitor(mountpoint)
+	if err != nil {
 		f.disk.close()
 		return nil, err
 	}
@@ -77,6 +81,7 @@ func realPath(path string) (string, error) {
 	return filepath.EvalSymlinks(path)
 }
 
+// within reports whether path is dir or lies below it.
 func within(path, dir string) bool {
 	return strings.HasPrefix(path+"/", strings.TrimSuffix(dir, "/")+"/")
 }
@@ -88,7 +93,11 @@ func Available() error {
 		return fmt.Errorf("probe for FUSE: %w", err)
 	}
 	mountpoint := backing + ".mnt"
-	defer func() { _, _ = os.Remove(mountpoint), os.Remove(backing) }()
+	defer func() {
+		_ = os.Remove(mountpoint)
+		_ = os.Remove(backing)
+	}()
+
 	f, err := mount(backing, mountpoint)
 	if err != nil {
 		return err
@@ -106,6 +115,7 @@ func (f *FS) Close() error {
 	if d == nil {
 		return nil
 	}
+
 	close(f.unmounted)
 	d.close()
 	if err := detach(f.mountpoint, os.Getpid()); err != nil {

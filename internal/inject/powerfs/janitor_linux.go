@@ -27,7 +27,7 @@ func init() {
 	pid, mountpoint, _ := strings.Cut(job, ":")
 	owner, err := strconv.Atoi(pid)
 	if err == nil {
-		err = sweep(mountpoint, owner)
+		err = runJanitor(mountpoint, owner)
 	}
 	if err != nil {
 		fmt.Fprintf(os.Stderr, "xachaos: unmount %s: %v\n", mountpoint, err)
@@ -36,11 +36,12 @@ func init() {
 	os.Exit(0)
 }
 
-// sweep is the janitor's life. Its standard input ends when the owner is gone.
-func sweep(mountpoint string, owner int) error {
+// runJanitor waits for the owner to die, and unmounts its filesystem. Standard input ends when the owner is gone.
+func runJanitor(mountpoint string, owner int) error {
 	signal.Ignore(syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
-	dying, dead := make(chan os.Signal, 1), make(chan struct{})
+	dying := make(chan os.Signal, 1)
 	signal.Notify(dying, ownerDying)
+	dead := make(chan struct{})
 	go func() {
 		_, _ = io.Copy(io.Discard, os.Stdin)
 		close(dead)
@@ -64,14 +65,16 @@ type janitor struct {
 }
 
 func startJanitor(mountpoint string) (*janitor, error) {
-	j := &janitor{exited: make(chan struct{}), cmd: &exec.Cmd{
+	cmd := &exec.Cmd{
 		Path:        "/proc/self/exe",
 		Args:        []string{"xachaos-janitor"},
 		Env:         []string{fmt.Sprintf("%s=%d:%s", janitorEnv, os.Getpid(), mountpoint), "PATH=" + os.Getenv("PATH")},
 		Dir:         "/",
 		Stderr:      os.Stderr,
 		SysProcAttr: &syscall.SysProcAttr{Setpgid: true, Pdeathsig: ownerDying},
-	}}
+	}
+	j := &janitor{cmd: cmd, exited: make(chan struct{})}
+
 	started := make(chan error)
 	go func() {
 		// The signal follows the death of the thread that started the child, so that thread does nothing else.
@@ -88,6 +91,7 @@ func startJanitor(mountpoint string) (*janitor, error) {
 	return j, nil
 }
 
+// start returns once the janitor has said that it is ready.
 func (j *janitor) start() error {
 	if _, err := j.cmd.StdinPipe(); err != nil { // cmd holds it open until Wait returns
 		return err
@@ -103,6 +107,7 @@ func (j *janitor) start() error {
 	return err
 }
 
+// dismiss ends the janitor without letting it unmount anything.
 func (j *janitor) dismiss() {
 	if j.cmd.Process != nil {
 		_ = j.cmd.Process.Kill()

@@ -23,6 +23,7 @@ const (
 
 func isRoot() bool { return os.Geteuid() == 0 }
 
+// checkHost says what this host or user lacks for a mount, or returns nil.
 func checkHost() error {
 	fd, err := unix.Open(fuseDevice, unix.O_RDWR|unix.O_CLOEXEC, 0)
 	switch {
@@ -65,10 +66,13 @@ func serve(mountpoint string, root *node) error {
 	}
 	if isRoot() {
 		// The server may run as another user.
-		options.DirectMountStrict, options.AllowOther = true, true
+		options.DirectMountStrict = true
+		options.AllowOther = true
 		options.Options = []string{"default_permissions"}
 	}
-	server, err := newServer(flagWatcher{fs.NewNodeFS(root, options)}, mountpoint, &options.MountOptions)
+
+	raw := flagWatcher{fs.NewNodeFS(root, options)}
+	server, err := newServer(raw, mountpoint, &options.MountOptions)
 	switch {
 	case errors.Is(err, unix.EPERM), errors.Is(err, unix.EACCES):
 		return fmt.Errorf("%w: a container needs --cap-add SYS_ADMIN, and with AppArmor --security-opt apparmor=unconfined", err)
@@ -129,11 +133,15 @@ var mountinfoEscapes = strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\
 func findMount(mountpoint string, owner int) (connection string, mounted bool) {
 	table, _ := os.ReadFile("/proc/self/mountinfo")
 	for line := range strings.Lines(string(table)) {
+		// For example: 93 28 0:52 / /run/db1 rw,nosuid - fuse.xachaos xachaos-4711 rw,user_id=0
+		const deviceField, mountpointField = 2, 4
 		place, kind, _ := strings.Cut(line, " - ")
 		fields := strings.Split(place, " ")
-		if len(fields) > 4 && mountinfoEscapes.Replace(fields[4]) == mountpoint &&
-			strings.HasPrefix(kind, "fuse.xachaos "+sourceName(owner)+" ") {
-			return strings.TrimPrefix(fields[2], "0:"), true
+		if len(fields) <= mountpointField || mountinfoEscapes.Replace(fields[mountpointField]) != mountpoint {
+			continue
+		}
+		if strings.HasPrefix(kind, "fuse.xachaos "+sourceName(owner)+" ") {
+			return strings.TrimPrefix(fields[deviceField], "0:"), true
 		}
 	}
 	return "", false

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A node answers the kernel's requests about one entry. This file has those about names and attributes.
+// A node answers the kernel's requests about one entry. This file has those about names.
 type node struct {
 	fs.Inode
 	fsys  *FS
@@ -37,7 +37,7 @@ var _ interface {
 	fs.NodeFsyncer
 } = (*node)(nil)
 
-// do runs one request against the disk.
+// do runs one request against the disk, under the filesystem's lock, and turns its error into an errno.
 func (n *node) do(request func(d *disk) error) syscall.Errno {
 	n.fsys.mu.Lock()
 	defer n.fsys.mu.Unlock()
@@ -45,6 +45,7 @@ func (n *node) do(request func(d *disk) error) syscall.Errno {
 	if d == nil || d.stale(n.entry) {
 		return syscall.ESTALE
 	}
+
 	err := request(d)
 	d.enforceLimits()
 	if err == nil {
@@ -91,81 +92,18 @@ func (n *node) Readdir(context.Context) (fs.DirStream, syscall.Errno) {
 			if err := syscall.Lstat(path+"/"+item.Name(), &stat); err != nil {
 				return err
 			}
-			list = append(list, fuse.DirEntry{Name: item.Name(), Mode: stat.Mode, Ino: d.child(n.entry, item.Name()).id})
+			child := d.child(n.entry, item.Name())
+			list = append(list, fuse.DirEntry{Name: item.Name(), Mode: stat.Mode, Ino: child.id})
 		}
 		return err
 	})
 	return fs.NewListDirStream(list), errno
 }
 
-func (n *node) Getattr(_ context.Context, _ fs.FileHandle, out *fuse.AttrOut) syscall.Errno {
-	return n.do(func(d *disk) error {
-		var stat syscall.Stat_t
-		path, err := d.path(n.entry)
-		if f := n.entry.file; f != nil {
-			err = syscall.Fstat(int(f.fd.Fd()), &stat)
-		} else if err == nil {
-			err = syscall.Lstat(path, &stat)
-		}
-		out.FromStat(&stat)
-		return err
-	})
-}
-
-func (n *node) Setattr(ctx context.Context, h fs.FileHandle, in *fuse.SetAttrIn, out *fuse.AttrOut) syscall.Errno {
-	errno := n.do(func(d *disk) error {
-		if size, ok := in.GetSize(); ok {
-			f, err := d.acquire(n.entry)
-			if err != nil {
-				return err
-			}
-			defer f.release()
-			if err := f.resize(int64(size)); err != nil {
-				return err
-			}
-		}
-		if path, err := d.path(n.entry); err == nil { // the attributes of a removed file matter to nobody
-			return setAttributes(path, in)
-		}
-		return nil
-	})
-	if errno != 0 {
-		return errno
-	}
-	return n.Getattr(ctx, h, out)
-}
-
-func setAttributes(path string, in *fuse.SetAttrIn) error {
-	var errs []error
-	uid, newUID := in.GetUID()
-	gid, newGID := in.GetGID()
-	if newUID || newGID {
-		errs = append(errs, syscall.Lchown(path, int(int32(uid)), int(int32(gid)))) // -1 if unset
-	}
-	if mode, ok := in.GetMode(); ok {
-		errs = append(errs, syscall.Chmod(path, mode))
-	}
-	times := []unix.Timespec{{Nsec: unix.UTIME_OMIT}, {Nsec: unix.UTIME_OMIT}}
-	if at, ok := in.GetATime(); ok {
-		times[0] = unix.NsecToTimespec(at.UnixNano())
-	}
-	if at, ok := in.GetMTime(); ok {
-		times[1] = unix.NsecToTimespec(at.UnixNano())
-	}
-	return errors.Join(append(errs, unix.UtimesNanoAt(unix.AT_FDCWD, path, times, unix.AT_SYMLINK_NOFOLLOW))...)
-}
-
-func (n *node) Statfs(_ context.Context, out *fuse.StatfsOut) syscall.Errno {
-	return n.do(func(d *disk) error {
-		var stat syscall.Statfs_t
-		err := syscall.Statfs(d.dir, &stat)
-		out.FromStatfsT(&stat)
-		return err
-	})
-}
-
 // add creates a name on behalf of the caller. mode includes the file type.
-func (n *node) add(ctx context.Context, d *disk, name string, mode uint32, out *fuse.EntryOut, create func(path string) error) (*fs.Inode, error) {
+func (n *node) add(
+	ctx context.Context, d *disk, name string, mode uint32, out *fuse.EntryOut, create func(path string) error,
+) (*fs.Inode, error) {
 	e, err := d.add(n.entry, name, create)
 	if err != nil {
 		return nil, err
@@ -181,7 +119,9 @@ func (n *node) add(ctx context.Context, d *disk, name string, mode uint32, out *
 	return n.lookup(ctx, d, name, out)
 }
 
-func (n *node) Create(ctx context.Context, name string, asked, mode uint32, out *fuse.EntryOut) (child *fs.Inode, h fs.FileHandle, flags uint32, errno syscall.Errno) {
+func (n *node) Create(
+	ctx context.Context, name string, asked, mode uint32, out *fuse.EntryOut,
+) (child *fs.Inode, h fs.FileHandle, flags uint32, errno syscall.Errno) {
 	errno = n.do(func(d *disk) (err error) {
 		var fd *os.File
 		child, err = n.add(ctx, d, name, mode, out, func(path string) (err error) {
@@ -193,7 +133,8 @@ func (n *node) Create(ctx context.Context, name string, asked, mode uint32, out 
 			return err
 		}
 		created, _ := child.Operations().(*node)
-		h = created.newHandle(d.track(created.entry, fd, 0), asked)
+		f := d.track(created.entry, fd, 0)
+		h = created.newHandle(f, asked)
 		return nil
 	})
 	return child, h, uncached, errno
@@ -231,9 +172,10 @@ func (n *node) Readlink(context.Context) ([]byte, syscall.Errno) {
 	var target string
 	errno := n.do(func(d *disk) error {
 		path, err := d.path(n.entry)
-		if err == nil {
-			target, err = os.Readlink(path)
+		if err != nil {
+			return err
 		}
+		target, err = os.Readlink(path)
 		return err
 	})
 	return []byte(target), errno

@@ -12,9 +12,9 @@ type slot int32
 // decides how much of it stays in memory.
 type preimages struct {
 	file  *os.File
-	next  slot
-	freed []slot
-	limit int
+	next  slot   // the first that has never been used
+	freed []slot // to use again
+	limit int    // on the slots in use
 }
 
 func openPreimages(dir string) (*preimages, error) {
@@ -29,17 +29,24 @@ func openPreimages(dir string) (*preimages, error) {
 }
 
 func (p *preimages) put(block []byte) (slot, error) {
-	s := p.next
-	if n := len(p.freed); n > 0 {
-		s, p.freed = p.freed[n-1], p.freed[:n-1]
-	} else {
-		p.next++
-	}
+	s := p.allocate()
 	_, err := p.file.WriteAt(block, int64(s)*blockSize)
 	if err != nil {
 		p.free(s)
 	}
 	return s, err
+}
+
+func (p *preimages) allocate() slot {
+	if len(p.freed) == 0 {
+		s := p.next
+		p.next++
+		return s
+	}
+	last := len(p.freed) - 1
+	s := p.freed[last]
+	p.freed = p.freed[:last]
+	return s
 }
 
 func (p *preimages) get(s slot, block []byte) error {
@@ -51,6 +58,9 @@ func (p *preimages) free(s slot) { p.freed = append(p.freed, s) }
 
 func (p *preimages) full() bool { return int(p.next)-len(p.freed) >= p.limit }
 
-func (p *preimages) reset() { p.next, p.freed = 0, nil }
+func (p *preimages) reset() {
+	p.next = 0
+	p.freed = nil
+}
 
 func (p *preimages) close() { _ = p.file.Close() }

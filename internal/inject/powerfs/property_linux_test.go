@@ -53,10 +53,16 @@ func isFile(path string) bool { return !isDir(path) }
 
 func (m *machine) pick(t *rapid.T, fits func(path string) bool) string {
 	paths := append(slices.Sorted(maps.Keys(m.model.latest().names)), "")
-	if paths = slices.DeleteFunc(paths, func(path string) bool { return !fits(path) }); len(paths) == 0 {
+	var fitting []string
+	for _, path := range paths {
+		if fits(path) {
+			fitting = append(fitting, path)
+		}
+	}
+	if len(fitting) == 0 {
 		t.Skip("nothing fits")
 	}
-	return rapid.SampledFrom(paths).Draw(t, "path")
+	return rapid.SampledFrom(fitting).Draw(t, "path")
 }
 
 func (m *machine) anyName(t *rapid.T, dir bool) string {

@@ -18,6 +18,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/host/provision"
 	"github.com/xachaos/xachaos/internal/host/supervisor"
+	"github.com/xachaos/xachaos/internal/testing/need"
 )
 
 var (
@@ -26,6 +27,7 @@ var (
 )
 
 func TestRealServer(t *testing.T) {
+	need.Servers(t)
 	s := newServerRig(t)
 	s.start(t)
 	s.exec(t, "CREATE DATABASE bank", "CREATE TABLE bank.ledger (id BIGINT PRIMARY KEY) ENGINE=InnoDB")
