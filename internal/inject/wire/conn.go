@@ -1,12 +1,9 @@
 package wire
 
 import (
-	"errors"
 	"net"
 	"sync/atomic"
 	"time"
-
-	"golang.org/x/sys/unix"
 )
 
 const dialTimeout = 5 * time.Second
@@ -31,6 +28,7 @@ func newConn(l *Link, client *net.TCPConn) *conn {
 	return &conn{link: l, client: client, gone: make(chan struct{})}
 }
 
+// serve connects to the server, and forwards both ways until the connection ends.
 func (c *conn) serve() {
 	if !c.awaitPassage() {
 		return
@@ -43,7 +41,7 @@ func (c *conn) serve() {
 	c.forwardReplies(server)
 }
 
-// dial returns nil if the connection has ended.
+// dial connects to the server. It returns nil if the connection has ended.
 func (c *conn) dial() *net.TCPConn {
 	dialled, err := net.DialTimeout("tcp", c.link.target.String(), dialTimeout)
 	server, _ := dialled.(*net.TCPConn)
@@ -58,6 +56,7 @@ func (c *conn) dial() *net.TCPConn {
 	return server
 }
 
+// forwardRequests passes on what the client sends. At its end an orphan's server is left open, unaware.
 func (c *conn) forwardRequests(server *net.TCPConn) {
 	var commands commandReader
 	p := pump{conn: c, from: c.client, to: server}
@@ -82,6 +81,7 @@ func (c *conn) noteCommand(code byte, argument []byte) {
 	}
 }
 
+// forwardReplies passes on what the server sends. This is where a reply is dropped, and where a postponed cut begins.
 func (c *conn) forwardReplies(server *net.TCPConn) {
 	var packets framer
 	p := pump{conn: c, from: server, to: c.client}
@@ -89,11 +89,14 @@ func (c *conn) forwardReplies(server *net.TCPConn) {
 		if c.link.dropsReplyTo(c) && c.awaitPassage() {
 			c.link.fireDrop(c)
 		}
+
 		sent := 0
 		packets.feed(chunk, func(pk packet, end int) {
-			if !c.dumping.Load() || !c.link.awaits(pk) {
+			beginsCut := c.dumping.Load() && c.link.awaits(pk)
+			if !beginsCut {
 				return
 			}
+			// The replica gets this packet before the cut, and the rest of the chunk runs into the cut.
 			p.send(chunk[sent:end])
 			p.drain()
 			sent = end
@@ -147,6 +150,7 @@ func (c *conn) orphan() {
 	}
 }
 
+// close closes both sides.
 func (c *conn) close() {
 	c.orphan()
 	if c.server != nil {
@@ -155,29 +159,11 @@ func (c *conn) close() {
 	delete(c.link.conns, c)
 }
 
+// reset closes both sides with RST in place of FIN.
 func (c *conn) reset() {
 	_ = c.client.SetLinger(0)
 	if c.server != nil {
 		_ = c.server.SetLinger(0)
 	}
 	c.close()
-}
-
-// peerClosed reports whether the other end has closed or reset the socket, even behind unread bytes.
-func peerClosed(socket *net.TCPConn) bool {
-	raw, err := socket.SyscallConn()
-	if err != nil {
-		return true
-	}
-	var events int16
-	err = raw.Control(func(fd uintptr) {
-		fds := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN | pollPeerClosed}}
-		for {
-			if _, err := unix.Poll(fds, 0); !errors.Is(err, unix.EINTR) {
-				break
-			}
-		}
-		events = fds[0].Revents
-	})
-	return err != nil || events&(pollPeerClosed|unix.POLLHUP|unix.POLLERR) != 0
 }

@@ -36,7 +36,8 @@ func (d *Drop) Cancel() {
 	d.link.drops = slices.DeleteFunc(d.link.drops, func(other *Drop) bool { return other == d })
 }
 
-// offerQuery is called before the statement's last byte is forwarded, so the server's next bytes are its answer.
+// offerQuery gives a statement to the first waiting drop that matches it. It is called before the statement's last
+// byte is forwarded, so the server's next bytes are its answer.
 func (l *Link) offerQuery(c *conn, query []byte) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -46,7 +47,8 @@ func (l *Link) offerQuery(c *conn, query []byte) {
 	sql := string(query)
 	for _, d := range l.drops {
 		if d.conn == nil && d.match(sql) {
-			d.conn, d.sql = c, sql
+			d.conn = c
+			d.sql = sql
 			return
 		}
 	}
@@ -58,14 +60,18 @@ func (l *Link) dropsReplyTo(c *conn) bool {
 	return l.dropOn(c) >= 0
 }
 
+// fireDrop reports the lost reply, and only then closes the client's side.
 func (l *Link) fireDrop(c *conn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if i := l.dropOn(c); i >= 0 {
-		l.drops[i].dropped <- l.drops[i].sql
-		l.drops = slices.Delete(l.drops, i, i+1)
-		c.orphan()
+	i := l.dropOn(c)
+	if i < 0 {
+		return
 	}
+	drop := l.drops[i]
+	drop.dropped <- drop.sql
+	l.drops = slices.Delete(l.drops, i, i+1)
+	c.orphan()
 }
 
 // dropOn returns the index of the drop that waits for an answer on c, or -1. The caller holds l.mu.

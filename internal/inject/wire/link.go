@@ -106,11 +106,13 @@ func (l *Link) admit(client *net.TCPConn) {
 	defer l.mu.Unlock()
 	c := newConn(l, client)
 	l.conns[c] = struct{}{}
-	switch o := l.inForce(Reset); {
+
+	outage := l.inForce(Reset)
+	switch {
 	case l.closed:
 		c.close()
-	case o != nil:
-		o.affect(c)
+	case outage != nil:
+		outage.affect(c)
 		c.reset()
 	default:
 		l.running.Go(c.serve)
@@ -121,11 +123,13 @@ func (l *Link) admit(client *net.TCPConn) {
 // end of the stream. The caller holds l.mu.
 func (l *Link) orphanAbandoned() {
 	for c := range l.conns {
-		if !c.orphaned() && peerClosed(c.client) {
-			if o := l.inForce(Silent); o != nil {
-				o.affect(c)
-			}
-			c.orphan()
+		abandoned := !c.orphaned() && peerClosed(c.client)
+		if !abandoned {
+			continue
 		}
+		if o := l.inForce(Silent); o != nil {
+			o.affect(c)
+		}
+		c.orphan()
 	}
 }

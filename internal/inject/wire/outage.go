@@ -32,9 +32,10 @@ type Cut struct {
 
 // An Outage is a cut that has been made.
 type Outage struct {
-	link          *Link
-	cut           Cut
-	began, healed chan struct{}
+	link   *Link
+	cut    Cut
+	began  chan struct{}
+	healed chan struct{}
 
 	// Guarded by link.mu.
 	inForce  bool
@@ -43,7 +44,12 @@ type Outage struct {
 
 // Cut starts an outage on all the link's connections. Unless cut.MidGroup is set, it has begun when Cut returns.
 func (l *Link) Cut(cut Cut) *Outage {
-	o := &Outage{link: l, cut: cut, began: make(chan struct{}), healed: make(chan struct{})}
+	o := &Outage{
+		link:   l,
+		cut:    cut,
+		began:  make(chan struct{}),
+		healed: make(chan struct{}),
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.outages = append(l.outages, o)
@@ -79,7 +85,7 @@ func (o *Outage) Heal() {
 	close(o.healed)
 }
 
-// begin needs link.mu held, as do affect and inForce.
+// begin puts the cut into effect. The caller holds link.mu.
 func (o *Outage) begin() {
 	o.inForce = true
 	if o.cut.Mode == Reset {
@@ -91,6 +97,7 @@ func (o *Outage) begin() {
 	close(o.began)
 }
 
+// affect counts a connection, once. The caller holds link.mu.
 func (o *Outage) affect(c *conn) {
 	if !slices.Contains(c.countedBy, o) {
 		c.countedBy = append(c.countedBy, o)
@@ -98,6 +105,7 @@ func (o *Outage) affect(c *conn) {
 	}
 }
 
+// inForce returns the oldest outage of the mode that has begun, or nil. The caller holds l.mu.
 func (l *Link) inForce(mode Mode) *Outage {
 	for _, o := range l.outages {
 		if o.inForce && o.cut.Mode == mode {
@@ -122,7 +130,12 @@ func (l *Link) meet(c *conn, mode Mode) *Outage {
 func (l *Link) awaits(pk packet) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return slices.ContainsFunc(l.outages, func(o *Outage) bool { return !o.inForce && startsGroup(pk, o.cut.Plain) })
+	for _, o := range l.outages {
+		if !o.inForce && startsGroup(pk, o.cut.Plain) {
+			return true
+		}
+	}
+	return false
 }
 
 // beginMidGroup begins the postponed outages, now that c has carried the start of a group.

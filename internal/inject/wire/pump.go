@@ -14,12 +14,13 @@ const (
 
 // A pump moves one direction of a connection. On a healthy link it costs one read and one write per chunk.
 type pump struct {
-	conn     *conn
-	from, to *net.TCPConn
+	conn *conn
+	from *net.TCPConn
+	to   *net.TCPConn
 
 	// A second goroutine delivers delayed chunks, so that their delays overlap and do not add up.
 	delayed chan delayedChunk // nil while there is no such goroutine
-	drained chan struct{}
+	drained chan struct{}     // closed when that goroutine ends
 }
 
 type delayedChunk struct {
@@ -45,6 +46,7 @@ func (p *pump) run(forward func(chunk []byte)) {
 	}
 }
 
+// send delivers data now, or queues it while the link is delayed. nil stands for the end of the stream.
 func (p *pump) send(data []byte) {
 	if p.conn.orphaned() {
 		return
@@ -55,11 +57,17 @@ func (p *pump) send(data []byte) {
 		p.deliver(data)
 		return
 	}
+
 	if p.delayed == nil {
-		p.delayed, p.drained = make(chan delayedChunk, maxDelayed), make(chan struct{})
+		p.delayed = make(chan delayedChunk, maxDelayed)
+		p.drained = make(chan struct{})
 		go p.deliverWhenDue(p.delayed, p.drained)
 	}
-	p.delayed <- delayedChunk{bytes.Clone(data), time.Now().Add(o.cut.Delay), o}
+	p.delayed <- delayedChunk{
+		data:   bytes.Clone(data),
+		due:    time.Now().Add(o.cut.Delay),
+		outage: o,
+	}
 }
 
 // drain waits until every delayed chunk has been delivered.
@@ -86,7 +94,8 @@ func (p *pump) deliverWhenDue(chunks <-chan delayedChunk, drained chan<- struct{
 // deliver ignores a failed write: the opposite pump reads from that socket, and ends the connection once it has passed
 // on the peer's last bytes.
 func (p *pump) deliver(data []byte) {
-	if p.conn.awaitPassage() && len(data) > 0 {
+	open := p.conn.awaitPassage()
+	if open && len(data) > 0 {
 		_, _ = p.to.Write(data)
 	}
 }

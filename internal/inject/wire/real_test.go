@@ -10,11 +10,14 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/xachaos/xachaos/internal/testing/need"
 )
 
 var servers = flag.String("servers", "mysql-9,mariadb-10.11", "the servers to test against; each must log XA PREPARE")
 
 func TestRealServers(t *testing.T) {
+	need.Servers(t)
 	for name := range strings.SplitSeq(*servers, ",") {
 		t.Run(name, func(t *testing.T) {
 			primary, replica := startPair(t, name)
