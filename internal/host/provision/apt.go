@@ -37,12 +37,15 @@ var (
 
 // privateApt is apt-get with all its state in one directory, on a system
 // where nothing is installed. It needs no root.
-type privateApt struct{ dir, suite string }
+type privateApt struct {
+	dir   string
+	suite string
+}
 
 // openApt fetches and verifies the index of a Debian suite from the first
 // mirror that has it.
 func openApt(ctx context.Context, dir, suite string) (privateApt, error) {
-	apt := privateApt{dir, suite}
+	apt := privateApt{dir: dir, suite: suite}
 	keyring, err := debianKeyring()
 	if err != nil {
 		return apt, err
@@ -51,16 +54,10 @@ func openApt(ctx context.Context, dir, suite string) (privateApt, error) {
 	if err != nil {
 		return apt, err
 	}
-	for _, sub := range []string{"lists/partial", "cache/archives/partial", "empty", "debs"} {
-		if err := os.MkdirAll(filepath.Join(dir, sub), 0o755); err != nil {
-			return apt, err
-		}
+	if err := apt.createState(); err != nil {
+		return apt, err
 	}
-	for name, text := range map[string]string{"apt.conf": aptConfig, "status": ""} {
-		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644); err != nil {
-			return apt, err
-		}
-	}
+
 	var firstErr error
 	for _, sources := range mirrors.sourceLists(suite, keyring) {
 		if err := os.WriteFile(filepath.Join(dir, "sources.list"), []byte(sources), 0o600); err != nil {
@@ -77,6 +74,21 @@ func openApt(ctx context.Context, dir, suite string) (privateApt, error) {
 	return apt, firstErr
 }
 
+// createState makes the directories and files that apt-get expects to find.
+func (a privateApt) createState() error {
+	for _, sub := range []string{"lists/partial", "cache/archives/partial", "empty", "debs"} {
+		if err := os.MkdirAll(filepath.Join(a.dir, sub), 0o755); err != nil {
+			return err
+		}
+	}
+	if err := os.WriteFile(filepath.Join(a.dir, "apt.conf"), []byte(aptConfig), 0o644); err != nil {
+		return err
+	}
+	// An empty status file says that no package is installed.
+	return os.WriteFile(filepath.Join(a.dir, "status"), nil, 0o644)
+}
+
+// updateError explains a failure of apt-get update.
 func updateError(suite, keyring, output string, err error) error {
 	if aptUnknownKeyPattern.MatchString(output) {
 		return unavailable("%s is too old to verify Debian %s: upgrade the debian-archive-keyring package, or set XACHAOS_DEBIAN_KEYRING to a newer one%s",
@@ -86,8 +98,8 @@ func updateError(suite, keyring, output string, err error) error {
 		suite, err, quote(output))
 }
 
-// closure returns a package's name and those of all that it depends on.
-func (a privateApt) closure(ctx context.Context, name string) ([]string, error) {
+// withDependencies returns a package's name and those of all that it depends on.
+func (a privateApt) withDependencies(ctx context.Context, name string) ([]string, error) {
 	output, err := a.run(ctx, "install", "--simulate", name)
 	if err != nil {
 		return nil, unavailable("Debian %s cannot supply %s at present; try later, or pass a vendor's tarball to --server: apt-get install: %w%s",
@@ -114,6 +126,7 @@ func (a privateApt) download(ctx context.Context, names []string) ([]string, err
 	return debs, err
 }
 
+// run runs apt-get on the private state, and returns its output.
 func (a privateApt) run(ctx context.Context, args ...string) (string, error) {
 	argv := []string{"apt-get", "-q", "-c", filepath.Join(a.dir, "apt.conf"), "-o", "APT::Architecture=" + runtime.GOARCH}
 	for option, name := range map[string]string{
@@ -129,7 +142,13 @@ func (a privateApt) run(ctx context.Context, args ...string) (string, error) {
 	} {
 		argv = append(argv, "-o", fmt.Sprintf("%s=%s", option, filepath.Join(a.dir, name)))
 	}
-	output, err := command{argv: append(argv, args...), env: aptEnv(), dir: filepath.Join(a.dir, "debs")}.run(ctx)
+	cmd := command{
+		argv: append(argv, args...),
+		env:  aptEnv(),
+		dir:  filepath.Join(a.dir, "debs"), // apt-get download writes to its working directory
+	}
+	output, err := cmd.run(ctx)
+
 	// These notes appear on good runs too, and would push the cause out of an error.
 	lines := slices.DeleteFunc(strings.Split(output, "\n"), func(line string) bool {
 		return strings.HasPrefix(line, "Get:") || strings.Contains(line, "unsandboxed as root")

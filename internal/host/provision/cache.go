@@ -33,15 +33,24 @@ func CacheDir() (string, error) {
 		dir = filepath.Join(base, "xachaos")
 	}
 	dir, err := filepath.Abs(dir)
-	if err == nil && strings.ContainsAny(dir, ":;") { // The loader splits library paths at both.
+	if err != nil {
+		return "", err
+	}
+	if strings.ContainsAny(dir, ":;") { // The loader splits library paths at both.
 		return "", fmt.Errorf("libraries cannot be loaded from %s: set XACHAOS_CACHE to a path without a colon or semicolon", dir)
 	}
-	return dir, err
+	return dir, nil
 }
 
 // An entry is the directory <cache>/<kind>/<name>. It appears by one rename
 // and never changes afterwards, so reading it takes no lock.
-type entry struct{ kind, name string }
+type entry struct {
+	kind string // "servers", "tools", "libraries", "tarballs" or "images"
+	name string
+}
+
+// A filler makes an entry's files under root, and says which of them the entry is for. It may leave anything in scratch.
+type filler func(root, scratch string) (contents, error)
 
 // contents is what an entry was made for.
 type contents struct {
@@ -67,37 +76,44 @@ func (e entry) load() (contents, bool) {
 	if err != nil {
 		return contents{}, false
 	}
-	var m manifest
 	data, err := os.ReadFile(filepath.Join(dir, manifestFile))
-	if err != nil || json.Unmarshal(data, &m) != nil || m.Format != manifestFormat {
+	if err != nil {
 		return contents{}, false
 	}
+	var m manifest
+	if err := json.Unmarshal(data, &m); err != nil || m.Format != manifestFormat {
+		return contents{}, false
+	}
+
 	m.File = filepath.Join(dir, m.File)
 	info, err := os.Stat(m.File)
-	return m.contents, err == nil && info.Size() == m.Size
+	intact := err == nil && info.Size() == m.Size
+	return m.contents, intact
 }
 
 // ensure returns the entry, calling fill first if it is not cached. Among all
 // processes only one fills an entry at a time. What fill puts under root is
 // kept; scratch is removed.
-func (e entry) ensure(ctx context.Context, progress reporter, fill func(root, scratch string) (contents, error)) (contents, error) {
+func (e entry) ensure(ctx context.Context, progress reporter, fill filler) (contents, error) {
 	dir, err := e.dir()
 	if err != nil {
 		return contents{}, err
 	}
 	if stored, ok := e.load(); ok {
-		sweep(filepath.Dir(dir), "")
+		removeStalePartials(filepath.Dir(dir), "")
 		return stored, nil
 	}
+
 	lock, err := lockEntry(ctx, dir, progress)
 	if err != nil {
 		return contents{}, err
 	}
 	defer func() { _ = lock.Close() }()
-	if stored, ok := e.load(); ok {
+	if stored, ok := e.load(); ok { // Another process has filled it meanwhile.
 		return stored, nil
 	}
-	sweep(filepath.Dir(dir), e.name)
+
+	removeStalePartials(filepath.Dir(dir), e.name)
 	if err := build(dir, fill); err != nil {
 		if ctx.Err() != nil { // Whatever failed, the interruption is why.
 			return contents{}, context.Cause(ctx)
@@ -111,27 +127,33 @@ func (e entry) ensure(ctx context.Context, progress reporter, fill func(root, sc
 	return stored, nil
 }
 
+// lockEntry waits until no other process is filling the entry at dir, and keeps the others from doing so.
 func lockEntry(ctx context.Context, dir string, progress reporter) (*flock.Flock, error) {
+	if err := os.MkdirAll(filepath.Dir(dir), 0o755); err != nil {
+		return nil, unwritableCache(err)
+	}
 	lock := flock.New(dir + ".lock")
-	var locked bool
-	err := os.MkdirAll(filepath.Dir(dir), 0o755)
-	if err == nil {
-		locked, err = lock.TryLock()
-	}
+	locked, err := lock.TryLock()
 	if err != nil {
-		return nil, fmt.Errorf("cannot write to the cache (%w): set XACHAOS_CACHE to a writable directory", err)
+		return nil, unwritableCache(err)
 	}
-	if !locked {
-		progress.printf("waiting for another fetch of %s", filepath.Base(dir))
-		if _, err := lock.TryLockContext(ctx, lockRetry); err != nil {
-			return nil, err
-		}
+	if locked {
+		return lock, nil
+	}
+
+	progress.printf("waiting for another fetch of %s", filepath.Base(dir))
+	if _, err := lock.TryLockContext(ctx, lockRetry); err != nil {
+		return nil, err
 	}
 	return lock, nil
 }
 
+func unwritableCache(err error) error {
+	return fmt.Errorf("cannot write to the cache (%w): set XACHAOS_CACHE to a writable directory", err)
+}
+
 // build fills a directory beside dir and renames it into place.
-func build(dir string, fill func(root, scratch string) (contents, error)) error {
+func build(dir string, fill filler) error {
 	// Inspecting a server resolves links, and the manifest's path is relative to root.
 	parent, err := filepath.EvalSymlinks(filepath.Dir(dir))
 	if err != nil {
@@ -142,7 +164,9 @@ func build(dir string, fill func(root, scratch string) (contents, error)) error 
 		return err
 	}
 	defer func() { _ = os.RemoveAll(partial) }()
-	root, scratch := filepath.Join(partial, "root"), filepath.Join(partial, "scratch")
+
+	root := filepath.Join(partial, "root")
+	scratch := filepath.Join(partial, "scratch")
 	for _, sub := range []string{root, scratch} {
 		if err := os.Mkdir(sub, 0o755); err != nil {
 			return err
@@ -155,6 +179,7 @@ func build(dir string, fill func(root, scratch string) (contents, error)) error 
 	if err := writeManifest(root, filled); err != nil {
 		return err
 	}
+
 	if err := os.RemoveAll(dir); err != nil { // A damaged or outdated entry.
 		return err
 	}
@@ -166,10 +191,11 @@ func writeManifest(root string, filled contents) error {
 	if err != nil {
 		return err
 	}
-	if filled.File, err = filepath.Rel(root, filled.File); err != nil {
+	filled.File, err = filepath.Rel(root, filled.File)
+	if err != nil {
 		return err
 	}
-	data, err := json.MarshalIndent(manifest{manifestFormat, filled, info.Size()}, "", "  ")
+	data, err := json.MarshalIndent(manifest{Format: manifestFormat, contents: filled, Size: info.Size()}, "", "  ")
 	if err != nil {
 		return err
 	}
@@ -181,9 +207,9 @@ func writeManifest(root string, filled contents) error {
 	return os.WriteFile(path, append(data, '\n'), 0o644)
 }
 
-// sweep removes what killed fetches left in parent. A partial directory is stale
+// removeStalePartials removes what killed fetches left in parent. A partial directory is stale
 // if its entry's lock is free, or is the one named held, which the caller has.
-func sweep(parent, held string) {
+func removeStalePartials(parent, held string) {
 	siblings, _ := os.ReadDir(parent)
 	for _, sibling := range siblings {
 		name, _, isPartial := strings.Cut(sibling.Name(), partialMark)
@@ -191,7 +217,8 @@ func sweep(parent, held string) {
 			continue
 		}
 		lock := flock.New(filepath.Join(parent, name+".lock"))
-		if free, _ := lock.TryLock(); free || name == held {
+		free, _ := lock.TryLock()
+		if free || name == held {
 			_ = os.RemoveAll(filepath.Join(parent, sibling.Name()))
 		}
 		_ = lock.Close()

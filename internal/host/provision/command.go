@@ -14,6 +14,8 @@ const (
 	maxOutput = 1 << 20
 	// quotedLines is how much of a program's output an error shows.
 	quotedLines = 12
+	// quotedLineBytes is how much it shows of each line.
+	quotedLineBytes = 400
 )
 
 // A command is a short-lived child that never outlives its context or this process.
@@ -28,10 +30,14 @@ type command struct {
 func (c command) run(ctx context.Context) (string, error) {
 	var output boundedBuffer
 	cmd := exec.CommandContext(ctx, c.argv[0], c.argv[1:]...)
-	cmd.Env, cmd.Dir, cmd.Stdin = c.env, c.dir, c.stdin
-	cmd.Stdout, cmd.Stderr = &output, &output
+	cmd.Env = c.env
+	cmd.Dir = c.dir
+	cmd.Stdin = c.stdin
+	cmd.Stdout = &output
+	cmd.Stderr = &output
 	cmd.WaitDelay = 2 * time.Second
 	confine(cmd)
+
 	// Linux sends the parent-death signal when the starting thread ends.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -46,16 +52,19 @@ func (c command) run(ctx context.Context) (string, error) {
 type boundedBuffer []byte
 
 func (b *boundedBuffer) Write(p []byte) (int, error) {
-	*b = append(*b, p[:min(len(p), maxOutput-len(*b))]...)
+	room := maxOutput - len(*b)
+	*b = append(*b, p[:min(len(p), room)]...)
 	return len(p), nil
 }
 
 // quote formats the last lines of output for the end of an error message.
 func quote(output string) string {
 	lines := strings.FieldsFunc(output, func(r rune) bool { return r == '\n' || r == '\r' })
+	first := max(len(lines)-quotedLines, 0)
 	var text strings.Builder
-	for _, line := range lines[max(len(lines)-quotedLines, 0):] {
-		text.WriteString("\n    " + strings.ToValidUTF8(line[:min(len(line), 400)], "?"))
+	for _, line := range lines[first:] {
+		shown := line[:min(len(line), quotedLineBytes)]
+		text.WriteString("\n    " + strings.ToValidUTF8(shown, "?"))
 	}
 	return text.String()
 }

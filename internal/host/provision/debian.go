@@ -22,12 +22,14 @@ const (
 // It comes with its dependencies down to the C library, and therefore runs
 // whatever the host's own release is.
 type debianPackage struct {
-	suite, name string
-	alone       bool // leave the dependencies to the host
+	suite string
+	name  string
+	alone bool // leave the dependencies to the host
 }
 
 func (p debianPackage) check(ctx context.Context) error {
-	if _, ok := platforms[runtime.GOARCH]; !ok || runtime.GOOS != "linux" {
+	_, knownCPU := platforms[runtime.GOARCH]
+	if runtime.GOOS != "linux" || !knownCPU {
 		return wrongPlatform("x86-64 or arm64 Linux")
 	}
 	for _, program := range []string{"apt-get", "dpkg-deb"} {
@@ -50,9 +52,11 @@ func (p debianPackage) fetch(ctx context.Context, root, scratch string, progress
 	if err != nil {
 		return err
 	}
+
 	names := []string{p.name}
 	if !p.alone {
-		if names, err = apt.closure(ctx, p.name); err != nil {
+		names, err = apt.withDependencies(ctx, p.name)
+		if err != nil {
 			return err
 		}
 		// Only the packages' helper scripts use Perl, and it is a third of the download.

@@ -17,15 +17,18 @@ var (
 
 // classifiedError matches its class under errors.Is without repeating the
 // class's text in a message that already says more.
-type classifiedError struct{ cause, class error }
+type classifiedError struct {
+	cause error
+	class error // ErrBadSpec or ErrUnavailable
+}
 
 func (e classifiedError) Error() string   { return e.cause.Error() }
 func (e classifiedError) Unwrap() []error { return []error{e.cause, e.class} }
 
 func badSpec(format string, args ...any) error {
-	return classifiedError{fmt.Errorf(format, args...), ErrBadSpec}
+	return classifiedError{cause: fmt.Errorf(format, args...), class: ErrBadSpec}
 }
 
 func unavailable(format string, args ...any) error {
-	return classifiedError{fmt.Errorf(format, args...), ErrUnavailable}
+	return classifiedError{cause: fmt.Errorf(format, args...), class: ErrUnavailable}
 }

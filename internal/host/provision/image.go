@@ -54,43 +54,56 @@ func FromImage(ctx context.Context, name string, image Image, progress func(line
 		return nil, err
 	}
 	install := newInstall(stored.File, stored.Banner, launcher{})
-	install.Name, install.image, install.extract = name, image, dir
+	install.Name = name
+	install.image = image
+	install.extract = dir
 	return install, nil
 }
 
+// inspectImage extracts an image's server into dir, and runs it in a container to learn its version.
 func inspectImage(ctx context.Context, image Image, dir string) (contents, error) {
-	stream, sink := io.Pipe()
-	exported := make(chan struct{})
-	go func() {
-		defer close(exported)
-		_ = sink.CloseWithError(image.Export(ctx, sink))
-	}()
-	servers, err := extractLayout(stream, dir)
-	_ = stream.Close()
-	<-exported
+	servers, err := exportLayout(ctx, image, dir)
 	if err != nil {
 		return contents{}, fmt.Errorf("read the image's files: %w", err)
 	}
 	if len(servers) == 0 {
 		return contents{}, badSpec("not a server: the image holds no mysqld or mariadbd")
 	}
+
 	slices.SortFunc(servers, preferServer)
+	server := servers[0]
 	for _, other := range servers[1:] {
 		if err := os.Remove(filepath.Join(dir, other)); err != nil {
 			return contents{}, err
 		}
 	}
-	output, err := image.Run(ctx, []string{servers[0], "--no-defaults", "--version"}, nil)
+
+	output, err := image.Run(ctx, []string{server, "--no-defaults", "--version"}, nil)
 	match := bannerPattern.FindStringSubmatch(output)
 	switch {
 	case errors.Is(err, ErrExit):
-		return contents{}, badSpec("not a server that runs: %s --version: %w%s", servers[0], err, quote(output))
+		return contents{}, badSpec("not a server that runs: %s --version: %w%s", server, err, quote(output))
 	case err != nil:
 		return contents{}, err
 	case match == nil:
-		return contents{}, badSpec("not a server: %s --version names no MySQL or MariaDB version%s", servers[0], quote(output))
+		return contents{}, badSpec("not a server: %s --version names no MySQL or MariaDB version%s", server, quote(output))
 	}
-	return contents{File: filepath.Join(dir, servers[0]), Banner: strings.TrimSpace(match[1])}, nil
+	return contents{File: filepath.Join(dir, server), Banner: strings.TrimSpace(match[1])}, nil
+}
+
+// exportLayout streams an image's files through extractLayout.
+func exportLayout(ctx context.Context, image Image, dir string) (servers []string, err error) {
+	stream, sink := io.Pipe()
+	exported := make(chan struct{})
+	go func() {
+		defer close(exported)
+		err := image.Export(ctx, sink)
+		_ = sink.CloseWithError(err)
+	}()
+	servers, err = extractLayout(stream, dir)
+	_ = stream.Close() // This ends an export that is still writing.
+	<-exported
+	return servers, err
 }
 
 // preferServer orders an image's servers by name, and then puts the least deep first.
@@ -119,20 +132,28 @@ func extractLayout(stream io.Reader, dir string) (servers []string, err error) {
 		case header.Typeflag == tar.TypeDir && layoutDir.MatchString(name):
 			err = os.MkdirAll(target, 0o755)
 		case header.Typeflag != tar.TypeReg:
+			continue
 		case layoutFile.MatchString(name):
 			err = writeStream(target, archive)
 		case slices.Contains(serverFiles, path.Base(name)):
 			// Start scripts and log rotation rules bear the same names.
-			magic := make([]byte, len(elf.ELFMAG))
-			if _, short := io.ReadFull(archive, magic); short == nil && string(magic) == elf.ELFMAG {
-				servers = append(servers, name)
-				err = writeStream(target, io.MultiReader(strings.NewReader(elf.ELFMAG), archive))
+			if !consumeELFMagic(archive) {
+				continue
 			}
+			servers = append(servers, name)
+			err = writeStream(target, io.MultiReader(strings.NewReader(elf.ELFMAG), archive))
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
+}
+
+// consumeELFMagic reads the first bytes of a file, and reports whether they are those of a Linux program.
+func consumeELFMagic(file io.Reader) bool {
+	magic := make([]byte, len(elf.ELFMAG))
+	_, err := io.ReadFull(file, magic)
+	return err == nil && string(magic) == elf.ELFMAG
 }
 
 func writeStream(target string, content io.Reader) error {
@@ -145,16 +166,4 @@ func writeStream(target string, content io.Reader) error {
 	}
 	_, err = io.Copy(file, content)
 	return errors.Join(err, file.Close())
-}
-
-// seen returns one of the install's paths as the server sees it.
-func (i *Install) seen(hostPath string) string {
-	return cmp.Or(strings.TrimPrefix(hostPath, i.extract), "/")
-}
-
-func (i *Install) runsAsRoot() bool {
-	if i.image != nil {
-		return i.image.RunsAsRoot()
-	}
-	return os.Geteuid() == 0
 }

@@ -18,12 +18,13 @@ import (
 // server settings that shape the files, such as --innodb-log-file-size.
 func (i *Install) Initialize(ctx context.Context, dataDir string, args ...string) error {
 	dataDir, err := filepath.Abs(dataDir) // A server takes a relative one from its base directory.
-	if err == nil {
-		err = makeEmptyDir(dataDir)
-	}
 	if err != nil {
 		return fmt.Errorf("initialize %s: %w", i.Name, err)
 	}
+	if err := makeEmptyDir(dataDir); err != nil {
+		return fmt.Errorf("initialize %s: %w", i.Name, err)
+	}
+
 	if err := i.initialize(ctx, dataDir, args); err != nil {
 		leftovers, _ := os.ReadDir(dataDir)
 		for _, leftover := range leftovers {
@@ -39,10 +40,13 @@ func makeEmptyDir(dir string) error {
 		return err
 	}
 	files, err := os.ReadDir(dir)
-	if err == nil && len(files) > 0 {
-		err = fmt.Errorf("%s is not empty", dir)
+	if err != nil {
+		return err
 	}
-	return err
+	if len(files) > 0 {
+		return fmt.Errorf("%s is not empty", dir)
+	}
+	return nil
 }
 
 func (i *Install) initialize(ctx context.Context, dataDir string, args []string) error {
@@ -56,7 +60,8 @@ func (i *Install) initialize(ctx context.Context, dataDir string, args []string)
 		return err
 	}
 	defer func() { _ = os.RemoveAll(tmpDir) }()
-	if tmpDir, err = filepath.Abs(tmpDir); err != nil {
+	tmpDir, err = filepath.Abs(tmpDir)
+	if err != nil {
 		return err
 	}
 	logFile := filepath.Join(tmpDir, "error.log")
@@ -67,7 +72,8 @@ func (i *Install) initialize(ctx context.Context, dataDir string, args []string)
 		if err != nil {
 			return err
 		}
-		cmd.argv, cmd.stdin = i.Argv("--bootstrap"), strings.NewReader(script)
+		cmd.argv = i.Argv("--bootstrap")
+		cmd.stdin = strings.NewReader(script)
 	} else {
 		// The compiled-in secure-file-priv names a directory that only a system install has.
 		cmd.argv = i.Argv("--initialize-insecure", "--secure-file-priv=NULL")
@@ -79,7 +85,10 @@ func (i *Install) initialize(ctx context.Context, dataDir string, args []string)
 		log, _ := os.ReadFile(logFile)
 		return fmt.Errorf("%w%s", err, quote(withoutNotes(output+"\n"+string(log))))
 	}
-	if err := os.Remove(filepath.Join(dataDir, "auto.cnf")); err != nil && !errors.Is(err, fs.ErrNotExist) {
+
+	// This file holds the server UUID, which copies of the directory must not share.
+	err = os.Remove(filepath.Join(dataDir, "auto.cnf"))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return nil
@@ -103,50 +112,4 @@ func withoutNotes(log string) string {
 		}
 	}
 	return kept.String()
-}
-
-// needsBootstrap reports whether the server lacks --initialize.
-func (i *Install) needsBootstrap() bool {
-	return i.Product == "mariadb" || strings.HasPrefix(i.Version, "5.5.") || strings.HasPrefix(i.Version, "5.6.")
-}
-
-// bootstrapScript returns the SQL that mysql_install_db would feed the server,
-// less the help texts, the sys schema and the test database. That program
-// itself needs a shell or Perl, and cannot start a server through a loader.
-func (i *Install) bootstrapScript() (string, error) {
-	// Without a socket user, MariaDB gives root an ordinary, empty password.
-	script := "CREATE DATABASE IF NOT EXISTS mysql;\nUSE mysql;\nSET @auth_root_socket=NULL;\n"
-	for _, part := range []string{"system_tables.sql", "performance_tables.sql", "system_tables_data.sql"} {
-		path := i.findScript(part)
-		if path == "" && part == "performance_tables.sql" {
-			continue // MySQL has them among the system tables.
-		}
-		if path == "" {
-			return "", badSpec("%s has no share directory with mysql_%s: name a complete base directory", i.seen(i.BaseDir), part)
-		}
-		sql, err := os.ReadFile(path)
-		if err != nil {
-			return "", err
-		}
-		script += string(sql) + "\n"
-	}
-	// The scripts also admit anonymous users, and root from more addresses.
-	accounts := "user"
-	if strings.Contains(script, "global_priv") {
-		accounts = "global_priv"
-	}
-	return script +
-		"DELETE FROM mysql." + accounts + " WHERE user = '' OR host <> 'localhost';\n" +
-		"DELETE FROM mysql.proxies_priv WHERE host <> 'localhost';\n" +
-		"DELETE FROM mysql.db WHERE user = '';\n", nil
-}
-
-func (i *Install) findScript(part string) string {
-	// A build tree keeps them in scripts.
-	for _, dir := range []string{i.shareDir, filepath.Join(i.BaseDir, "scripts")} {
-		if path := firstFile(dir, "mariadb_"+part, "mysql_"+part); dir != "" && path != "" {
-			return path
-		}
-	}
-	return ""
 }

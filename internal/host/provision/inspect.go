@@ -43,6 +43,7 @@ func inspect(ctx context.Context, path string, progress reporter) (*Install, err
 	if startScriptPattern.MatchString(name) {
 		return nil, badSpec("not a server: %s is a start script; name mysqld or mariadbd itself", name)
 	}
+
 	launcher, err := newLauncher(ctx, binary, progress)
 	if err != nil {
 		return nil, err
@@ -58,9 +59,11 @@ func inspect(ctx context.Context, path string, progress reporter) (*Install, err
 	case match == nil:
 		return nil, badSpec("not a server: %s --version names no MySQL or MariaDB version%s", name, quote(output))
 	}
+
 	if !slices.Contains(serverFiles, name) {
 		// The exit status of --help varies, and the text is all that matters.
-		if help, _ := probe(ctx, launcher, binary, "--help"); !serverHelpPattern.MatchString(help) {
+		help, _ := probe(ctx, launcher, binary, "--help")
+		if !serverHelpPattern.MatchString(help) {
 			return nil, badSpec("not a server: %s is a client or a tool; name mysqld or mariadbd", name)
 		}
 	}
@@ -81,6 +84,7 @@ func reopen(ctx context.Context, stored contents, progress reporter) (*Install, 
 	return newInstall(binary, stored.Banner, launcher), nil
 }
 
+// probe runs a binary with one option, such as --version, and returns what it printed.
 func probe(ctx context.Context, l launcher, binary, option string) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
@@ -88,7 +92,13 @@ func probe(ctx context.Context, l launcher, binary, option string) (string, erro
 }
 
 func newInstall(binary, banner string, l launcher) *Install {
-	install := &Install{Product: "mysql", Banner: banner, Binary: binary, BaseDir: baseDir(binary), launcher: l}
+	install := &Install{
+		Product:  "mysql",
+		Banner:   banner,
+		Binary:   binary,
+		BaseDir:  baseDir(binary),
+		launcher: l,
+	}
 	if strings.Contains(strings.ToLower(banner), "mariadb") {
 		install.Product = "mariadb"
 	}

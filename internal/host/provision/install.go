@@ -1,9 +1,11 @@
 package provision
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"os"
+	"strings"
 )
 
 // Install is a server that is ready to run on this host, or in a container of its image.
@@ -29,15 +31,15 @@ type Install struct {
 // Pass --secure-file-priv with an existing directory: some builds default to
 // one that only a system install has, and MySQL 5.6 and MariaDB refuse NULL.
 func (i *Install) Argv(args ...string) []string {
-	argv := i.launcher.argv(i.seen(i.Binary), "--no-defaults")
+	argv := i.launcher.argv(i.serverPath(i.Binary), "--no-defaults")
 	if i.shareDir != "" { // Otherwise the compiled-in paths are the best guess.
-		argv = append(argv, "--basedir="+i.seen(i.BaseDir), "--lc-messages-dir="+i.seen(i.shareDir))
+		argv = append(argv, "--basedir="+i.serverPath(i.BaseDir), "--lc-messages-dir="+i.serverPath(i.shareDir))
 		if dir := firstDir(i.shareDir, "charsets"); dir != "" {
-			argv = append(argv, "--character-sets-dir="+i.seen(dir))
+			argv = append(argv, "--character-sets-dir="+i.serverPath(dir))
 		}
 	}
 	if i.PluginDir != "" {
-		argv = append(argv, "--plugin-dir="+i.seen(i.PluginDir))
+		argv = append(argv, "--plugin-dir="+i.serverPath(i.PluginDir))
 	}
 	if i.runsAsRoot() {
 		argv = append(argv, "--user=root")
@@ -59,9 +61,22 @@ func (i *Install) ID() string {
 // fingerprint stands in for a hash of a file's content, which would take
 // seconds to compute. info may be nil.
 func fingerprint(path string, info os.FileInfo) string {
+	identity := path
 	if info != nil {
-		path += fmt.Sprintf("\x00%d\x00%d", info.Size(), info.ModTime().UnixNano())
+		identity += fmt.Sprintf("\x00%d\x00%d", info.Size(), info.ModTime().UnixNano())
 	}
-	sum := sha256.Sum256([]byte(path))
+	sum := sha256.Sum256([]byte(identity))
 	return fmt.Sprintf("%x", sum[:6])
+}
+
+// serverPath returns one of the install's paths as the server sees it.
+func (i *Install) serverPath(hostPath string) string {
+	return cmp.Or(strings.TrimPrefix(hostPath, i.extract), "/")
+}
+
+func (i *Install) runsAsRoot() bool {
+	if i.image != nil {
+		return i.image.RunsAsRoot()
+	}
+	return os.Geteuid() == 0
 }

@@ -24,7 +24,12 @@ type Source struct {
 func Known() []Source {
 	sources := make([]Source, len(knownServers))
 	for i, server := range knownServers {
-		sources[i] = Source{Name: server.name, Description: server.description, Cached: server.cached(), Image: server.image()}
+		sources[i] = Source{
+			Name:        server.name,
+			Description: server.description,
+			Cached:      server.cached(),
+			Image:       server.image(),
+		}
 		if err := server.origin.check(context.Background()); err != nil {
 			sources[i].Unavailable = err.Error()
 		}
@@ -88,6 +93,7 @@ func knownNames() []string {
 	return names
 }
 
+// image returns the official image of the series, such as mysql:5.7 for mysql-5.7.
 func (s knownServer) image() string { return strings.Replace(s.name, "-", ":", 1) }
 
 func (s knownServer) entry() entry { return entry{kind: "servers", name: s.name} }
@@ -112,6 +118,7 @@ func (s knownServer) resolve(ctx context.Context, progress reporter) (*Install, 
 	return install, nil
 }
 
+// fetch fills the server's cache entry, and makes sure that what came is the server that the name promises.
 func (s knownServer) fetch(ctx context.Context, root, scratch string, progress reporter) (contents, error) {
 	if err := s.origin.check(ctx); err != nil {
 		return contents{}, err
@@ -120,6 +127,7 @@ func (s knownServer) fetch(ctx context.Context, root, scratch string, progress r
 	if err := s.origin.fetch(ctx, root, scratch, progress); err != nil {
 		return contents{}, err
 	}
+
 	install, err := inspectTree(ctx, root, progress)
 	if errors.Is(err, ErrBadSpec) { // The user named it correctly.
 		return contents{}, unavailable("the fetched server does not work here: %s", err.Error())
@@ -127,7 +135,8 @@ func (s knownServer) fetch(ctx context.Context, root, scratch string, progress r
 	if err != nil {
 		return contents{}, err
 	}
-	if got := install.Product + "-" + install.Version; !strings.HasPrefix(got, s.name+".") {
+	got := install.Product + "-" + install.Version
+	if !strings.HasPrefix(got, s.name+".") {
 		return contents{}, unavailable("its source now holds %s instead: pass a binary, a base directory or a tarball of %s to --server", got, s.name)
 	}
 	progress.printf("fetched %s: version %s", s.name, install.Version)

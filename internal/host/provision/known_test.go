@@ -13,11 +13,16 @@ import (
 	"time"
 
 	_ "github.com/go-sql-driver/mysql"
+
+	"github.com/xachaos/xachaos/internal/testing/need"
 )
 
 // mustResolve fetches into the user's own cache unless the test has set another.
 func mustResolve(t *testing.T, spec string) *Install {
 	t.Helper()
+	if _, known := findKnown(spec); known {
+		need.Servers(t)
+	}
 	install, err := Resolve(t.Context(), spec, func(line string) { t.Log(line) })
 	if err != nil {
 		t.Fatal(err)
@@ -64,7 +69,8 @@ func start(t *testing.T, install *Install) *sql.DB {
 		t.Fatal(err)
 	}
 	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
-		if err = db.PingContext(t.Context()); err == nil {
+		err := db.PingContext(t.Context())
+		if err == nil {
 			return db
 		}
 		if time.Now().After(deadline) {
@@ -83,6 +89,7 @@ func query(t *testing.T, db *sql.DB, statement string) string {
 }
 
 func TestKnownServersRun(t *testing.T) {
+	need.Servers(t)
 	semisync := map[string][]string{
 		"mysql-9": {
 			"INSTALL PLUGIN rpl_semi_sync_source SONAME 'semisync_source.so'",

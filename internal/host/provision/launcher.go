@@ -10,7 +10,10 @@ import (
 )
 
 // A platform holds Debian's names for one kind of CPU.
-type platform struct{ multiarch, loader string }
+type platform struct {
+	multiarch string // the folder of its libraries
+	loader    string // the file name of its dynamic loader
+}
 
 // platforms is keyed by GOARCH, which for these is also Debian's name.
 var platforms = map[string]platform{
@@ -55,11 +58,13 @@ func rootLauncher(binary string) (launcher, bool) {
 	return launcher{}, false
 }
 
+// rootLibDirs returns the library directories that an unpacked Debian root has.
 func rootLibDirs(root string) []string {
 	multiarch := platforms[runtime.GOARCH].multiarch
 	return existingDirs(root, "usr/lib/"+multiarch, "lib/"+multiarch, "usr/lib/mysql/private")
 }
 
+// argv returns the command that runs binary, through its own loader if it has one.
 func (l launcher) argv(binary string, args ...string) []string {
 	var loader []string
 	if l.loader != "" {
@@ -68,6 +73,7 @@ func (l launcher) argv(binary string, args ...string) []string {
 	return slices.Concat(loader, []string{binary}, args)
 }
 
+// env returns the whole environment for argv.
 func (l launcher) env() []string {
 	env := []string{"LC_ALL=C"}
 	for _, name := range keptVariables {
@@ -79,7 +85,9 @@ func (l launcher) env() []string {
 		// The host's OpenSSL settings and modules belong to another release.
 		return append(env, "OPENSSL_CONF="+os.DevNull, "OPENSSL_MODULES="+filepath.Join(l.libDirs[0], "ossl-modules"))
 	}
-	if dirs := slices.Concat(filepath.SplitList(os.Getenv("LD_LIBRARY_PATH")), l.libDirs); len(dirs) > 0 {
+	inherited := filepath.SplitList(os.Getenv("LD_LIBRARY_PATH"))
+	dirs := slices.Concat(inherited, l.libDirs)
+	if len(dirs) > 0 {
 		env = append(env, "LD_LIBRARY_PATH="+strings.Join(dirs, ":"))
 	}
 	return env

@@ -26,8 +26,12 @@ func findServer(dir string) (string, error) {
 	}
 	var binaries, names []string
 	for _, child := range children {
-		if binary := serverIn(filepath.Join(dir, child.Name())); binary != "" && child.IsDir() {
-			binaries, names = append(binaries, binary), append(names, child.Name())
+		if !child.IsDir() {
+			continue
+		}
+		if binary := serverIn(filepath.Join(dir, child.Name())); binary != "" {
+			binaries = append(binaries, binary)
+			names = append(names, child.Name())
 		}
 	}
 	switch len(binaries) {
@@ -40,6 +44,7 @@ func findServer(dir string) (string, error) {
 	}
 }
 
+// serverIn returns the server of a base directory, or "".
 func serverIn(base string) string {
 	for _, dir := range binDirs {
 		for _, name := range serverFiles {
@@ -51,6 +56,7 @@ func serverIn(base string) string {
 	return ""
 }
 
+// baseDir returns the directory above a binary's bin folder or the like, or else the binary's own.
 func baseDir(binary string) string {
 	dir := filepath.Dir(binary)
 	if slices.Contains([]string{"bin", "sbin", "libexec", "runtime_output_directory", "sql"}, filepath.Base(dir)) {
@@ -62,7 +68,7 @@ func baseDir(binary string) string {
 // shareDir returns the directory of the server's messages, or "". The more
 // specific names come first, since /usr may hold the files of both products.
 func shareDir(base, product, version string) string {
-	series := version[:max(strings.LastIndexByte(version, '.'), 0)]
+	series := version[:max(strings.LastIndexByte(version, '.'), 0)] // 5.7 of 5.7.29
 	for _, sub := range []string{
 		"share/" + product + "-" + series, "share/" + product, "share/mysql",
 		"share/percona-server", "share/community-mysql", "share", "sql/share",

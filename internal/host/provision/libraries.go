@@ -87,20 +87,25 @@ func (l launcher) firstMissing(ctx context.Context, binary string) string {
 // binary, or else one in the cache.
 func supplyLibrary(ctx context.Context, binary, soname string, progress reporter) (string, error) {
 	base := baseDir(binary)
-	nearby := slices.Concat([]string{filepath.Dir(binary)}, existingDirs(base, "lib", "lib/private"), rootLibDirs(filepath.Dir(base)))
+	nearby := []string{filepath.Dir(binary)}
+	nearby = append(nearby, existingDirs(base, "lib", "lib/private")...)
+	nearby = append(nearby, rootLibDirs(filepath.Dir(base))...)
 	if path := findLibrary(nearby, soname); path != "" {
 		return filepath.Dir(path), nil
 	}
+
 	origins, ok := libraryOrigins[soname]
 	if !ok {
 		return "", unavailable("install it, or put its directory in LD_LIBRARY_PATH")
 	}
-	stored, err := entry{kind: "libraries", name: soname}.ensure(ctx, progress, func(root, scratch string) (contents, error) {
+	cached := entry{kind: "libraries", name: soname}
+	stored, err := cached.ensure(ctx, progress, func(root, scratch string) (contents, error) {
 		progress.printf("fetching %s, which this host lacks", soname)
 		var err error
 		for _, origin := range origins {
 			path := filepath.Join(root, soname)
-			if err = fetchLibrary(ctx, origin, path, scratch, progress); err == nil {
+			err = fetchLibrary(ctx, origin, path, scratch, progress)
+			if err == nil {
 				return contents{File: path}, nil
 			}
 		}
@@ -118,13 +123,17 @@ func fetchLibrary(ctx context.Context, from origin, path, scratch string, progre
 	if err != nil {
 		return err
 	}
-	if scratch, err = os.MkdirTemp(scratch, "scratch"); err != nil {
+	ownScratch, err := os.MkdirTemp(scratch, "scratch")
+	if err != nil {
 		return err
 	}
-	if err := from.fetch(ctx, root, scratch, progress); err != nil {
+	if err := from.fetch(ctx, root, ownScratch, progress); err != nil {
 		return err
 	}
-	found := findLibrary(append(rootLibDirs(root), filepath.Join(root, "package", "server")), filepath.Base(path))
+
+	npmDir := filepath.Join(root, "package", "server")
+	dirs := append(rootLibDirs(root), npmDir)
+	found := findLibrary(dirs, filepath.Base(path))
 	if found == "" {
 		return unavailable("its package no longer holds it")
 	}

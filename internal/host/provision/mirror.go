@@ -14,23 +14,29 @@ import (
 var debianSuites = []string{"buster", "bullseye", "bookworm", "trixie", "forky", "duke", "sid", "oldstable", "stable", "testing", "unstable"}
 
 // mirrors are the URIs of Debian's archives, the likeliest first.
-type mirrors struct{ main, security []string }
+type mirrors struct {
+	main     []string
+	security []string
+}
 
 // debianMirrors returns $XACHAOS_DEBIAN_MIRROR, or what the host's apt uses.
 func debianMirrors(ctx context.Context) (mirrors, error) {
 	if uri := strings.TrimSpace(os.Getenv("XACHAOS_DEBIAN_MIRROR")); uri != "" {
 		return mirrors{main: []string{uri}}, nil
 	}
-	// An unreadable file makes apt fail, yet it may have listed enough.
-	output, _ := command{env: aptEnv(), argv: []string{
+
+	listSources := []string{
 		"apt-get", "indextargets", "--no-release-info", "--format", "source $(REPO_URI) $(RELEASE) $(COMPONENT)",
 		// Without these, apt spends seconds on the host's package lists and rewrites its caches.
 		"-o", "Dir::State::Lists=" + os.DevNull, "-o", "Dir::State::status=" + os.DevNull,
 		"-o", "Dir::Cache::pkgcache=", "-o", "Dir::Cache::srcpkgcache=",
-	}}.run(ctx)
+	}
+	// An unreadable file makes apt fail, yet it may have listed enough.
+	output, _ := command{argv: listSources, env: aptEnv()}.run(ctx)
 	found := parseMirrors(output)
 	if len(found.main) == 0 {
-		return found, unavailable("it comes from Debian, and the apt sources that this user can read name no Debian mirror: set XACHAOS_DEBIAN_MIRROR to the URL of one")
+		return found, unavailable("it comes from Debian, and the apt sources that this user can read name no Debian mirror: " +
+			"set XACHAOS_DEBIAN_MIRROR to the URL of one")
 	}
 	return found, nil
 }
@@ -48,30 +54,39 @@ func parseMirrors(targets string) mirrors {
 		}
 		uri := strings.TrimSuffix(fields[1], "/")
 		suite, isSecurity := strings.CutSuffix(fields[2], "-security")
-		list := &others
-		switch {
-		case !slices.Contains(debianSuites, suite):
+		if !slices.Contains(debianSuites, suite) {
 			continue
-		case isSecurity:
-			list = &found.security
-		case strings.HasSuffix(uri, "/debian"), strings.HasSuffix(uri, "/debian.list"):
-			list = &found.main
 		}
-		if !slices.Contains(*list, uri) {
-			*list = append(*list, uri)
+
+		switch {
+		case isSecurity:
+			found.security = appendNew(found.security, uri)
+		case strings.HasSuffix(uri, "/debian"), strings.HasSuffix(uri, "/debian.list"):
+			found.main = appendNew(found.main, uri)
+		default:
+			others = appendNew(others, uri)
 		}
 	}
 	found.main = append(found.main, others...)
 	return found
 }
 
+// appendNew appends uri unless the list has it already.
+func appendNew(list []string, uri string) []string {
+	if slices.Contains(list, uri) {
+		return list
+	}
+	return append(list, uri)
+}
+
 // sourceLists returns the sources.list files to try for a suite, in order.
 func (m mirrors) sourceLists(suite, keyring string) []string {
+	// Apt splits options at spaces, and decodes percent escapes in them.
+	signedBy := strings.NewReplacer("%", "%25", " ", "%20").Replace(keyring)
 	line := func(uri, suite string) string {
-		// Apt splits options at spaces, and decodes percent escapes in them.
-		return fmt.Sprintf("deb [arch=%s target=Packages signed-by=%s] %s %s main\n",
-			runtime.GOARCH, strings.NewReplacer("%", "%25", " ", "%20").Replace(keyring), uri, suite)
+		return fmt.Sprintf("deb [arch=%s target=Packages signed-by=%s] %s %s main\n", runtime.GOARCH, signedBy, uri, suite)
 	}
+
 	var lists []string
 	for _, uri := range m.main {
 		// A release's newest server is often in the security archive only.
@@ -94,5 +109,6 @@ func debianKeyring() (string, error) {
 	if path := firstFile("/usr/share/keyrings", "debian-archive-keyring.gpg", "debian-archive-keyring.pgp"); path != "" {
 		return path, nil
 	}
-	return "", unavailable("it comes from Debian, whose signatures this host cannot check: install the debian-archive-keyring package, or set XACHAOS_DEBIAN_KEYRING to a copy of its keyring")
+	return "", unavailable("it comes from Debian, whose signatures this host cannot check: " +
+		"install the debian-archive-keyring package, or set XACHAOS_DEBIAN_KEYRING to a copy of its keyring")
 }

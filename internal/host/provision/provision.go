@@ -45,6 +45,7 @@ func Resolve(ctx context.Context, spec string, progress func(line string)) (*Ins
 	if server, ok := findKnown(spec); ok {
 		return server.resolve(ctx, progress)
 	}
+
 	info, err := os.Stat(spec)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -67,11 +68,7 @@ func Resolve(ctx context.Context, spec string, progress func(line string)) (*Ins
 func resolvePath(ctx context.Context, path string, info fs.FileInfo, progress reporter) (*Install, error) {
 	switch {
 	case info.IsDir():
-		binary, err := findServer(path)
-		if err != nil {
-			return nil, err
-		}
-		return inspect(ctx, binary, progress)
+		return inspectTree(ctx, path, progress)
 	case !info.Mode().IsRegular():
 		return nil, badSpec("not a server: it is neither a file nor a directory")
 	case isTarball(path):
@@ -94,6 +91,8 @@ func resolveMissing(ctx context.Context, spec string, progress reporter) (*Insta
 	return nil, badSpec("%w", english.Unknown("server", spec, knownNames()))
 }
 
+// resolveDefault prefers an installed server, then the default one if it is cached, then any other that is cached.
+// Failing those, it fetches the default one.
 func resolveDefault(ctx context.Context, progress reporter) (*Install, error) {
 	for _, path := range installed(serverFiles...) {
 		install, err := Resolve(ctx, path, progress)
@@ -102,10 +101,12 @@ func resolveDefault(ctx context.Context, progress reporter) (*Install, error) {
 		}
 		progress.printf("passing over an installed server: %v", err)
 	}
+
 	fallback, _ := findKnown(defaultServer)
-	newestFirst := slices.Clone(knownServers)
-	slices.Reverse(newestFirst)
-	for _, server := range slices.Insert(newestFirst, 0, fallback) {
+	if fallback.cached() {
+		return fallback.resolve(ctx, progress)
+	}
+	for _, server := range slices.Backward(knownServers) { // the newest of a product first
 		if server.cached() {
 			return server.resolve(ctx, progress)
 		}

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/xachaos/xachaos/internal/testing/need"
 )
 
 // fakeServer answers --version as a server of that version would.
@@ -188,6 +190,7 @@ func replace[T any](t *testing.T, variable *T, value T) {
 }
 
 func TestTools(t *testing.T) {
+	need.Servers(t)
 	for name := range toolPackages {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -13,6 +13,8 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 	"github.com/ulikunitz/xz"
+
+	"github.com/xachaos/xachaos/internal/testing/need"
 )
 
 type member struct {
@@ -103,6 +105,7 @@ func TestReplacedTarballIsUnpackedAgain(t *testing.T) {
 }
 
 func TestRealServerRunsFromATarball(t *testing.T) {
+	need.Servers(t)
 	path := filepath.Join(t.TempDir(), "mariadb.tar")
 	root := filepath.Dir(mustResolve(t, "mariadb-10.11").BaseDir)
 	if output, err := (command{argv: []string{"tar", "-cf", path, "-C", filepath.Dir(root), filepath.Base(root)}}).run(t.Context()); err != nil {

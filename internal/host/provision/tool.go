@@ -13,7 +13,10 @@ import (
 
 // Tool is the command and the whole environment for a vendor's program.
 // Append arguments to Argv, with --no-defaults first to ignore option files.
-type Tool struct{ Argv, Env []string }
+type Tool struct {
+	Argv []string
+	Env  []string
+}
 
 // toolPackages names the package in Debian unstable that has each tool.
 var toolPackages = map[string]string{
@@ -43,16 +46,21 @@ func ResolveTool(ctx context.Context, name string, progress func(line string)) (
 	return Tool{Argv: slices.Clip(l.argv(binary)), Env: slices.Clip(env)}, nil
 }
 
+// toolBinary returns a tool's file in the cache, fetching its package if need be.
 func toolBinary(ctx context.Context, name string, from debianPackage, progress reporter) (string, error) {
 	// A cached server may have brought the tool along.
 	for _, server := range knownServers {
-		if stored, ok := server.entry().load(); ok && server.origin == origin(from) {
-			if path := firstFile(baseDir(stored.File), "bin/"+name); path != "" {
-				return path, nil
-			}
+		stored, cached := server.entry().load()
+		if !cached || server.origin != origin(from) {
+			continue
+		}
+		if path := firstFile(baseDir(stored.File), "bin/"+name); path != "" {
+			return path, nil
 		}
 	}
-	stored, err := entry{kind: "tools", name: name}.ensure(ctx, progress, func(root, scratch string) (contents, error) {
+
+	tool := entry{kind: "tools", name: name}
+	stored, err := tool.ensure(ctx, progress, func(root, scratch string) (contents, error) {
 		if err := from.check(ctx); err != nil {
 			return contents{}, err
 		}
