@@ -1,7 +1,6 @@
 package docker
 
 import (
-	"bytes"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -9,52 +8,59 @@ import (
 	"io"
 	"net/http"
 	"strings"
-	"sync"
 	"syscall"
 
 	dc "github.com/ory/dockertest/v3/docker"
 
-	"github.com/xachaos/xachaos/internal/host/provision"
 	"github.com/xachaos/xachaos/internal/poll"
 )
 
-const (
-	// openFiles replaces an engine's "unlimited", for which MySQL 5.7 allocates gigabytes.
-	openFiles = 65536
-	maxOutput = 1 << 20
-)
+// openFiles replaces an engine's "unlimited", for which MySQL 5.7 allocates gigabytes.
+const openFiles = 65536
 
-// blueprint describes a container of the image that has no network, and runs argv in place of the entrypoint.
-func (im *Image) blueprint(argv []string, dirs ...string) dc.CreateContainerOptions {
+// containerOptions describes a container of the image that has no network, and runs argv in place of the entrypoint.
+func (im *Image) containerOptions(argv []string, dirs ...string) dc.CreateContainerOptions {
 	uid, gid := im.engine.user()
 	host := &dc.HostConfig{
-		NetworkMode: "none", UsernsMode: "host", LogConfig: dc.LogConfig{Type: "none"},
+		NetworkMode: "none",
+		UsernsMode:  "host",
+		LogConfig:   dc.LogConfig{Type: "none"},
 		// Under SELinux the alternative is to relabel the user's directories.
 		SecurityOpt: []string{"no-new-privileges", "label=disable"},
 	}
 	var limit syscall.Rlimit
-	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) == nil {
+	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit); err == nil {
 		files := int64(min(limit.Max, openFiles))
 		host.Ulimits = []dc.ULimit{{Name: "nofile", Soft: files, Hard: files}}
 	}
 	for _, dir := range dirs {
-		host.Mounts = append(host.Mounts, dc.HostMount{Type: "bind", Source: dir, Target: dir})
+		host.Mounts = append(host.Mounts, sharedDir(dir))
 	}
+
 	return dc.CreateContainerOptions{
 		Name: "xachaos-probe-" + strings.ToLower(rand.Text()[:10]),
 		Config: &dc.Config{
-			Image: im.id, Entrypoint: argv, User: fmt.Sprintf("%d:%d", uid, gid), WorkingDir: "/",
-			Labels: labels(""), Healthcheck: &dc.HealthConfig{Test: []string{"NONE"}},
+			Image:       im.id,
+			Entrypoint:  argv,
+			User:        fmt.Sprintf("%d:%d", uid, gid),
+			WorkingDir:  "/",
+			Labels:      labels(""),
+			Healthcheck: &dc.HealthConfig{Test: []string{"NONE"}},
 		},
 		HostConfig: host,
 	}
 }
 
+// sharedDir lets a container see a directory of this host at the same path.
+func sharedDir(dir string) dc.HostMount {
+	return dc.HostMount{Type: "bind", Source: dir, Target: dir}
+}
+
 // create takes no context: the engine would finish a cancelled request, and nobody would remove the container.
 func (e *Engine) create(options dc.CreateContainerOptions) (id string, err error) {
-	var cancel context.CancelFunc
-	options.Context, cancel = context.WithTimeout(context.Background(), callLimit)
+	ctx, cancel := context.WithTimeout(context.Background(), callLimit)
 	defer cancel()
+	options.Context = ctx
 	created, err := e.client.CreateContainer(options)
 	if err != nil && strings.Contains(err.Error(), "bind source path does not exist") {
 		return "", fmt.Errorf("the Docker engine does not see this host's files: share the cache and the run directory with it (%w)", err)
@@ -67,9 +73,9 @@ func (e *Engine) create(options dc.CreateContainerOptions) (id string, err error
 
 // A container has been started.
 type container struct {
-	engine *Engine
-	id     string
-	silent chan struct{} // closed once all of its output has been written, which is when it has exited
+	engine      *Engine
+	id          string
+	outputEnded chan struct{} // closed once all of its output has been written, which is when it has exited
 }
 
 // start creates and starts a container. stdin may be nil.
@@ -77,29 +83,44 @@ func (e *Engine) start(ctx context.Context, options dc.CreateContainerOptions, s
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	options.Config.OpenStdin, options.Config.StdinOnce = stdin != nil, stdin != nil
+	hasStdin := stdin != nil
+	options.Config.OpenStdin = hasStdin
+	options.Config.StdinOnce = hasStdin
 	id, err := e.create(options)
 	if err != nil {
 		return nil, err
 	}
-	c := &container{engine: e, id: id, silent: make(chan struct{})}
+	c := &container{engine: e, id: id, outputEnded: make(chan struct{})}
+
 	attached := make(chan struct{})
 	streams, err := e.client.AttachToContainerNonBlocking(dc.AttachToContainerOptions{
-		Container: id, InputStream: stdin, OutputStream: output, ErrorStream: output, Success: attached,
-		Stream: true, Stdin: stdin != nil, Stdout: true, Stderr: true,
+		Container:    id,
+		InputStream:  stdin,
+		OutputStream: output,
+		ErrorStream:  output,
+		Success:      attached,
+		Stream:       true,
+		Stdin:        hasStdin,
+		Stdout:       true,
+		Stderr:       true,
 	})
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("attach to a container: %w", err), c.remove())
 	}
-	attached <- <-attached
+	// The client signals once it is attached, and waits for an answer on the same channel before it streams.
+	<-attached
+	attached <- struct{}{}
 	go func() {
-		defer close(c.silent)
+		defer close(c.outputEnded)
 		_ = streams.Wait() // A program may exit without reading its input.
 	}()
+
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callLimit)
 	defer cancel()
 	if err := e.client.StartContainerWithContext(id, nil, ctx); err != nil {
-		return nil, errors.Join(fmt.Errorf("start a container: %w", err), streams.Close(), c.remove())
+		closeErr := streams.Close()
+		removeErr := c.remove()
+		return nil, errors.Join(fmt.Errorf("start a container: %w", err), closeErr, removeErr)
 	}
 	return c, nil
 }
@@ -111,7 +132,7 @@ func (c *container) wait(ctx context.Context) (int, error) {
 		return 0, fmt.Errorf("wait for a container: %w", err)
 	}
 	select {
-	case <-c.silent:
+	case <-c.outputEnded:
 		return status, nil
 	case <-ctx.Done():
 		return 0, ctx.Err()
@@ -142,47 +163,4 @@ func (e *Engine) remove(ctx context.Context, container string) error {
 func hasStatus(err error, status int) bool {
 	answer, ok := errors.AsType[*dc.Error](err)
 	return ok && answer.Status == status
-}
-
-// Run implements provision.Image.
-func (im *Image) Run(ctx context.Context, argv []string, stdin io.Reader, dirs ...string) (string, error) {
-	var output transcript
-	c, err := im.engine.start(ctx, im.blueprint(argv, dirs...), stdin, &output)
-	if err != nil {
-		return "", err
-	}
-	status, err := c.wait(ctx)
-	if err == nil && status != 0 {
-		err = fmt.Errorf("%w %d", provision.ErrExit, status)
-	}
-	return output.String(), errors.Join(err, c.remove())
-}
-
-// Export implements provision.Image.
-func (im *Image) Export(ctx context.Context, w io.Writer) error {
-	id, err := im.engine.create(im.blueprint([]string{"/never-started"}))
-	if err != nil {
-		return err
-	}
-	err = im.engine.client.ExportContainer(dc.ExportContainerOptions{ID: id, OutputStream: w, Context: ctx})
-	return errors.Join(err, im.engine.remove(context.WithoutCancel(ctx), id))
-}
-
-// A transcript keeps the start of a container's output, and may be read meanwhile.
-type transcript struct {
-	mu   sync.Mutex
-	text bytes.Buffer
-}
-
-func (t *transcript) Write(p []byte) (int, error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.text.Write(p[:min(len(p), maxOutput-t.text.Len())])
-	return len(p), nil
-}
-
-func (t *transcript) String() string {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.text.String()
 }

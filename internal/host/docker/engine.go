@@ -6,16 +6,10 @@
 package docker
 
 import (
-	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"net"
-	"net/url"
 	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"time"
@@ -41,10 +35,9 @@ type Engine struct {
 	client   *dc.Client
 	rootless bool
 
-	// adopt readies the engine for this process's containers, and returns a directory for their sake.
-	adopt      func() (string, error)
-	stage      func() (stage, error)
-	networking sync.Mutex
+	ownDir     func() (string, error) // becomeOwner, run once
+	stage      func() (stage, error)  // stageSupervisor, run once
+	networking sync.Mutex             // held while a network is looked for and created
 }
 
 // engines keeps one Engine, and so one janitor, for each endpoint.
@@ -81,11 +74,15 @@ func dial(ctx context.Context, endpoint string) (*Engine, error) {
 	if err != nil {
 		return nil, unreachable(endpoint, err)
 	}
+
 	e := &Engine{
-		Endpoint: endpoint, Version: info.ServerVersion,
-		client: pool.Client, rootless: slices.Contains(info.SecurityOptions, "name=rootless"),
+		Endpoint: endpoint,
+		Version:  info.ServerVersion,
+		client:   pool.Client,
+		rootless: slices.Contains(info.SecurityOptions, "name=rootless"),
 	}
-	e.adopt, e.stage = sync.OnceValues(e.becomeOwner), sync.OnceValues(e.stageSupervisor)
+	e.ownDir = sync.OnceValues(e.becomeOwner)
+	e.stage = sync.OnceValues(e.stageSupervisor)
 	return e, nil
 }
 
@@ -98,50 +95,6 @@ func unreachable(endpoint string, err error) error {
 		remedy = "join the group that owns the socket, or use rootless Docker"
 	}
 	return fmt.Errorf("no Docker engine answers at %s (%w): %s", endpoint, err, remedy)
-}
-
-// findEndpoint follows DOCKER_HOST, then the current context, which is where Docker Desktop and Colima announce theirs.
-func findEndpoint() (string, error) {
-	if host := os.Getenv("DOCKER_HOST"); host != "" {
-		return host, nil
-	}
-	home, _ := os.UserHomeDir()
-	dir := cmp.Or(os.Getenv("DOCKER_CONFIG"), filepath.Join(home, ".docker"))
-	var config struct{ CurrentContext string }
-	_ = readJSON(filepath.Join(dir, "config.json"), &config) // Most hosts have none.
-	name := cmp.Or(os.Getenv("DOCKER_CONTEXT"), config.CurrentContext, "default")
-	if name == "default" {
-		return defaultEndpoint, nil
-	}
-	var meta struct {
-		Endpoints struct{ Docker struct{ Host string } }
-	}
-	if err := readJSON(filepath.Join(dir, "contexts", "meta", fmt.Sprintf("%x", sha256.Sum256([]byte(name))), "meta.json"), &meta); err != nil {
-		return "", fmt.Errorf("read the Docker context %q (%w): choose another, or set DOCKER_HOST", name, err)
-	}
-	return cmp.Or(meta.Endpoints.Docker.Host, defaultEndpoint), nil
-}
-
-func readJSON(path string, into any) error {
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return err
-	}
-	return json.Unmarshal(data, into)
-}
-
-// requireLocal refuses an engine on another machine: no scenario can run there.
-func requireLocal(endpoint string) error {
-	address, err := url.Parse(endpoint)
-	if err != nil || address.Scheme == "" {
-		return badinput.Errorf("%q is not a Docker endpoint: write it like %s", endpoint, defaultEndpoint)
-	}
-	host := address.Hostname()
-	if address.Scheme == "unix" || address.Scheme != "ssh" && (host == "localhost" || net.ParseIP(host).IsLoopback()) {
-		return nil
-	}
-	return badinput.Errorf("the Docker engine at %s is remote, and xachaos reads its servers' files and reaches them on loopback: "+
-		"run xachaos on the engine's machine", address.Redacted())
 }
 
 // user is the container's user whose files belong to this process's user.

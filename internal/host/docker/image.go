@@ -5,26 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
-	"regexp"
 	"strings"
-	"time"
 
 	dc "github.com/ory/dockertest/v3/docker"
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/host/provision"
-)
-
-// pullPatience is how long a pull may go without a word.
-const pullPatience = 5 * time.Minute
-
-var (
-	// referenceSyntax captures a repository, a tag and a digest. The engine judges the finer points.
-	referenceSyntax = regexp.MustCompile(`^((?:[A-Za-z0-9][A-Za-z0-9.-]*(?::\d+)?/)?[a-z0-9][a-z0-9._-]*(?:/[a-z0-9][a-z0-9._-]*)*)` +
-		`(?::(\w[\w.-]{0,127}))?(?:@(\w+:[0-9a-f]{32,}))?$`)
-	// Engines relay a registry's refusal as text, some with status 500 and some in the progress stream.
-	noSuchImage = regexp.MustCompile(`(?i)manifest unknown|not found|does not exist|access denied|denied: |unauthorized|invalid reference`)
 )
 
 // An Image holds a server and is present in its engine.
@@ -37,8 +23,8 @@ type Image struct {
 	arch   string
 	env    []string
 
-	unsupervised error // why this binary cannot be a container's supervisor, or nil
-	bridged      error // why containers cannot use this host's network, or nil
+	noSupervisor  error // why this binary cannot be a container's supervisor, or nil
+	noHostNetwork error // why containers cannot use this host's network, or nil
 }
 
 // Open pulls an image if the engine lacks it, finds its server, and learns what its containers share with this host.
@@ -54,69 +40,43 @@ func Open(ctx context.Context, reference string, progress func(line string)) (*I
 	if err != nil {
 		return nil, err
 	}
-	if removed, err := e.sweep(ctx); err != nil {
+
+	removed, err := e.sweep(ctx)
+	if err != nil {
 		progress(fmt.Sprintf("cannot remove what a killed run has left: %v", err))
 	} else if removed > 0 {
 		progress(fmt.Sprintf("removed the containers that a killed run had left (%d)", removed))
 	}
-	found, err := e.client.InspectImage(reference)
-	if errors.Is(err, dc.ErrNoSuchImage) {
-		progress("pulling the image " + reference)
-		if err = e.pull(ctx, reference, progress); err != nil {
-			return nil, err
-		}
-		found, err = e.client.InspectImage(reference)
-	}
-	if hasStatus(err, http.StatusBadRequest) {
-		return nil, badinput.Mark(err)
-	}
+
+	found, err := e.findOrPull(ctx, reference, progress)
 	if err != nil {
-		return nil, fmt.Errorf("inspect the image: %w", err)
+		return nil, err
 	}
-	if _, err := e.adopt(); err != nil {
+	// The janitor must be running before the first container is made.
+	if _, err := e.ownDir(); err != nil {
 		return nil, err
 	}
 	im := &Image{engine: e, id: found.ID, arch: found.Architecture}
 	if found.Config != nil {
 		im.env = found.Config.Env
 	}
-	if im.Server, err = provision.FromImage(ctx, reference, im, progress); errors.Is(err, provision.ErrBadSpec) {
+
+	im.Server, err = provision.FromImage(ctx, reference, im, progress)
+	if errors.Is(err, provision.ErrBadSpec) {
 		return nil, badinput.Mark(err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
-	if err := im.survey(ctx); ctx.Err() != nil {
+
+	err = im.probeEngine(ctx)
+	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
-	} else if err != nil {
+	}
+	if err != nil {
 		progress(fmt.Sprintf("xachaos cannot run inside its containers, so some faults are not available: %v", err))
 	}
 	return im, nil
-}
-
-func (e *Engine) pull(ctx context.Context, reference string, progress func(string)) error {
-	parts := referenceSyntax.FindStringSubmatch(reference)
-	options := dc.PullImageOptions{Repository: parts[1], Tag: "latest", OutputStream: io.Discard, InactivityTimeout: pullPatience, Context: ctx}
-	for _, version := range parts[2:] { // With none, the engine would pull every tag.
-		if version != "" {
-			options.Tag = version
-		}
-	}
-	err := e.client.PullImage(options, dc.AuthConfiguration{})
-	if err != nil && strings.Contains(err.Error(), "no matching manifest") {
-		progress(reference + " is not built for this CPU; pulling it for x86-64, which needs emulation")
-		options.Platform = "linux/amd64"
-		err = e.client.PullImage(options, dc.AuthConfiguration{})
-	}
-	if err == nil {
-		return nil
-	}
-	if answer, ok := errors.AsType[*dc.Error](err); ok {
-		err = errors.New(strings.TrimSpace(answer.Message))
-	}
-	if noSuchImage.MatchString(err.Error()) {
-		return badinput.Errorf("no such image (%w): check the name; if it needs a login, pull it with docker first", err)
-	}
-	return fmt.Errorf("the engine lacks the image and cannot pull it: %w", err)
 }
 
 // ID implements provision.Image.
@@ -133,3 +93,27 @@ func (im *Image) RunsAsRoot() bool {
 
 // CleanUp removes a cluster's containers and its network.
 func (im *Image) CleanUp(cluster string) error { return im.engine.cleanUp(cluster) }
+
+// Run implements provision.Image.
+func (im *Image) Run(ctx context.Context, argv []string, stdin io.Reader, dirs ...string) (string, error) {
+	var output transcript
+	c, err := im.engine.start(ctx, im.containerOptions(argv, dirs...), stdin, &output)
+	if err != nil {
+		return "", err
+	}
+	status, err := c.wait(ctx)
+	if err == nil && status != 0 {
+		err = fmt.Errorf("%w %d", provision.ErrExit, status)
+	}
+	return output.String(), errors.Join(err, c.remove())
+}
+
+// Export implements provision.Image.
+func (im *Image) Export(ctx context.Context, w io.Writer) error {
+	id, err := im.engine.create(im.containerOptions([]string{"/never-started"}))
+	if err != nil {
+		return err
+	}
+	err = im.engine.client.ExportContainer(dc.ExportContainerOptions{ID: id, OutputStream: w, Context: ctx})
+	return errors.Join(err, im.engine.remove(context.WithoutCancel(ctx), id))
+}

@@ -5,9 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -23,14 +21,12 @@ const (
 	// ownerLabel is on every container and network. Its value is an owner.
 	ownerLabel   = "xachaos.owner"
 	clusterLabel = "xachaos.cluster"
-
-	// janitorEnv makes this binary a janitor. Its value is an owner, a space and an endpoint.
-	janitorEnv = "XACHAOS_DOCKER_JANITOR"
 )
 
 // An owner names a process: its id, a dash, and the place where that id has a meaning.
 type owner string
 
+// here names this host and its process id namespace.
 var here = sync.OnceValue(func() string {
 	host, _ := os.Hostname()
 	namespace, _ := os.Readlink("/proc/self/ns/pid")
@@ -44,9 +40,13 @@ func ownerOf(pid int) owner { return owner(fmt.Sprintf("%d-%s", pid, here())) }
 func (o owner) gone() bool {
 	id, place, _ := strings.Cut(string(o), "-")
 	pid, err := strconv.ParseInt(id, 10, 32)
-	return err == nil && pid > 0 && place == here() && errors.Is(syscall.Kill(int(pid), 0), syscall.ESRCH)
+	if err != nil || pid <= 0 || place != here() {
+		return false
+	}
+	return errors.Is(syscall.Kill(int(pid), 0), syscall.ESRCH)
 }
 
+// labels marks a container or a network as this process's. cluster may be empty.
 func labels(cluster string) map[string]string {
 	all := map[string]string{ownerLabel: string(ownerOf(os.Getpid()))}
 	if cluster != "" {
@@ -61,89 +61,49 @@ func ownersDir() (string, error) {
 	return filepath.Join(cache, "docker"), err
 }
 
-// lifelines keeps the janitors' pipes open until this process ends.
-var lifelines sync.Map
-
-// becomeOwner starts a janitor, which removes all that this process leaves behind, however it ends.
-func (e *Engine) becomeOwner() (dir string, err error) {
-	self := ownerOf(os.Getpid())
-	if dir, err = ownersDir(); err != nil {
-		return "", err
-	}
-	dir = filepath.Join(dir, string(self))
-	program, err := os.Executable()
-	if err != nil {
-		return "", err
-	}
-	janitor := &exec.Cmd{
-		Path: program, Args: []string{"xachaos-docker-janitor"},
-		Env:         append(os.Environ(), fmt.Sprintf("%s=%s %s", janitorEnv, self, e.Endpoint)),
-		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
-	}
-	lifeline, err := janitor.StdinPipe()
-	if err == nil {
-		err = janitor.Start()
-	}
-	if err != nil {
-		return "", fmt.Errorf("start the process that removes containers: %w", err)
-	}
-	lifelines.Store(e, lifeline)
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return "", fmt.Errorf("cannot write to the cache (%w): set XACHAOS_CACHE to a writable directory", err)
-	}
-	return dir, nil
-}
-
-func init() {
-	ward, endpoint, ok := strings.Cut(os.Getenv(janitorEnv), " ")
-	if !ok {
-		return
-	}
-	_, _ = io.Copy(io.Discard, os.Stdin)
-	isWard := func(o owner) bool { return o == owner(ward) }
-	removeDirs(isWard)
-	if e, err := dial(context.Background(), endpoint); err == nil {
-		_, _ = e.removeAll(context.Background(), ownerLabel, isWard) // The next run tries again.
-	}
-	os.Exit(0)
-}
-
 // sweep removes what owners that died together with their janitors have left, and counts the containers.
 func (e *Engine) sweep(ctx context.Context) (int, error) {
 	removeDirs(owner.gone)
 	return e.removeAll(ctx, ownerLabel, owner.gone)
 }
 
+// cleanUp removes the containers and the network of one of this process's clusters.
 func (e *Engine) cleanUp(cluster string) error {
-	_, err := e.removeAll(context.Background(), clusterLabel+"="+cluster, func(o owner) bool { return o == ownerOf(os.Getpid()) })
+	isSelf := func(o owner) bool { return o == ownerOf(os.Getpid()) }
+	_, err := e.removeAll(context.Background(), clusterLabel+"="+cluster, isSelf)
 	return err
 }
 
-func removeDirs(doomed func(owner) bool) {
+// removeDirs removes the folders of the selected owners.
+func removeDirs(selected func(owner) bool) {
 	parent, err := ownersDir()
 	if err != nil {
 		return
 	}
 	dirs, _ := os.ReadDir(parent)
 	for _, dir := range dirs {
-		if doomed(owner(dir.Name())) {
+		if selected(owner(dir.Name())) {
 			_ = os.RemoveAll(filepath.Join(parent, dir.Name()))
 		}
 	}
 }
 
-// removeAll removes the containers and networks that have the label and a doomed owner.
-func (e *Engine) removeAll(ctx context.Context, label string, doomed func(owner) bool) (containers int, err error) {
+// removeAll removes the containers and networks that have the label and a selected owner.
+func (e *Engine) removeAll(ctx context.Context, label string, selected func(owner) bool) (containers int, err error) {
 	ctx, cancel := context.WithTimeout(ctx, callLimit)
 	defer cancel()
-	listed, err := e.client.ListContainers(dc.ListContainersOptions{All: true, Filters: map[string][]string{"label": {label}}, Context: ctx})
+	listed, err := e.client.ListContainers(dc.ListContainersOptions{
+		All:     true,
+		Filters: map[string][]string{"label": {label}},
+		Context: ctx,
+	})
 	if err != nil {
 		return 0, fmt.Errorf("list containers: %w", err)
 	}
 	errs := make([]error, len(listed))
 	var removals sync.WaitGroup
 	for i, c := range listed {
-		if doomed(owner(c.Labels[ownerLabel])) {
+		if selected(owner(c.Labels[ownerLabel])) {
 			containers++
 			removals.Go(func() { errs[i] = e.remove(ctx, c.ID) })
 		}
@@ -155,10 +115,11 @@ func (e *Engine) removeAll(ctx context.Context, label string, doomed func(owner)
 		errs = append(errs, fmt.Errorf("list networks: %w", err))
 	}
 	for _, network := range networks {
-		if !doomed(owner(network.Labels[ownerLabel])) {
+		if !selected(owner(network.Labels[ownerLabel])) {
 			continue
 		}
-		if err := e.client.RemoveNetwork(network.ID); err != nil && !errors.As(err, new(*dc.NoSuchNetwork)) {
+		err := e.client.RemoveNetwork(network.ID)
+		if err != nil && !errors.As(err, new(*dc.NoSuchNetwork)) {
 			errs = append(errs, fmt.Errorf("remove the network %s: %w", network.Name, err))
 		}
 	}

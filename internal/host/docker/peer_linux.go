@@ -14,11 +14,14 @@ func sharesNetwork(conn *net.UnixConn) bool {
 		return false
 	}
 	var peer *syscall.Ucred
-	if raw.Control(func(fd uintptr) {
-		peer, err = syscall.GetsockoptUcred(int(fd), syscall.SOL_SOCKET, syscall.SO_PEERCRED)
-	}) != nil || err != nil {
+	var peerErr error
+	err = raw.Control(func(fd uintptr) {
+		peer, peerErr = syscall.GetsockoptUcred(int(fd), syscall.SOL_SOCKET, syscall.SO_PEERCRED)
+	})
+	if err != nil || peerErr != nil {
 		return false
 	}
+
 	ours, _ := os.Readlink("/proc/self/ns/net")
 	theirs, err := os.Readlink(fmt.Sprintf("/proc/%d/ns/net", peer.Pid))
 	return err == nil && theirs == ours

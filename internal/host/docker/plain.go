@@ -21,8 +21,13 @@ var errNoSupervisor = fmt.Errorf("%w: the container has no supervisor", crashpoi
 
 // linuxSignals are those that end servers, by their numbers in a container, which may not be this host's.
 var linuxSignals = map[int]syscall.Signal{
-	4: syscall.SIGILL, 6: syscall.SIGABRT, 7: syscall.SIGBUS, 8: syscall.SIGFPE,
-	9: syscall.SIGKILL, 11: syscall.SIGSEGV, 15: syscall.SIGTERM,
+	4:  syscall.SIGILL,
+	6:  syscall.SIGABRT,
+	7:  syscall.SIGBUS,
+	8:  syscall.SIGFPE,
+	9:  syscall.SIGKILL,
+	11: syscall.SIGSEGV,
+	15: syscall.SIGTERM,
 }
 
 // A plainProcess is a server without a supervisor, driven through the engine.
@@ -51,6 +56,7 @@ func (e *Engine) startPlain(ctx context.Context, options dc.CreateContainerOptio
 	return p, nil
 }
 
+// exitOf reads a container's exit status, in which 128+N stands for a death by signal N.
 func exitOf(status int, err error) supervisor.Exit {
 	if err != nil {
 		return supervisor.Exit{Code: -1, Signal: syscall.SIGKILL, Unsupervised: true}
@@ -86,27 +92,33 @@ func (p *plainProcess) Signal(signal syscall.Signal) error {
 }
 
 func (p *plainProcess) send(signal syscall.Signal) error {
-	client := p.engine.client
 	ctx, cancel := context.WithTimeout(context.Background(), callLimit)
 	defer cancel()
 	if signal == syscall.SIGSTOP || signal == syscall.SIGCONT {
-		// Unlike the signals, pause and unpause fail if there is nothing to do.
-		now, err := client.InspectContainerWithContext(p.id, ctx)
-		switch {
-		case err != nil, now.State.Running && now.State.Paused == (signal == syscall.SIGSTOP):
-			return err
-		case signal == syscall.SIGSTOP:
-			return client.PauseContainer(p.id)
-		default:
-			return client.UnpauseContainer(p.id)
-		}
+		return p.setPaused(ctx, signal == syscall.SIGSTOP)
 	}
 	for number, known := range linuxSignals {
 		if known == signal {
-			return client.KillContainer(dc.KillContainerOptions{ID: p.id, Signal: dc.Signal(number), Context: ctx})
+			return p.engine.client.KillContainer(dc.KillContainerOptions{ID: p.id, Signal: dc.Signal(number), Context: ctx})
 		}
 	}
 	return errors.ErrUnsupported
+}
+
+// setPaused looks first: unlike SIGSTOP and SIGCONT, pause and unpause fail if there is nothing to do.
+func (p *plainProcess) setPaused(ctx context.Context, paused bool) error {
+	client := p.engine.client
+	now, err := client.InspectContainerWithContext(p.id, ctx)
+	if err != nil {
+		return err
+	}
+	if now.State.Running && now.State.Paused == paused {
+		return nil
+	}
+	if paused {
+		return client.PauseContainer(p.id)
+	}
+	return client.UnpauseContainer(p.id)
 }
 
 func (*plainProcess) Arm(context.Context, crashpoint.Trap) (*supervisor.Hold, error) {

@@ -47,6 +47,7 @@ func TestMain(m *testing.M) {
 // needImage returns the engine's client and an image with a server. From then on the cache is an empty one.
 func needImage(t *testing.T) (*dc.Client, string) {
 	t.Helper()
+	need.Servers(t)
 	bed.once.Do(func() { bed.err = importImage(context.WithoutCancel(t.Context())) })
 	need.Tool(t, "a Docker engine and the files of "+sourceServer, bed.err)
 	t.Setenv("XACHAOS_CACHE", bed.cache)
@@ -57,14 +58,16 @@ func importImage(ctx context.Context) (err error) {
 	if runtime.GOOS != "linux" {
 		return errors.New("the test image is made on Linux")
 	}
-	if bed.engine, err = docker.Connect(ctx); err != nil {
+	bed.engine, err = docker.Connect(ctx)
+	if err != nil {
 		return err
 	}
 	install, err := provision.Resolve(ctx, sourceServer, nil)
 	if err != nil {
 		return err
 	}
-	if bed.cache, err = os.MkdirTemp("", "xachaos-docker-test-"); err != nil {
+	bed.cache, err = os.MkdirTemp("", "xachaos-docker-test-")
+	if err != nil {
 		return err
 	}
 	stream, sink := io.Pipe()

@@ -22,14 +22,16 @@ type stage struct {
 	argv []string // in a container
 }
 
+// scratch makes a directory that is removed when this process has ended.
 func (e *Engine) scratch(prefix string) (string, error) {
-	dir, err := e.adopt()
+	dir, err := e.ownDir()
 	if err != nil {
 		return "", err
 	}
 	return os.MkdirTemp(dir, prefix)
 }
 
+// stageSupervisor makes the stage. Engine.stage calls it once.
 func (e *Engine) stageSupervisor() (stage, error) {
 	const self = "/proc/self/exe" // Its file may have been replaced since it started.
 	dir, err := e.scratch("stage-")
@@ -40,9 +42,13 @@ func (e *Engine) stageSupervisor() (stage, error) {
 	if err := s.add(self, "xachaos-supervisor"); err != nil {
 		return stage{}, err
 	}
+
 	loader, err := interpreter(self)
-	if err != nil || loader == "" {
-		return s, err
+	if err != nil {
+		return stage{}, err
+	}
+	if loader == "" {
+		return s, nil
 	}
 	libraries, err := loadedLibraries()
 	if err != nil {
@@ -58,6 +64,7 @@ func (e *Engine) stageSupervisor() (stage, error) {
 	return s, nil
 }
 
+// add copies a file to the stage under the given name.
 func (s stage) add(file, name string) error {
 	source, err := os.Open(file)
 	if err != nil {
@@ -96,6 +103,7 @@ func loadedLibraries() (map[string]string, error) {
 	}
 	libraries := map[string]string{}
 	for line := range strings.Lines(string(maps)) {
+		// For example: 7f3c5e026000-7f3c5e17b000 r-xp 00026000 fe:00 1234   /usr/lib/libc.so.6
 		head, name, ok := strings.Cut(strings.TrimSuffix(line, "\n"), " /")
 		if !ok || !strings.Contains(head, " r-xp ") {
 			continue

@@ -47,18 +47,24 @@ func (im *Image) startSupervisor(ctx context.Context, options dc.CreateContainer
 	// What the image preloads is for its server, and fits only its own C library.
 	options.Config.Env = []string{supervisor.SocketEnv + "=" + path.Join(stageMount, socket), "LD_PRELOAD="}
 	options.HostConfig.AutoRemove = true
-	options.HostConfig.Mounts = append(options.HostConfig.Mounts, dc.HostMount{Type: "bind", Source: stage.dir, Target: stageMount, ReadOnly: true})
+	options.HostConfig.Mounts = append(options.HostConfig.Mounts, dc.HostMount{
+		Type:     "bind",
+		Source:   stage.dir,
+		Target:   stageMount,
+		ReadOnly: true,
+	})
 	var output transcript
 	c, err := im.engine.start(ctx, options, nil, &output)
 	if err != nil {
 		return nil, err
 	}
 
+	// Closing the listener ends the wait for a supervisor that has exited or takes too long.
 	ctx, cancel := context.WithTimeout(ctx, callLimit)
 	defer cancel()
 	go func() {
 		select {
-		case <-c.silent:
+		case <-c.outputEnded:
 		case <-ctx.Done():
 		}
 		_ = listener.Close()
@@ -67,8 +73,10 @@ func (im *Image) startSupervisor(ctx context.Context, options dc.CreateContainer
 	if err == nil {
 		return conn, nil
 	}
-	if err = ctx.Err(); err == nil {
-		err = fmt.Errorf("it exited, saying %q", strings.TrimSpace(output.String()))
+
+	cause := ctx.Err()
+	if cause == nil {
+		cause = fmt.Errorf("it exited, saying %q", strings.TrimSpace(output.String()))
 	}
-	return nil, errors.Join(fmt.Errorf("the supervisor in the container did not call back: %w", err), c.remove())
+	return nil, errors.Join(fmt.Errorf("the supervisor in the container did not call back: %w", cause), c.remove())
 }
