@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -16,6 +15,7 @@ import (
 	"github.com/go-sql-driver/mysql"
 
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/host/ports"
 	"github.com/xachaos/xachaos/internal/host/supervisor"
 	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
@@ -33,8 +33,11 @@ const (
 type proxy struct {
 	bank  *workload.Bank
 	login *mysql.Config
-	log   *proxyLog        // nil if the scenario names none
-	spec  *supervisor.Spec // nil if the user runs it
+	log   *proxyLog // nil if the scenario names none
+
+	// These are nil if the user runs it. The port is held for the whole run, since a killed proxy must get it back.
+	spec *supervisor.Spec
+	port *ports.Port
 
 	mu      sync.Mutex
 	process *supervisor.Process
@@ -81,7 +84,7 @@ func (p *proxy) prepareCommand(ctx context.Context, r *run) (workDir string, err
 	if err := os.MkdirAll(filepath.Dir(logFile), 0o755); err != nil {
 		return "", err
 	}
-	free, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	p.port, err = ports.Reserve(ctx)
 	if err != nil {
 		return "", err
 	}
@@ -94,7 +97,7 @@ func (p *proxy) prepareCommand(ctx context.Context, r *run) (workDir string, err
 	backend := r.cluster.Shards()[0].Primary().ClientConfig()
 	p.login = mysql.NewConfig()
 	p.login.Net = "tcp"
-	p.login.Addr = free.Addr().String()
+	p.login.Addr = p.port.Addr()
 	p.login.User = backend.User
 	p.login.Passwd = backend.Passwd
 
@@ -110,7 +113,7 @@ func (p *proxy) prepareCommand(ctx context.Context, r *run) (workDir string, err
 			"XACHAOS_PROXY_DIR="+workDir,
 		),
 	}
-	return workDir, free.Close()
+	return workDir, nil
 }
 
 // start runs the proxy's command, if it has one.
@@ -139,7 +142,11 @@ func (p *proxy) kill() error {
 
 // close ends the proxy for good.
 func (p *proxy) close() error {
-	return p.kill()
+	err := p.kill()
+	if p.port == nil {
+		return err
+	}
+	return errors.Join(err, p.port.Release())
 }
 
 // exited returns an error if the process that start began is gone.
