@@ -64,7 +64,7 @@ func toRemote(err error) *remoteError {
 func (e *remoteError) Error() string { return e.Text }
 
 func (e *remoteError) Is(target error) bool {
-	switch target { //nolint:errorlint // errors.Is has done the unwrapping.
+	switch target {
 	case crashpoint.ErrMissing:
 		return e.Missing
 	case crashpoint.ErrUnsupported:
