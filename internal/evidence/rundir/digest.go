@@ -2,9 +2,7 @@ package rundir
 
 import (
 	"encoding/json"
-	"errors"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"time"
 
@@ -24,7 +22,8 @@ type Digest struct {
 	Checks  []string      `json:"checks"`
 	Faults  []xa.Fault    `json:"faults,omitempty"`
 	Samples []Sample      `json:"samples,omitempty"`
-	Pruned  bool          `json:"pruned,omitempty"`
+	// Pruned is set once the rest of the round has been dropped.
+	Pruned bool `json:"pruned,omitempty"`
 }
 
 // Sample describes the transfers that committed in one SampleWidth.
@@ -36,28 +35,43 @@ type Sample struct {
 }
 
 // ReadDigest reads the digest that a run saved for a round.
-func (d *Dir) ReadDigest(number int) (digest Digest, err error) {
-	err = ReadJSON(filepath.Join(d.RoundDir(number), DigestFile), &digest)
+func (d *Dir) ReadDigest(number int) (Digest, error) {
+	var digest Digest
+	err := ReadJSON(filepath.Join(d.RoundDir(number), DigestFile), &digest)
 	return digest, err
 }
 
-// SaveDigest writes a round's digest, and returns the size of its evidence.
+// SaveDigest writes a round's digest, and returns the size that the round's folder had before.
 func (d *Dir) SaveDigest(number int, digest Digest) (size int64, err error) {
-	text, err := json.Marshal(digest)
+	size, err = sizeOfTree(d.RoundDir(number))
 	if err != nil {
 		return 0, err
 	}
-	err = filepath.WalkDir(d.RoundDir(number), func(_ string, entry fs.DirEntry, err error) error {
+	return size, d.writeDigest(number, digest)
+}
+
+func (d *Dir) writeDigest(number int, digest Digest) error {
+	text, err := json.Marshal(digest)
+	if err != nil {
+		return err
+	}
+	return WriteFile(filepath.Join(d.RoundDir(number), DigestFile), text)
+}
+
+func sizeOfTree(root string) (int64, error) {
+	var size int64
+	err := filepath.WalkDir(root, func(_ string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err
 		}
 		info, err := entry.Info()
-		if err == nil {
-			size += info.Size()
+		if err != nil {
+			return err
 		}
-		return err
+		size += info.Size()
+		return nil
 	})
-	return size, errors.Join(err, WriteFile(filepath.Join(d.RoundDir(number), DigestFile), text))
+	return size, err
 }
 
 // Prune drops all of a clean round but its digest.
@@ -66,15 +80,10 @@ func (d *Dir) Prune(number int) error {
 	if err != nil {
 		return err
 	}
+	// The mark comes first, so that a run that is killed here leaves a pruned round and not a damaged one.
 	digest.Pruned = true
-	if _, err := d.SaveDigest(number, digest); err != nil {
+	if err := d.writeDigest(number, digest); err != nil {
 		return err
 	}
-	entries, err := os.ReadDir(d.RoundDir(number))
-	for _, entry := range entries {
-		if entry.Name() != DigestFile {
-			err = errors.Join(err, os.RemoveAll(filepath.Join(d.RoundDir(number), entry.Name())))
-		}
-	}
-	return err
+	return emptyDir(d.RoundDir(number), DigestFile)
 }

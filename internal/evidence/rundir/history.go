@@ -15,7 +15,7 @@ import (
 
 const (
 	historyBuffer = 32 << 10
-	longestEvent  = 1 << 20
+	maxEventSize  = 1 << 20
 )
 
 // event is a line of history.jsonl. It has exactly one field.
@@ -53,6 +53,7 @@ func (h *History) Step(step xa.Step) { h.write(event{Step: &step}) }
 func (h *History) write(e event) {
 	// These types always encode. If one did not, the count of events would show it.
 	line, _ := json.Marshal(e)
+
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	_, _ = h.buffer.Write(append(line, '\n'))
@@ -62,7 +63,8 @@ func (h *History) write(e event) {
 func (h *History) close() error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return errors.Join(h.buffer.Flush(), h.file.Close())
+	err := h.buffer.Flush()
+	return errors.Join(err, h.file.Close())
 }
 
 // readHistory adds the completed operations and the steps to round, and counts the events before any damage.
@@ -72,28 +74,39 @@ func readHistory(path string, round *xa.Round) (events int, err error) {
 		return 0, err
 	}
 	defer func() { _ = file.Close() }()
+
 	lines := bufio.NewScanner(textfile.NewReader(file))
-	lines.Buffer(nil, longestEvent)
+	lines.Buffer(nil, maxEventSize)
 	for number := 1; lines.Scan(); number++ {
 		line := bytes.TrimSpace(lines.Bytes())
 		if len(line) == 0 {
 			continue
 		}
-		var e event
-		// A completion repeats its invocation.
-		if !bytes.HasPrefix(line, []byte(`{"invoke"`)) {
-			if err := json.Unmarshal(line, &e); err != nil {
-				return events, fmt.Errorf("%s:%d: %w", path, number, err)
-			}
+		if err := addEvent(round, line); err != nil {
+			return events, fmt.Errorf("%s:%d: %w", path, number, err)
 		}
-		if events++; e.Complete != nil {
-			round.Ops = append(round.Ops, *e.Complete)
-		} else if e.Step != nil {
-			round.Steps = append(round.Steps, *e.Step)
-		}
+		events++
 	}
 	if err := lines.Err(); err != nil {
 		return events, fmt.Errorf("%s: %w", path, err)
 	}
 	return events, nil
+}
+
+func addEvent(round *xa.Round, line []byte) error {
+	// An operation's completion repeats all that its invocation says, so that need not be decoded.
+	if bytes.HasPrefix(line, []byte(`{"invoke"`)) {
+		return nil
+	}
+	var e event
+	if err := json.Unmarshal(line, &e); err != nil {
+		return err
+	}
+	switch {
+	case e.Complete != nil:
+		round.Ops = append(round.Ops, *e.Complete)
+	case e.Step != nil:
+		round.Steps = append(round.Steps, *e.Step)
+	}
+	return nil
 }
