@@ -8,20 +8,14 @@ import (
 	"time"
 
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
+	"github.com/xachaos/xachaos/internal/inject/faultname"
 	"github.com/xachaos/xachaos/internal/text/english"
 )
 
 // rotationWait is how long a rotation gets to pass a held thread, which may hold the locks that it needs.
 const rotationWait = 300 * time.Millisecond
 
-// A mode is a place, and any of these after a "+" each.
-const (
-	onReplica     = "replica"    // hold a replica's applier
-	thenRotate    = "rotate"     // while the thread is held
-	thenPowerLoss = "power-loss" // in place of the kill
-	thenRelease   = "release"    // in place of the kill
-)
-
+// crashMode is a mode of crash-point: a place, and options after a "+" each.
 type crashMode struct {
 	place   string
 	options []string
@@ -38,13 +32,14 @@ func parseCrashMode(mode string) crashMode {
 func (m crashMode) has(option string) bool { return slices.Contains(m.options, option) }
 
 func checkCrashMode(mode string) error {
-	m, valid := parseCrashMode(mode), []string{onReplica, thenRotate, thenPowerLoss, thenRelease}
+	m := parseCrashMode(mode)
+	valid := []string{faultname.OnReplica, faultname.ThenRotate, faultname.ThenPowerLoss, faultname.ThenRelease}
 	for _, option := range m.options {
 		if !slices.Contains(valid, option) {
 			return english.Unknown("option", option, valid)
 		}
 	}
-	if m.has(thenPowerLoss) && (m.has(onReplica) || m.has(thenRelease)) {
+	if m.has(faultname.ThenPowerLoss) && (m.has(faultname.OnReplica) || m.has(faultname.ThenRelease)) {
 		return errors.New("+power-loss goes with neither +replica nor +release")
 	}
 	_, err := crashpoint.Parse(m.place)
@@ -54,7 +49,12 @@ func checkCrashMode(mode string) error {
 func crashPointNeeds(mode string) Needs {
 	m := parseCrashMode(mode)
 	return Needs{
-		Trace: true, Bank: true, Kills: !m.has(thenRelease), Disk: m.has(thenPowerLoss), Replica: m.has(onReplica), OnReplica: m.has(onReplica),
+		Trace:     true,
+		Bank:      true,
+		Kills:     !m.has(faultname.ThenRelease),
+		Disk:      m.has(faultname.ThenPowerLoss),
+		Replica:   m.has(faultname.OnReplica),
+		OnReplica: m.has(faultname.OnReplica),
 	}
 }
 
@@ -62,8 +62,8 @@ func crashPointNeeds(mode string) Needs {
 func crashModes(config PlanConfig) []string {
 	var modes []string
 	for _, place := range config.Places {
-		modes = append(modes, place, place+"+"+onReplica)
-		for _, other := range []string{thenRotate, thenPowerLoss} {
+		modes = append(modes, place, place+"+"+faultname.OnReplica)
+		for _, other := range []string{faultname.ThenRotate, faultname.ThenPowerLoss} {
 			if slices.ContainsFunc(config.Faults, func(spec Spec) bool { return spec.Name == other }) {
 				modes = append(modes, place+"+"+other)
 			}
@@ -95,21 +95,22 @@ func crashPoint(ctx context.Context, in *Injection) error {
 		return hold.Release(context.WithoutCancel(ctx))
 	}
 	in.land()
-	if m.has(thenRotate) {
+	if m.has(faultname.ThenRotate) {
 		limited, cancel := context.WithTimeout(ctx, rotationWait)
 		defer cancel()
-		if in.node.Rotate(limited) != nil {
+		if err := in.node.Rotate(limited); err != nil {
 			in.record.Detail = "the rotation waited"
 		}
 	}
 	switch {
-	case m.has(thenRelease):
+	case m.has(faultname.ThenRelease):
 		return hold.Release(context.WithoutCancel(ctx))
-	case m.has(thenPowerLoss):
+	case m.has(faultname.ThenPowerLoss):
 		in.record.Permit = lenience.PowerLoss
 		return in.cutPower(in.rng.IntN(2) == 0)
 	default:
-		in.record.Permit, in.heal = lenience.Kill, in.node.Restart
+		in.record.Permit = lenience.Kill
+		in.heal = in.node.Restart
 		return in.node.Kill()
 	}
 }

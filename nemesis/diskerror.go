@@ -32,7 +32,7 @@ func diskError(_ context.Context, in *Injection) error {
 	if err != nil {
 		return err
 	}
-	in.bitten = failing.Hit()
+	in.tookEffect = failing.Hit()
 	in.heal = func(ctx context.Context) error {
 		failing.Stop()
 		in.record.Detail = fmt.Sprintf("%d operations", failing.Hits())

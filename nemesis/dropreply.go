@@ -15,28 +15,31 @@ func dropReply(_ context.Context, in *Injection) error {
 		return phaseOf[verb] != "" && (in.step.Mode == "" || string(verb) == in.step.Mode)
 	})
 	var (
-		statement     string
-		bitten, ended = make(chan struct{}), make(chan struct{})
-		watcher       sync.WaitGroup
+		statement string // whose reply was dropped
+		watcher   sync.WaitGroup
 	)
+	tookEffect := make(chan struct{})
+	healing := make(chan struct{})
 	watcher.Go(func() {
 		select {
 		case statement = <-drop.Dropped():
-			close(bitten)
-		case <-ended:
+			close(tookEffect)
+		case <-healing:
 		}
 	})
-	in.bitten = bitten
+	in.tookEffect = tookEffect
 	in.heal = func(context.Context) error {
 		drop.Cancel()
-		close(ended)
+		close(healing)
 		watcher.Wait()
+		// A reply may have been dropped just as the watcher ended.
 		select {
 		case statement = <-drop.Dropped():
 		default:
 		}
 		verb, xid, dropped := xa.ParseStatement(statement)
-		in.record.XID, in.record.Phases = xid, map[xa.Phase]int{phaseOf[verb]: 1}
+		in.record.XID = xid
+		in.record.Phases = map[xa.Phase]int{phaseOf[verb]: 1}
 		in.landIf(dropped, "no such statement came")
 		return nil
 	}

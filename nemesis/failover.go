@@ -4,20 +4,20 @@ import "context"
 
 func failover(ctx context.Context, in *Injection) error {
 	shard := in.node.Shard()
-	if len(shard.Members()) < 2 {
+	if len(shard.Replicas()) == 0 {
 		in.miss("no replica is left to promote")
 		return nil
 	}
-	if !in.aim(ctx) {
+	if !in.awaitAim(ctx) {
 		return nil
 	}
 	if !in.Cluster.Semisync() {
 		in.record.Permit = "asynchronous replication"
 	}
 	in.heal = func(ctx context.Context) error {
-		heir, err := shard.Promote(ctx)
-		if heir != nil {
-			in.record.Detail = "promoted " + heir.Name()
+		successor, err := shard.Promote(ctx)
+		if successor != nil {
+			in.record.Detail = "promoted " + successor.Name()
 			return err
 		}
 		// With no fit replica, an operator would bring the primary back.

@@ -6,10 +6,11 @@ import (
 )
 
 func killCoordinator(ctx context.Context, in *Injection) error {
-	if !in.aim(ctx) {
+	if !in.awaitAim(ctx) {
 		return nil
 	}
-	in.record.Node, in.record.Phases = "coordinator", in.Traffic.Tracker().Census("")
+	in.record.Node = "coordinator"
+	in.record.Phases = in.Traffic.Tracker().Census("") // of all shards
 	lost, err := in.Traffic.KillCoordinator(in.rng)
 	if lost > 0 {
 		in.record.Detail = fmt.Sprintf("its log lost %d unsynced bytes", lost)

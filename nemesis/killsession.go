@@ -9,29 +9,22 @@ import (
 
 func killSession(ctx context.Context, in *Injection) error {
 	// The admin session is opened first, so that the kill follows the aim closely.
-	err := in.node.Admin(ctx, func(admin *session.Session) (err error) {
+	err := in.node.Admin(ctx, func(admin *session.Session) error {
 		victim := in.Session
 		if in.Traffic != nil {
-			if !in.ambush(ctx) {
-				return nil
-			}
-			if victim = in.caught.Session; !in.node.Shard().Serves(victim) {
-				in.miss("the session had already ended")
-				return nil
-			}
-			now, busy := in.Traffic.Tracker().On(victim)
-			if in.record.XID = now.XID; busy {
-				in.record.Phases = map[xa.Phase]int{now.Phase: 1}
-			}
+			victim = in.catchSession(ctx)
 		}
+		if victim == nil {
+			return nil
+		}
+
 		in.record.At = in.Clock()
-		var hit bool
 		if in.step.Mode == "close" {
-			hit = victim.Abort()
-		} else {
-			hit, err = admin.Kill(ctx, victim.ID)
+			in.landIf(victim.Abort(), sessionEnded)
+			return nil
 		}
-		in.landIf(hit, "the session had already ended")
+		killed, err := admin.Kill(ctx, victim.ID)
+		in.landIf(killed, sessionEnded)
 		return err
 	})
 	if err != nil {
@@ -39,4 +32,25 @@ func killSession(ctx context.Context, in *Injection) error {
 		in.miss(err.Error())
 	}
 	return nil
+}
+
+const sessionEnded = "the session had already ended"
+
+// catchSession returns the session of a branch in the step's phase, or records a miss and returns nil.
+func (in *Injection) catchSession(ctx context.Context) *session.Session {
+	if !in.catchBranch(ctx) {
+		return nil
+	}
+	victim := in.caught.Session
+	if !in.node.Shard().Serves(victim) {
+		in.miss(sessionEnded)
+		return nil
+	}
+	// The session may have gone on to another phase or branch since it was caught.
+	now, busy := in.Traffic.Tracker().On(victim)
+	in.record.XID = now.XID
+	if busy {
+		in.record.Phases = map[xa.Phase]int{now.Phase: 1}
+	}
+	return victim
 }

@@ -9,22 +9,24 @@ import (
 	"time"
 
 	"github.com/xachaos/xachaos/cluster"
-	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/poll"
 	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/xa"
 )
 
 const (
-	// patience is how long a fault waits for the traffic that it needs.
-	patience = 3 * time.Second
-	// flightTime is about how long a server works on an XA statement.
-	flightTime = time.Millisecond
+	// trafficWait is how long a fault waits for the traffic that it needs.
+	trafficWait = 3 * time.Second
+	// statementTime is about how long a server works on an XA statement.
+	statementTime = time.Millisecond
 )
+
+// Tracker knows the phase of each of a coordinator's branches. The alias lets other modules implement Traffic.
+type Tracker = coordinator.Tracker
 
 // Traffic is a running bank.
 type Traffic interface {
-	Tracker() *coordinator.Tracker
+	Tracker() *Tracker
 	KillCoordinator(*rand.Rand) (lostBytes int64, err error)
 }
 
@@ -35,7 +37,7 @@ type Stage struct {
 	// Traffic is nil in a script.
 	Traffic Traffic
 	// Session is a script's target for kill-session.
-	Session *session.Session
+	Session *cluster.Session
 }
 
 // Injection is a fault in force.
@@ -46,21 +48,27 @@ type Injection struct {
 	rng    *rand.Rand
 	record xa.Fault
 
-	caught coordinator.Moment
-	resume func()
-	// bitten, if set, is closed when a lasting fault first has an effect.
-	bitten <-chan struct{}
+	// caught is the branch that the fault was aimed at. It stays in its phase until releaseBranch is called.
+	caught        coordinator.Moment
+	releaseBranch func()
+	// tookEffect, if set, is closed when a lasting fault first has an effect.
+	tookEffect <-chan struct{}
 	// heal, if set, undoes the fault. A lasting fault learns here whether it landed.
 	heal func(context.Context) error
 }
 
-// Inject strikes. Even if it fails, Heal must follow.
+// Inject starts a fault. Even if it fails, Heal must follow.
 func Inject(ctx context.Context, stage Stage, step Step) (*Injection, error) {
 	in := &Injection{
-		Stage: stage, step: step, node: stage.Cluster.Node(step.Node), rng: rand.New(rand.NewPCG(step.Seed, 0)), resume: func() {},
-		record: xa.Fault{Asked: step.Asked, Name: step.Name, Mode: step.Mode, Aim: step.Aim, Node: step.Node, At: stage.Clock()},
+		Stage:         stage,
+		step:          step,
+		node:          stage.Cluster.Node(step.Node),
+		rng:           rand.New(rand.NewPCG(step.Seed, 0)),
+		record:        xa.Fault{Asked: step.Asked, Name: step.Name, Mode: step.Mode, Aim: step.Aim, Node: step.Node, At: stage.Clock()},
+		releaseBranch: func() {},
 	}
-	defer func() { in.resume() }()
+	defer func() { in.releaseBranch() }()
+
 	if !in.node.Alive() {
 		in.miss("the server was down")
 		return in, nil
@@ -77,8 +85,11 @@ func (in *Injection) Lasts() bool { return faultNamed(in.step.Name).lasts }
 
 // Linger leaves a lasting fault in force for its planned time, counted from its first effect.
 func (in *Injection) Linger(ctx context.Context) {
-	if in.bitten != nil && in.await(ctx, in.bitten) && in.record.Phases == nil {
-		in.takeCensus()
+	if in.tookEffect != nil {
+		hadEffect := in.await(ctx, in.tookEffect)
+		if hadEffect && in.record.Phases == nil {
+			in.notePhases()
+		}
 	}
 	if in.Lasts() {
 		_ = poll.Sleep(ctx, in.step.Lasts) // an interrupt only shortens the fault
@@ -89,27 +100,25 @@ func (in *Injection) Linger(ctx context.Context) {
 func (in *Injection) Heal(ctx context.Context) (xa.Fault, error) {
 	var err error
 	if in.heal != nil {
-		if err = in.heal(ctx); err != nil {
-			err = fmt.Errorf("heal %s: %w", in.record, err)
-		}
+		err = in.heal(ctx)
 	}
 	in.record.Healed = in.Clock()
-	return in.record, err
+	if err != nil {
+		return in.record, fmt.Errorf("heal %s: %w", in.record, err)
+	}
+	return in.record, nil
 }
 
-// await reports whether event came before patience, ctx or the server ran out.
+// await reports whether event came. It gives up after trafficWait, at the end of ctx, and if the server dies.
 func (in *Injection) await(ctx context.Context, event <-chan struct{}) bool {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, trafficWait)
 	defer cancel()
 	select {
 	case <-event:
 	case <-ctx.Done():
 	case <-in.node.Died():
 	}
-	return closed(event)
-}
-
-func closed(event <-chan struct{}) bool {
+	// Several may have come at once, and then the event counts.
 	select {
 	case <-event:
 		return true
@@ -118,31 +127,35 @@ func closed(event <-chan struct{}) bool {
 	}
 }
 
-// aim waits for a branch in the step's phase, if it has one, and then counts the
-// fault as landed. The branch stays in a resting phase until Inject returns.
-func (in *Injection) aim(ctx context.Context) bool {
-	if in.step.Aim != "" && !in.ambush(ctx) {
+// awaitAim waits for a branch in the step's phase, if it has one, and then counts the fault as landed.
+// It reports false, with the miss recorded, if no branch came.
+func (in *Injection) awaitAim(ctx context.Context) bool {
+	if in.step.Aim != "" && !in.catchBranch(ctx) {
 		return false
 	}
 	in.land()
 	return true
 }
 
-func (in *Injection) ambush(ctx context.Context) bool {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+// catchBranch waits for a branch to enter the step's phase. A branch between two statements
+// is kept there until Inject returns. One that is about to send a statement is let go, and
+// the fault comes at a random moment while the server works on it.
+func (in *Injection) catchBranch(ctx context.Context) bool {
+	ctx, cancel := context.WithTimeout(ctx, trafficWait)
 	defer cancel()
-	var caught <-chan coordinator.Moment
-	caught, in.resume = in.Traffic.Tracker().Ambush(in.node.Shard().Name(), in.step.Aim)
+	caught, release := in.Traffic.Tracker().Ambush(in.node.Shard().Name(), in.step.Aim)
+	in.releaseBranch = release
 	select {
 	case in.caught = <-caught:
 	case <-ctx.Done():
 		in.miss("no branch came to that phase")
 		return false
 	}
+
 	switch in.step.Aim {
 	case "", xa.Preparing, xa.Committing, xa.RollingBack:
-		in.resume()
-		time.Sleep(time.Duration(in.rng.Int64N(int64(flightTime))))
+		in.releaseBranch()
+		time.Sleep(time.Duration(in.rng.Int64N(int64(statementTime))))
 	default:
 	}
 	in.record.XID = in.caught.XID
@@ -150,23 +163,29 @@ func (in *Injection) ambush(ctx context.Context) bool {
 }
 
 func (in *Injection) land() {
-	in.record.Landed, in.record.At = true, in.Clock()
-	in.takeCensus()
+	in.record.Landed = true
+	in.record.At = in.Clock()
+	in.notePhases()
 }
 
-func (in *Injection) takeCensus() {
+// notePhases records how many of the shard's branches are in each phase.
+func (in *Injection) notePhases() {
 	if in.Traffic != nil {
 		in.record.Phases = in.Traffic.Tracker().Census(in.node.Shard().Name())
 	}
 }
 
 func (in *Injection) miss(reason string) {
-	in.record.Landed, in.record.Missed, in.record.Phases = false, reason, nil
+	in.record.Landed = false
+	in.record.Missed = reason
+	in.record.Phases = nil
 }
 
-// landIf settles, at healing, whether a lasting fault had any effect.
-func (in *Injection) landIf(effect bool, otherwise string) {
-	if in.record.Landed = effect; !effect {
+// landIf settles whether the fault had any effect, for a fault that learns it only afterwards.
+func (in *Injection) landIf(hadEffect bool, otherwise string) {
+	if hadEffect {
+		in.record.Landed = true
+	} else {
 		in.miss(otherwise)
 	}
 }

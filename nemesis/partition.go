@@ -21,21 +21,27 @@ func partitionNeeds(mode string) Needs {
 }
 
 func partition(ctx context.Context, in *Injection) error {
-	mode, link := in.step.Mode, in.node.ClientLink()
+	mode := in.step.Mode
+	link := in.node.ClientLink()
 	if partitionNeeds(mode).Replica {
 		link = in.node.ReplicationLink()
 	}
-	cut := wire.Cut{Mode: wire.Silent, MidGroup: strings.HasPrefix(mode, "mid-group"), Plain: !in.node.Shard().Topology().LogsPrepares}
+	cut := wire.Cut{
+		Mode:     wire.Silent,
+		MidGroup: strings.HasPrefix(mode, "mid-group"),
+		Plain:    !in.node.Shard().Topology().LogsPrepares,
+	}
 	if strings.HasSuffix(mode, "reset") {
 		cut.Mode = wire.Reset
 	} else if strings.HasSuffix(mode, "delay") {
-		cut.Mode, cut.Delay = wire.Delay, linkDelay
+		cut.Mode = wire.Delay
+		cut.Delay = linkDelay
 	}
-	if !in.aim(ctx) {
+	if !in.awaitAim(ctx) {
 		return nil
 	}
 	outage := link.Cut(cut)
-	in.bitten = outage.Began()
+	in.tookEffect = outage.Began()
 	in.heal = func(context.Context) error {
 		outage.Heal()
 		in.record.Detail = fmt.Sprintf("%d connections", outage.Affected())

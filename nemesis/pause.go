@@ -7,7 +7,7 @@ func pauseNeeds(mode string) Needs {
 }
 
 func pause(ctx context.Context, in *Injection) error {
-	if !in.aim(ctx) {
+	if !in.awaitAim(ctx) {
 		return nil
 	}
 	in.heal = func(context.Context) error { return in.node.Resume() }

@@ -5,7 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/xachaos/xachaos/cluster"
+	"github.com/xachaos/xachaos/internal/inject/faultname"
+	"github.com/xachaos/xachaos/internal/topology"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -50,6 +51,7 @@ type Plan struct {
 	aims   map[Spec]*deck[xa.Phase]
 }
 
+// deck gives its items in a random order, and shuffles again once all are drawn.
 type deck[T any] struct{ all, left []T }
 
 func (d *deck[T]) draw(rng *rand.Rand) T {
@@ -65,25 +67,45 @@ func (d *deck[T]) draw(rng *rand.Rand) T {
 // NewPlan returns a plan for at least one fault.
 func NewPlan(config PlanConfig) *Plan {
 	p := &Plan{
-		config: config, rng: rand.New(rand.NewPCG(config.Seed, 0)), faults: deck[Spec]{all: config.Faults},
-		modes: map[Spec]*deck[string]{}, aims: map[Spec]*deck[xa.Phase]{},
+		config: config,
+		rng:    rand.New(rand.NewPCG(config.Seed, 0)),
+		faults: deck[Spec]{all: config.Faults},
+		modes:  map[Spec]*deck[string]{},
+		aims:   map[Spec]*deck[xa.Phase]{},
 	}
 	for _, spec := range config.Faults {
-		f := faultNamed(spec.Name)
-		modes, aims := slices.Clone(f.modes), config.reachable(f.aims)
-		if spec.Name == "crash-point" {
-			modes = crashModes(config)
-		}
-		modes = slices.DeleteFunc(modes, func(mode string) bool { return config.Replicas == 0 && f.needs(mode).Replica })
-		if spec.Mode != "" || len(modes) == 0 {
-			modes = []string{spec.Mode}
-		}
-		if spec.Aim != "" || len(aims) == 0 || config.Unaimed {
-			aims = []xa.Phase{spec.Aim}
-		}
-		p.modes[spec], p.aims[spec] = &deck[string]{all: modes}, &deck[xa.Phase]{all: aims}
+		p.modes[spec] = &deck[string]{all: config.modesOf(spec)}
+		p.aims[spec] = &deck[xa.Phase]{all: config.aimsOf(spec)}
 	}
 	return p
+}
+
+// modesOf returns the modes to go through: the one that the user named, or else all that this cluster allows.
+func (c PlanConfig) modesOf(spec Spec) []string {
+	f := faultNamed(spec.Name)
+	candidates := f.modes
+	if spec.Name == faultname.CrashPoint {
+		candidates = crashModes(c)
+	}
+	var modes []string
+	for _, mode := range candidates {
+		if c.Replicas > 0 || !f.needs(mode).Replica {
+			modes = append(modes, mode)
+		}
+	}
+	if spec.Mode != "" || len(modes) == 0 {
+		return []string{spec.Mode}
+	}
+	return modes
+}
+
+// aimsOf returns the phases to go through: the one that the user named, or else the fault's own.
+func (c PlanConfig) aimsOf(spec Spec) []xa.Phase {
+	aims := c.reachable(faultNamed(spec.Name).aims)
+	if spec.Aim != "" || len(aims) == 0 || c.Unaimed {
+		return []xa.Phase{spec.Aim}
+	}
+	return aims
 }
 
 // reachable leaves out the phases that never come: a transaction on one shard needs no decision.
@@ -93,12 +115,13 @@ func (c PlanConfig) reachable(phases []xa.Phase) []xa.Phase {
 	})
 }
 
-// lightSteps is how often a light fault lands in one round.
-const lightSteps = 5
+// quickSteps is how often a quick fault lands in one round.
+const quickSteps = 5
 
 // Next returns the next round. Two lanes never both disable servers of one shard.
 func (p *Plan) Next() []Lane {
-	shard, spec := p.rng.IntN(p.config.Shards), p.faults.draw(p.rng)
+	shard := p.rng.IntN(p.config.Shards)
+	spec := p.faults.draw(p.rng)
 	lanes := []Lane{p.lane(spec, shard)}
 	if !p.config.Overlap {
 		return lanes
@@ -107,33 +130,37 @@ func (p *Plan) Next() []Lane {
 	switch {
 	case p.config.Shards > 1:
 		shard = (shard + 1 + p.rng.IntN(p.config.Shards-1)) % p.config.Shards
-	case !faultNamed(spec.Name).light && !faultNamed(other.Name).light:
-		p.faults.left = append(p.faults.left, other)
+	case !faultNamed(spec.Name).quick && !faultNamed(other.Name).quick:
+		p.faults.left = append(p.faults.left, other) // back into the deck
 		return lanes
 	}
 	return append(lanes, p.lane(other, shard))
 }
 
 func (p *Plan) lane(asked Spec, shard int) Lane {
-	f, nodes := faultNamed(asked.Name), cluster.NodeNames(shard, p.config.Replicas)
+	f := faultNamed(asked.Name)
+	layout := topology.Layout{Replicas: p.config.Replicas}.Shard(shard)
 	count := 1
-	if f.light {
-		count = lightSteps
+	if f.quick {
+		count = quickSteps
 	}
 	lane := make(Lane, count)
 	for i := range lane {
 		step := Step{
 			Spec:  Spec{Name: asked.Name, Mode: p.modes[asked].draw(p.rng), Aim: p.aim(asked)},
-			Asked: asked.String(), Node: nodes[0], After: p.between(30, 250), Seed: p.rng.Uint64(),
+			Asked: asked.String(),
+			Node:  layout.Primary,
+			After: p.between(30, 250),
+			Seed:  p.rng.Uint64(),
 		}
 		if step.Needs().OnReplica {
-			step.Node = nodes[1+p.rng.IntN(p.config.Replicas)]
+			step.Node = layout.Replicas[p.rng.IntN(len(layout.Replicas))]
 		}
 		if i > 0 {
 			step.After = p.between(20, 100)
 		}
-		if f.lasts && !f.light {
-			// Some outlast the clients' patience, and some do not.
+		if f.lasts && !f.quick {
+			// Some outlast the clients' timeout, and some do not.
 			step.Lasts = p.between(100, 2200)
 		}
 		lane[i] = step
@@ -147,9 +174,12 @@ func (p *Plan) aim(asked Spec) xa.Phase {
 	}
 	phases := p.config.reachable(xa.Phases())
 	p.rng.Shuffle(len(phases), func(i, j int) { phases[i], phases[j] = phases[j], phases[i] })
-	return slices.MinFunc(phases, func(a, b xa.Phase) int { return p.config.Landed(asked.Name, a) - p.config.Landed(asked.Name, b) })
+	return slices.MinFunc(phases, func(a, b xa.Phase) int {
+		return p.config.Landed(asked.Name, a) - p.config.Landed(asked.Name, b)
+	})
 }
 
+// between returns a random time in a range of milliseconds.
 func (p *Plan) between(shortest, longest int) time.Duration {
 	return time.Duration(shortest+p.rng.IntN(longest-shortest)) * time.Millisecond
 }

@@ -42,7 +42,8 @@ func TestPlanIsFairAndFixedByItsSeed(t *testing.T) {
 				t.Fatalf("one seed, two plans:\n%s", diff)
 			}
 			for _, step := range slices.Concat(lanes...) {
-				if dealt = append(dealt, step.Asked); step.Needs().OnReplica != strings.Contains(step.Node, "replica") {
+				dealt = append(dealt, step.Asked)
+				if step.Needs().OnReplica != strings.Contains(step.Node, "replica") {
 					t.Fatalf("%s on %s", step.Spec, step.Node)
 				}
 			}

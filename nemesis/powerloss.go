@@ -9,8 +9,11 @@ import (
 
 func powerLoss(ctx context.Context, in *Injection) error {
 	lenience, err := in.node.Lenience(ctx)
-	if err != nil || !in.aim(ctx) {
+	if err != nil {
 		return err
+	}
+	if !in.awaitAim(ctx) {
+		return nil
 	}
 	in.record.Permit = lenience.PowerLoss
 	return in.cutPower(in.step.Mode == "partial")

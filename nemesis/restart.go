@@ -3,7 +3,7 @@ package nemesis
 import "context"
 
 func restart(ctx context.Context, in *Injection) error {
-	if !in.aim(ctx) {
+	if !in.awaitAim(ctx) {
 		return nil
 	}
 	in.heal = in.node.Restart

@@ -3,11 +3,11 @@ package nemesis
 import "context"
 
 func rotate(ctx context.Context, in *Injection) error {
-	if !in.aim(ctx) {
+	if !in.awaitAim(ctx) {
 		return nil
 	}
 	// A rotation may wait for the branch that it was aimed at.
-	in.resume()
+	in.releaseBranch()
 	if err := in.node.Rotate(ctx); err != nil {
 		in.miss(err.Error())
 	}

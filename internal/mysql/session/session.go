@@ -3,6 +3,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"database/sql/driver"
 	"errors"
@@ -21,7 +22,7 @@ import (
 type Session struct {
 	// ID is the server's connection id.
 	ID uint64
-	// Boot tells apart the lives of a server, since each counts its ids anew.
+	// Boot tells apart the starts of a server, since each counts its ids anew.
 	Boot uint64
 
 	conn   conn
@@ -80,10 +81,11 @@ func DialProxy(ctx context.Context, config *mysql.Config) (*Session, error) {
 	if err != nil {
 		return nil, s.explain(err)
 	}
-	var ok bool
-	if s.conn, ok = opened.(conn); !ok {
+	plain, ok := opened.(conn)
+	if !ok {
 		return nil, errors.Join(errors.New("the driver cannot run plain statements"), opened.Close())
 	}
+	s.conn = plain
 	return s, nil
 }
 
@@ -118,11 +120,24 @@ func (s *Session) Query(ctx context.Context, statement string) (Result, error) {
 	if err != nil {
 		return Result{}, s.explain(err)
 	}
+	result, readErr := readRows(rows)
+	closeErr := rows.Close()
+	if err := cmp.Or(readErr, closeErr); err != nil {
+		return Result{}, s.explain(err)
+	}
+	return result, nil
+}
+
+func readRows(rows driver.Rows) (Result, error) {
 	result := Result{Columns: rows.Columns()}
 	values := make([]driver.Value, len(result.Columns))
 	for {
-		if err = rows.Next(values); err != nil {
-			break
+		err := rows.Next(values)
+		if errors.Is(err, io.EOF) {
+			return result, nil
+		}
+		if err != nil {
+			return Result{}, err
 		}
 		row := make([]string, len(values))
 		for i, value := range values {
@@ -130,13 +145,6 @@ func (s *Session) Query(ctx context.Context, statement string) (Result, error) {
 		}
 		result.Rows = append(result.Rows, row)
 	}
-	if closeErr := rows.Close(); errors.Is(err, io.EOF) {
-		err = closeErr
-	}
-	if err != nil {
-		return Result{}, s.explain(err)
-	}
-	return result, nil
 }
 
 // Ints runs a query whose columns are all integers.
@@ -149,7 +157,8 @@ func (s *Session) Ints(ctx context.Context, query string) ([][]int64, error) {
 	for i, row := range result.Rows {
 		rows[i] = make([]int64, len(row))
 		for j, cell := range row {
-			if rows[i][j], err = strconv.ParseInt(cell, 10, 64); err != nil {
+			rows[i][j], err = strconv.ParseInt(cell, 10, 64)
+			if err != nil {
 				return nil, fmt.Errorf("%s: column %s: %w", query, result.Columns[j], err)
 			}
 		}

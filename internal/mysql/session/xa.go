@@ -78,7 +78,8 @@ func (s *Session) Evict(ctx context.Context, id uint64, grace time.Duration) err
 func Record(step *xa.Step, err error) {
 	step.Outcome = xa.OK
 	if err != nil {
-		step.Code, step.Error = Code(err), err.Error()
+		step.Code = Code(err)
+		step.Error = err.Error()
 		step.Outcome = xa.OutcomeOf(step.Code)
 	}
 }
