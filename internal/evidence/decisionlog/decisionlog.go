@@ -1,5 +1,6 @@
 // Package decisionlog reads the logs of coordinators: Cetus's xa.log, xachaos's
 // own, and JSON Lines from any other. It tells them apart by content, and takes gzip.
+// It also gives the lines that xachaos's own coordinator writes.
 package decisionlog
 
 import (
@@ -8,10 +9,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/xachaos/xachaos/internal/text/textfile"
 	"github.com/xachaos/xachaos/xa"
 )
+
+// maxGtrid is the most bytes that XA allows in a gtrid.
+const maxGtrid = 64
 
 // Record is a line that says how a two-phase transaction is to end.
 type Record struct {
@@ -35,26 +40,24 @@ type Log struct {
 // Read returns the decisions in some files, one for each gtrid, in order of appearance.
 // A gtrid with records both ways has none. Cetus's lines count, though they are only intent.
 func Read(paths []string) ([]xa.Decision, error) {
-	var all []xa.Decision
-	first, disputed := map[string]bool{}, map[string]bool{}
+	var firsts []xa.Decision
+	commits := map[string]bool{} // by gtrid, what its first record says
+	disputed := map[string]bool{}
+	visit := func(r Record) {
+		commit, seen := commits[r.Gtrid]
+		if !seen {
+			commits[r.Gtrid] = r.Commit
+			firsts = append(firsts, r.Decision)
+		} else if commit != r.Commit {
+			disputed[r.Gtrid] = true
+		}
+	}
 	for _, path := range paths {
-		if _, err := ScanFile(path, func(r Record) {
-			if commit, seen := first[r.Gtrid]; !seen {
-				first[r.Gtrid], all = r.Commit, append(all, r.Decision)
-			} else if commit != r.Commit {
-				disputed[r.Gtrid] = true
-			}
-		}); err != nil {
+		if _, err := ScanFile(path, visit); err != nil {
 			return nil, err
 		}
 	}
-	decisions := all[:0]
-	for _, decision := range all {
-		if !disputed[decision.Gtrid] {
-			decisions = append(decisions, decision)
-		}
-	}
-	return decisions, nil
+	return slices.DeleteFunc(firsts, func(d xa.Decision) bool { return disputed[d.Gtrid] }), nil
 }
 
 // ScanFile is Scan for a file, which may be gzipped.
@@ -74,29 +77,41 @@ type parser func(line []byte, log *Log) (Record, bool, error)
 func Scan(r io.Reader, name string, visit func(Record)) (Log, error) {
 	var (
 		log   Log
-		parse parser
+		parse parser // chosen by the first line that is not blank
 	)
 	text := textfile.NewLineReader(r)
-	for line, ok := text.Next(); ok; line, ok = text.Next() {
-		if line = bytes.TrimSpace(line); len(line) == 0 {
+	for {
+		line, ok := text.Next()
+		if !ok {
+			break
+		}
+		line = bytes.TrimSpace(line)
+		if len(line) == 0 {
 			continue
 		}
 		first := parse == nil
 		if first {
 			parse = parserFor(line)
 		}
+
 		record, found, err := parse(line, &log)
-		switch {
-		case err != nil && text.Unended && !text.Clipped && !first && !json.Valid(line):
-			log.Torn = text.Number
-		case err != nil && text.Clipped:
-			return Log{}, fmt.Errorf("%s:%d: the line is longer than the limit of %d KiB", name, text.Number, textfile.LongestLine>>10)
-		case err != nil:
-			return Log{}, fmt.Errorf("%s:%d: %w", name, text.Number, err)
-		case found:
-			record.Line = text.Number
-			visit(record)
+		if err == nil {
+			if found {
+				record.Line = text.Number
+				visit(record)
+			}
+			continue
 		}
+
+		if text.Clipped {
+			return Log{}, fmt.Errorf("%s:%d: the line is longer than the limit of %d KiB", name, text.Number, textfile.LongestLine>>10)
+		}
+		// A crash can cut the last line short. But whole JSON was not cut, and a bad first line shows no log at all.
+		torn := text.Unended && !first && !json.Valid(line)
+		if !torn {
+			return Log{}, fmt.Errorf("%s:%d: %w", name, text.Number, err)
+		}
+		log.Torn = text.Number
 	}
 	if err := text.Err(); err != nil {
 		return Log{}, fmt.Errorf("%s:%d: %w", name, text.Number+1, err)

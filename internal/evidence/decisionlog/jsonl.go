@@ -11,8 +11,6 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-const longestGtrid = 64
-
 // jsonLine is a decision, or a header if it has PresumedAbort. Other fields are the coordinator's own.
 type jsonLine struct {
 	Gtrid    string `json:"gtrid"`
@@ -30,42 +28,54 @@ func parseJSON(line []byte, log *Log) (Record, bool, error) {
 	}
 	var l jsonLine
 	if err := json.Unmarshal(line, &l); err != nil {
-		if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
-			return Record{}, false, fmt.Errorf("%q must be a %s, not a %s", wrong.Field, strings.TrimPrefix(wrong.Type.String(), "*"), wrong.Value)
-		}
-		return Record{}, false, fmt.Errorf("want one JSON object on each line: %w", err)
+		return Record{}, false, explainJSON(err)
 	}
+
 	if l.PresumedAbort != nil {
-		log.PresumedAbort, log.Prefix = *l.PresumedAbort, l.Prefix
+		log.PresumedAbort = *l.PresumedAbort
+		log.Prefix = l.Prefix
 		if l.Decision == "" {
 			return Record{}, false, nil
 		}
 	}
+
 	gtrid, err := l.gtrid()
 	if err != nil {
 		return Record{}, false, err
 	}
-	switch decision := strings.ToLower(strings.TrimSpace(l.Decision)); decision {
-	case "commit", "rollback":
-		return Record{Decision: xa.Decision{Gtrid: gtrid, Commit: decision == "commit"}, Intent: l.Intent}, true, nil
-	default:
+	decision := strings.ToLower(strings.TrimSpace(l.Decision))
+	if decision != "commit" && decision != "rollback" {
 		return Record{}, false, fmt.Errorf(`"decision" is %.40q: want "commit" or "rollback"`, l.Decision)
 	}
+	return Record{Decision: xa.Decision{Gtrid: gtrid, Commit: decision == "commit"}, Intent: l.Intent}, true, nil
 }
 
-func (l jsonLine) gtrid() (string, error) {
-	raw, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(strings.TrimSpace(l.GtridHex)), "0x"))
-	gtrid := string(raw)
-	switch {
-	case err != nil:
-		return "", fmt.Errorf(`"gtrid_hex": %w`, err)
-	case gtrid == "":
-		gtrid = l.Gtrid
-	case l.Gtrid != "" && l.Gtrid != gtrid:
-		return "", errors.New(`"gtrid" and "gtrid_hex" differ`)
+func explainJSON(err error) error {
+	wrong, ok := errors.AsType[*json.UnmarshalTypeError](err)
+	if ok && wrong.Field != "" {
+		wanted := strings.TrimPrefix(wrong.Type.String(), "*")
+		return fmt.Errorf("%q must be a %s, not a %s", wrong.Field, wanted, wrong.Value)
 	}
-	if gtrid == "" || len(gtrid) > longestGtrid {
-		return "", fmt.Errorf(`want "gtrid" or "gtrid_hex", of 1 to %d bytes`, longestGtrid)
+	return fmt.Errorf("want one JSON object on each line: %w", err)
+}
+
+// gtrid returns the line's gtrid, which it may give as text, in hex, or both.
+func (l jsonLine) gtrid() (string, error) {
+	digits := strings.TrimPrefix(strings.ToLower(strings.TrimSpace(l.GtridHex)), "0x")
+	fromHex, err := hex.DecodeString(digits)
+	if err != nil {
+		return "", fmt.Errorf(`"gtrid_hex": %w`, err)
+	}
+
+	gtrid := l.Gtrid
+	if len(fromHex) > 0 {
+		if gtrid != "" && gtrid != string(fromHex) {
+			return "", errors.New(`"gtrid" and "gtrid_hex" differ`)
+		}
+		gtrid = string(fromHex)
+	}
+	if gtrid == "" || len(gtrid) > maxGtrid {
+		return "", fmt.Errorf(`want "gtrid" or "gtrid_hex", of 1 to %d bytes`, maxGtrid)
 	}
 	return gtrid, nil
 }
