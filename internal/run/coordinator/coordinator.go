@@ -1,6 +1,9 @@
 // Package coordinator is a two-phase-commit transaction manager with presumed
 // abort. A commit decision is on disk before any branch hears of it, and a
 // branch that its own session could not finish is retried until it is done.
+//
+// A client drives a Txn through its phases. Whatever it cannot finish goes to
+// the shard's resolver, which works from XA RECOVER and the decision log.
 package coordinator
 
 import (
@@ -29,7 +32,7 @@ type Shard interface {
 type Config struct {
 	Shards []Shard
 	// Database is the default database of the coordinator's sessions and of no
-	// others. That is how a successor finds the sessions that it must fence.
+	// others. That is how a coordinator finds the sessions that a crashed one has left, and ends them.
 	Database string
 	// Setup is run on each new session.
 	Setup   []string
@@ -47,15 +50,17 @@ type Config struct {
 
 // Mistakes are those that real coordinators have made.
 type Mistakes struct {
-	SkipLogSync     bool
-	TrustUnknownXID bool // take XAER_NOTA for "finished", with no thought for the owning session
+	// SkipLogSync commits branches before the decision is on disk.
+	SkipLogSync bool
+	// TrustUnknownXID takes XAER_NOTA for "finished", with no thought for a session that may still own the branch.
+	TrustUnknownXID bool
 }
 
 // Coordinator is safe for concurrent use.
 type Coordinator struct {
 	config    Config
 	log       *decisionLog
-	links     map[string]*link
+	links     map[string]*link // by shard
 	stop      context.CancelFunc
 	resolvers sync.WaitGroup
 
@@ -70,10 +75,15 @@ func Open(config Config) (*Coordinator, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open the decision log: %w", err)
 	}
+
 	ctx, stop := context.WithCancel(context.Background())
 	c := &Coordinator{
-		config: config, log: log, stop: stop,
-		links: map[string]*link{}, committed: map[string]bool{}, running: map[string]bool{},
+		config:    config,
+		log:       log,
+		links:     map[string]*link{},
+		stop:      stop,
+		committed: map[string]bool{},
+		running:   map[string]bool{},
 	}
 	for _, decision := range decisions {
 		c.committed[decision.Gtrid] = true
@@ -81,25 +91,21 @@ func Open(config Config) (*Coordinator, error) {
 	for _, shard := range config.Shards {
 		c.links[shard.Name()] = newLink(shard, &c.config)
 	}
+
 	for _, l := range c.links {
 		c.resolvers.Go(func() { c.resolveForever(ctx, l) })
 	}
 	return c, nil
 }
 
-// Borrow lends a session for work outside XA. Call giveBack once it has no open transaction.
+// Borrow lends a session for work outside XA. The caller must call giveBack, with clean set if the session has no open transaction.
 func (c *Coordinator) Borrow(ctx context.Context, shard string) (s *session.Session, giveBack func(clean bool), err error) {
 	l := c.links[shard]
-	if s, err = l.take(ctx); err != nil {
+	s, err = l.take(ctx)
+	if err != nil {
 		return nil, nil, err
 	}
-	return s, func(clean bool) {
-		if clean {
-			l.put(s)
-		} else {
-			l.abandon(s)
-		}
-	}, nil
+	return s, func(clean bool) { l.release(s, clean) }, nil
 }
 
 // Recover returns nil once no shard lists a branch of this log. Otherwise, when
@@ -116,6 +122,7 @@ func (c *Coordinator) Recover(ctx context.Context) error {
 		})
 	}
 	shards.Wait()
+
 	for _, err := range errs {
 		if err != nil && !errors.Is(err, ErrUnfinished) {
 			return err
@@ -146,18 +153,18 @@ func (c *Coordinator) Crash(rng *rand.Rand) (lostBytes int64, err error) {
 	return lostBytes, err
 }
 
-// verdict says how to finish a branch that no client drives any more.
-func (c *Coordinator) verdict(xid xa.XID) (verb xa.Verb, ok bool) {
+// resolution says how to finish a prepared branch. It reports false for one that is not this log's, or that a client still drives.
+func (c *Coordinator) resolution(xid xa.XID) (verb xa.Verb, ok bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	switch {
-	case !strings.HasPrefix(xid.Gtrid, c.config.Prefix), c.running[xid.Gtrid]:
+	ours := strings.HasPrefix(xid.Gtrid, c.config.Prefix)
+	if !ours || c.running[xid.Gtrid] {
 		return "", false
-	case c.committed[xid.Gtrid]:
-		return xa.Commit, true
-	default:
-		return xa.Rollback, true
 	}
+	if c.committed[xid.Gtrid] {
+		return xa.Commit, true
+	}
+	return xa.Rollback, true
 }
 
 // send runs a statement that changes a branch's fate, and records it.
@@ -165,9 +172,11 @@ func (c *Coordinator) send(ctx context.Context, s *session.Session, shard string
 	if s.Broken() {
 		return errors.New("connection lost")
 	}
+
 	step := xa.Step{Shard: shard, XID: xid, Verb: verb, Sent: c.config.Clock()}
 	_, err := s.Exec(ctx, verb.SQL(xid))
 	step.Done = c.config.Clock()
+
 	session.Record(&step, err)
 	c.config.Record(step)
 	return err

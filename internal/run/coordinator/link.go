@@ -2,10 +2,7 @@ package coordinator
 
 import (
 	"context"
-	"fmt"
-	"slices"
 	"sync"
-	"time"
 
 	"github.com/xachaos/xachaos/internal/mysql/session"
 )
@@ -14,27 +11,34 @@ import (
 type link struct {
 	shard  Shard
 	config *Config
-	wake   chan struct{} // tells the resolver that there is work
 
-	resolving chan struct{} // holds a token for the length of a pass
-	fencing   sync.Mutex
-	fenced    bool // no session of a predecessor is left
+	wake      chan struct{} // tells the resolver that there is work
+	resolving chan struct{} // a lock on the resolver's pass, which a waiter can give up on
 
-	mu   sync.Mutex
-	dead bool
-	idle []*session.Session
-	open map[*session.Session]bool
+	fencing sync.Mutex
+	fenced  bool // no session of an earlier coordinator is left
+
+	mu      sync.Mutex
+	crashed bool
+	idle    []*session.Session
+	open    map[*session.Session]bool // idle or in use
 	// orphans are closed on our side, but may live on, and own a branch, on the server.
 	orphans []*session.Session
 }
 
 func newLink(shard Shard, config *Config) *link {
-	l := &link{shard: shard, config: config, wake: make(chan struct{}, 1), resolving: make(chan struct{}, 1), open: map[*session.Session]bool{}}
-	l.nudge()
+	l := &link{
+		shard:     shard,
+		config:    config,
+		wake:      make(chan struct{}, 1),
+		resolving: make(chan struct{}, 1),
+		open:      map[*session.Session]bool{},
+	}
+	l.wakeResolver() // an earlier coordinator may have left branches
 	return l
 }
 
-func (l *link) nudge() {
+func (l *link) wakeResolver() {
 	select {
 	case l.wake <- struct{}{}:
 	default:
@@ -43,70 +47,68 @@ func (l *link) nudge() {
 
 // take returns a session with no open transaction.
 func (l *link) take(ctx context.Context) (*session.Session, error) {
-	l.mu.Lock()
-	dead := l.dead
-	var s *session.Session
-	if last := len(l.idle) - 1; last >= 0 {
-		s, l.idle = l.idle[last], l.idle[:last]
+	s, err := l.takeIdle()
+	if s != nil || err != nil {
+		return s, err
 	}
-	l.mu.Unlock()
-	switch {
-	case dead:
-		return nil, errCrashed
-	case s != nil:
-		return s, nil
-	default:
-		return l.dial(ctx)
-	}
+	return l.dial(ctx)
 }
 
-func (l *link) dial(ctx context.Context) (*session.Session, error) {
-	l.fencing.Lock()
-	unlock := sync.OnceFunc(l.fencing.Unlock)
-	defer unlock()
-	first := !l.fenced
-	if !first {
-		unlock()
+// takeIdle returns nil if no session is idle.
+func (l *link) takeIdle() (*session.Session, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.crashed {
+		return nil, errCrashed
 	}
-	s, err := l.shard.Dial(ctx)
+	if len(l.idle) == 0 {
+		return nil, nil
+	}
+	last := len(l.idle) - 1
+	s := l.idle[last]
+	l.idle = l.idle[:last]
+	return s, nil
+}
+
+// dial opens a session that is ready for transactions.
+func (l *link) dial(ctx context.Context) (*session.Session, error) {
+	s, err := l.connectFenced(ctx)
 	if err != nil {
 		return nil, err
 	}
-	l.mu.Lock()
-	l.open[s] = true
-	if l.dead {
-		err = errCrashed
-	}
-	l.mu.Unlock()
-	if err == nil && first {
-		err = l.fencePredecessor(ctx, s)
-		l.fenced = err == nil
-	}
-	if err == nil {
-		err = s.Run(ctx, append([]string{"USE " + session.QuoteName(l.config.Database)}, l.config.Setup...)...)
-	}
-	if err != nil {
+	setup := append([]string{"USE " + session.QuoteName(l.config.Database)}, l.config.Setup...)
+	if err := s.Run(ctx, setup...); err != nil {
 		l.discard(s)
 		return nil, err
 	}
 	return s, nil
 }
 
-// fencePredecessor ends the sessions of an earlier coordinator, one of which may still be preparing a branch.
-func (l *link) fencePredecessor(ctx context.Context, s *session.Session) error {
-	if l.config.Mistakes.TrustUnknownXID {
-		return nil
+// connect opens a session and registers it, so that a crash drops its socket.
+func (l *link) connect(ctx context.Context) (*session.Session, error) {
+	s, err := l.shard.Dial(ctx)
+	if err != nil {
+		return nil, err
 	}
-	ids, err := s.Ints(ctx, fmt.Sprintf(
-		"SELECT id FROM information_schema.processlist WHERE db = X'%x' AND user = SUBSTRING_INDEX(USER(), '@', 1)",
-		l.config.Database))
-	began := time.Now()
-	for _, id := range ids {
-		if err == nil {
-			err = s.Evict(ctx, uint64(id[0]), max(0, farewell-time.Since(began)))
-		}
+	l.mu.Lock()
+	l.open[s] = true
+	crashed := l.crashed
+	l.mu.Unlock()
+
+	if crashed {
+		l.discard(s)
+		return nil, errCrashed
 	}
-	return err
+	return s, nil
+}
+
+// release takes back a session, which is clean if it is known to have no open transaction.
+func (l *link) release(s *session.Session, clean bool) {
+	if clean {
+		l.put(s)
+	} else {
+		l.abandon(s)
+	}
 }
 
 // put takes back a session that has no open transaction.
@@ -133,26 +135,29 @@ func (l *link) abandon(s *session.Session) {
 	l.mu.Lock()
 	l.orphans = append(l.orphans, s)
 	l.mu.Unlock()
-	l.nudge()
+	l.wakeResolver()
 }
 
-// dropStale closes the idle sessions of a server's earlier life.
+// dropStale closes the idle sessions from before the server's last start.
 func (l *link) dropStale(boot uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.idle = slices.DeleteFunc(l.idle, func(s *session.Session) bool {
-		if s.Boot != boot {
-			s.Close()
-			delete(l.open, s)
+	var current []*session.Session
+	for _, s := range l.idle {
+		if s.Boot == boot {
+			current = append(current, s)
+			continue
 		}
-		return s.Boot != boot
-	})
+		s.Close()
+		delete(l.open, s)
+	}
+	l.idle = current
 }
 
 // abort drops every socket, and refuses new sessions. Their users close the busy ones.
 func (l *link) abort() {
 	l.mu.Lock()
-	l.dead = true
+	l.crashed = true
 	for s := range l.open {
 		s.Abort()
 	}
@@ -160,6 +165,7 @@ func (l *link) abort() {
 	l.close()
 }
 
+// close closes the idle sessions.
 func (l *link) close() {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -19,10 +19,11 @@ var errCrashed = errors.New("the coordinator was killed")
 type decisionLog struct {
 	syncing sync.Mutex // held for the length of an fsync
 
-	mu              sync.Mutex
-	file            *os.File
-	written, synced int64
-	err             error // sticky: after a failed write or sync, the tail is unknown
+	mu      sync.Mutex
+	file    *os.File
+	written int64 // the file's size
+	synced  int64 // how much of that is durable
+	err     error // sticky: after a failed write or sync, the tail is unknown
 }
 
 // openLog continues the log at path, or creates it. A torn tail is cut off.
@@ -31,22 +32,37 @@ func openLog(path, prefix string) (*decisionLog, []xa.Decision, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	content, err := decisionlog.ReadOwn(file)
-	if err == nil {
-		err = file.Truncate(content.Size)
-	}
+	log := &decisionLog{file: file}
+	decisions, err := log.takeOver(prefix)
 	if err != nil {
-		return nil, nil, errors.Join(fmt.Errorf("%s: %w", path, err), file.Close())
-	}
-	log := &decisionLog{file: file, written: content.Size}
-	if content.Size == 0 {
-		log.write(decisionlog.OwnHeader(prefix))
-	}
-	// A record that survived without a sync is acted on from here, so it must now be durable.
-	if err := errors.Join(log.sync(log.written), syncDir(filepath.Dir(path))); err != nil {
 		return nil, nil, errors.Join(err, file.Close())
 	}
-	return log, content.Decisions, nil
+	return log, decisions, nil
+}
+
+// takeOver reads the file's decisions, and makes it ready for more.
+func (l *decisionLog) takeOver(prefix string) ([]xa.Decision, error) {
+	path := l.file.Name()
+	content, err := decisionlog.ReadOwn(l.file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if err := l.file.Truncate(content.Size); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	l.written = content.Size
+	if content.Size == 0 {
+		l.write(decisionlog.OwnHeader(prefix))
+	}
+
+	// A record that survived without a sync is acted on from here, so it must now be durable.
+	if err := l.sync(l.written); err != nil {
+		return nil, err
+	}
+	if err := syncDir(filepath.Dir(path)); err != nil {
+		return nil, err
+	}
+	return content.Decisions, nil
 }
 
 func syncDir(path string) error {
@@ -54,7 +70,8 @@ func syncDir(path string) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(dir.Sync(), dir.Close())
+	err = dir.Sync()
+	return errors.Join(err, dir.Close())
 }
 
 // append writes a commit decision and returns the offset to sync up to.
@@ -76,24 +93,33 @@ func (l *decisionLog) write(line string) int64 {
 func (l *decisionLog) sync(offset int64) error {
 	l.syncing.Lock()
 	defer l.syncing.Unlock()
+
 	l.mu.Lock()
-	target, covered, err := l.written, l.synced >= offset, l.err
+	written := l.written
+	synced := l.synced
+	err := l.err
 	l.mu.Unlock()
-	if covered {
-		return nil
+	if synced >= offset {
+		return nil // another writer's fsync has covered it
 	}
 	if err != nil {
 		return err
 	}
+
+	// Others go on appending during the fsync, which only vouches for what was written before it.
 	err = l.file.Sync()
+
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.err == nil {
-		if l.err = err; err == nil {
-			l.synced = target
-		}
+	if l.err != nil {
+		return l.err // a crash meanwhile may have cut the record off
 	}
-	return l.err
+	if err != nil {
+		l.err = err
+		return err
+	}
+	l.synced = written
+	return nil
 }
 
 // crash closes the log as a power cut would: a random part of the unsynced tail survives.
@@ -105,7 +131,8 @@ func (l *decisionLog) crash(rng *rand.Rand) (lost int64, err error) {
 	}
 	l.err = errCrashed
 	lost = rng.Int64N(l.written - l.synced + 1)
-	return lost, errors.Join(l.file.Truncate(l.written-lost), l.file.Close())
+	err = l.file.Truncate(l.written - lost)
+	return lost, errors.Join(err, l.file.Close())
 }
 
 // close returns the error, if any, that made the log unreliable.

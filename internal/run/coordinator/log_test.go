@@ -33,10 +33,12 @@ func TestLogKeepsWhatWasSynced(t *testing.T) {
 			if len(decisions) < synced || !slices.EqualFunc(decisions, written[:len(decisions)], func(d xa.Decision, gtrid string) bool { return d.Gtrid == gtrid }) {
 				t.Fatalf("wrote %q and synced %d, but read %v", written, synced, decisions)
 			}
-			written, synced = written[:len(decisions)], len(decisions)
+			written = written[:len(decisions)]
+			synced = len(decisions)
 			for _, gtrid := range rapid.SliceOfN(rapid.SliceOfN(rapid.Byte(), 1, 64), 0, 4).Draw(t, "gtrids") {
 				offset := log.append(string(gtrid), 1)
-				if written = append(written, string(gtrid)); rapid.Bool().Draw(t, "sync") {
+				written = append(written, string(gtrid))
+				if rapid.Bool().Draw(t, "sync") {
 					if err := log.sync(offset); err != nil {
 						t.Fatal(err)
 					}

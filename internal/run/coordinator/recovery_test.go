@@ -17,6 +17,7 @@ import (
 	"github.com/xachaos/xachaos/internal/evidence/decisionlog"
 	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/run/coordinator"
+	"github.com/xachaos/xachaos/internal/testing/need"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -27,6 +28,7 @@ type bench struct {
 
 func newBench(t *testing.T) bench {
 	t.Helper()
+	need.Servers(t)
 	server, err := cluster.Resolve(t.Context(), "mariadb-10.11", nil)
 	if err != nil {
 		t.Fatal(err)
@@ -67,7 +69,8 @@ func (b bench) state(ctx context.Context, id int) (rows []int64, prepared []xa.X
 		err = errors.Join(err, shard.Primary().Admin(ctx, func(s *session.Session) error {
 			count, countErr := s.Int(ctx, fmt.Sprintf("SELECT COUNT(*) FROM d.t WHERE id = %d", id))
 			xids, listErr := s.Prepared(ctx)
-			rows, prepared = append(rows, count), append(prepared, xids...)
+			rows = append(rows, count)
+			prepared = append(prepared, xids...)
 			return errors.Join(countErr, listErr)
 		}))
 	}
@@ -131,7 +134,8 @@ func TestRecoveryFollowsTheLog(t *testing.T) {
 }
 
 func must(t rapid.TB, err error) {
-	if t.Helper(); err != nil {
+	t.Helper()
+	if err != nil {
 		t.Fatal(err)
 	}
 }

@@ -24,6 +24,7 @@ type Tracker struct {
 	ambushes []*ambush
 }
 
+// ambush is a breakpoint on a phase, which stops one branch.
 type ambush struct {
 	shard  string
 	phase  xa.Phase
@@ -60,35 +61,52 @@ func (t *Tracker) On(s *session.Session) (Moment, bool) {
 // is ""). The branch goes on when resume is called, which must happen even if
 // none was caught.
 func (t *Tracker) Ambush(shard string, phase xa.Phase) (caught <-chan Moment, resume func()) {
-	a := &ambush{shard: shard, phase: phase, caught: make(chan Moment, 1), resume: make(chan struct{})}
+	a := &ambush{
+		shard:  shard,
+		phase:  phase,
+		caught: make(chan Moment, 1),
+		resume: make(chan struct{}),
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.ambushes = append(t.ambushes, a)
-	return a.caught, sync.OnceFunc(func() {
+
+	resume = sync.OnceFunc(func() {
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		t.ambushes = slices.DeleteFunc(t.ambushes, func(other *ambush) bool { return other == a })
 		close(a.resume)
 	})
+	return a.caught, resume
 }
 
+// enter notes a branch's new phase. If an ambush waits for that, it blocks until the ambush lets it go on.
 func (t *Tracker) enter(b *branch, phase xa.Phase) {
+	moment := Moment{Shard: b.shard, XID: b.xid, Phase: phase, Session: b.session}
 	t.mu.Lock()
 	if t.branches == nil {
 		t.branches = map[*branch]Moment{}
 	}
-	moment := Moment{Shard: b.shard, XID: b.xid, Phase: phase, Session: b.session}
 	t.branches[b] = moment
-	i := slices.IndexFunc(t.ambushes, func(a *ambush) bool { return a.shard == b.shard && (a.phase == phase || a.phase == "") })
-	if i < 0 {
-		t.mu.Unlock()
-		return
-	}
-	a := t.ambushes[i]
-	t.ambushes = slices.Delete(t.ambushes, i, i+1)
+	a := t.takeAmbush(moment)
 	t.mu.Unlock()
-	a.caught <- moment
-	<-a.resume
+
+	if a != nil {
+		a.caught <- moment
+		<-a.resume
+	}
+}
+
+// takeAmbush removes and returns the first ambush that waits for a moment, or nil. The caller holds mu.
+func (t *Tracker) takeAmbush(moment Moment) *ambush {
+	for i, a := range t.ambushes {
+		inPhase := a.phase == moment.Phase || a.phase == ""
+		if a.shard == moment.Shard && inPhase {
+			t.ambushes = slices.Delete(t.ambushes, i, i+1)
+			return a
+		}
+	}
+	return nil
 }
 
 func (t *Tracker) leave(b *branch) {

@@ -44,12 +44,14 @@ func (t *Txn) On(ctx context.Context, shard string) (*session.Session, error) {
 			return b.session, nil
 		}
 	}
+
 	s, err := t.c.links[shard].take(ctx)
 	if err != nil {
 		return nil, err
 	}
 	b := &branch{shard: shard, xid: t.xid, session: s, phase: xa.Active}
 	t.branches = append(t.branches, b)
+
 	begin := xa.Start.SQL(t.xid)
 	if t.local {
 		begin = "BEGIN"
@@ -63,7 +65,7 @@ func (t *Txn) On(ctx context.Context, shard string) (*session.Session, error) {
 
 // Prepare runs phase one. Commit calls it by itself.
 func (t *Txn) Prepare(ctx context.Context) error {
-	return t.each(func(b *branch) error {
+	return t.eachBranch(func(b *branch) error {
 		if b.phase == xa.Prepared {
 			return nil
 		}
@@ -82,8 +84,9 @@ func (t *Txn) Prepare(ctx context.Context) error {
 // outcome is OK only when every branch has acknowledged its commit.
 func (t *Txn) Commit(ctx context.Context) (xa.Outcome, error) {
 	if len(t.branches) == 1 && t.branches[0].phase == xa.Active {
-		return t.commitAlone(ctx, t.branches[0])
+		return t.commitOnePhase(ctx, t.branches[0])
 	}
+
 	if err := t.Prepare(ctx); err != nil {
 		t.Rollback(ctx)
 		return xa.Failed, err
@@ -94,14 +97,16 @@ func (t *Txn) Commit(ctx context.Context) (xa.Outcome, error) {
 		t.release()
 		return xa.Unknown, fmt.Errorf("log the decision: %w", err)
 	}
+
 	defer t.finish()
-	if err := t.each(func(b *branch) error { return t.complete(ctx, b, xa.Committing, xa.Commit) }); err != nil {
+	err := t.eachBranch(func(b *branch) error { return t.complete(ctx, b, xa.Committing, xa.Commit) })
+	if err != nil {
 		return xa.Unknown, err
 	}
 	return xa.OK, nil
 }
 
-func (t *Txn) commitAlone(ctx context.Context, b *branch) (xa.Outcome, error) {
+func (t *Txn) commitOnePhase(ctx context.Context, b *branch) (xa.Outcome, error) {
 	verb := xa.LocalCommit
 	if !t.local {
 		verb = xa.OnePhase
@@ -110,6 +115,7 @@ func (t *Txn) commitAlone(ctx context.Context, b *branch) (xa.Outcome, error) {
 			return xa.Failed, err
 		}
 	}
+
 	defer t.finish()
 	if err := t.complete(ctx, b, xa.Committing, verb); err != nil {
 		return xa.OutcomeOf(session.Code(err)), fmt.Errorf("%s: %w", b.shard, err)
@@ -117,6 +123,7 @@ func (t *Txn) commitAlone(ctx context.Context, b *branch) (xa.Outcome, error) {
 	return xa.OK, nil
 }
 
+// decide makes the decision to commit durable. From then on, the transaction must commit.
 func (t *Txn) decide() error {
 	offset := t.c.log.append(t.xid.Gtrid, t.c.config.Clock())
 	for _, b := range t.branches {
@@ -127,6 +134,7 @@ func (t *Txn) decide() error {
 			return err
 		}
 	}
+
 	t.c.mu.Lock()
 	t.c.committed[t.xid.Gtrid] = true
 	t.c.mu.Unlock()
@@ -139,7 +147,7 @@ func (t *Txn) decide() error {
 // Rollback aborts the transaction. The resolver takes over any branch that does not answer.
 func (t *Txn) Rollback(ctx context.Context) {
 	defer t.finish()
-	_ = t.each(func(b *branch) error {
+	_ = t.eachBranch(func(b *branch) error {
 		if t.local {
 			_, err := b.session.Exec(ctx, "ROLLBACK")
 			b.clean = err == nil
@@ -153,6 +161,7 @@ func (t *Txn) Rollback(ctx context.Context) {
 	})
 }
 
+// end sends XA END.
 func (t *Txn) end(ctx context.Context, b *branch) error {
 	if _, err := b.session.Exec(ctx, xa.End.SQL(t.xid)); err != nil {
 		return err
@@ -161,8 +170,10 @@ func (t *Txn) end(ctx context.Context, b *branch) error {
 	return nil
 }
 
+// complete sends the commit or the rollback that ends a branch.
 func (t *Txn) complete(ctx context.Context, b *branch, phase xa.Phase, verb xa.Verb) error {
-	if t.c.config.Detach && (b.phase == xa.Prepared || b.phase == xa.Decided) {
+	prepared := b.phase == xa.Prepared || b.phase == xa.Decided
+	if t.c.config.Detach && prepared {
 		if err := t.detach(ctx, b); err != nil {
 			return err
 		}
@@ -172,20 +183,21 @@ func (t *Txn) complete(ctx context.Context, b *branch, phase xa.Phase, verb xa.V
 	return err
 }
 
-// detach moves a prepared branch to another session.
+// detach moves a prepared branch to another session. The server only lets that one finish it once the owner is gone.
 func (t *Txn) detach(ctx context.Context, b *branch) error {
 	l := t.c.links[b.shard]
-	heir, err := l.take(ctx)
+	next, err := l.take(ctx)
 	if err != nil {
 		return err
 	}
+
 	b.session.Close()
-	if err := evict(ctx, heir, b.session); err != nil {
-		l.put(heir)
+	if err := evict(ctx, next, b.session); err != nil {
+		l.put(next)
 		return err
 	}
 	l.discard(b.session)
-	b.session = heir
+	b.session = next
 	return nil
 }
 
@@ -199,14 +211,15 @@ func (t *Txn) enter(b *branch, phase xa.Phase) {
 	t.c.config.Tracker.enter(b, phase)
 }
 
-// each runs do on all branches side by side.
-func (t *Txn) each(do func(*branch) error) error {
+// eachBranch runs do on all branches side by side. The last runs on this goroutine, so a lone branch costs none.
+func (t *Txn) eachBranch(do func(*branch) error) error {
 	errs := make([]error, len(t.branches))
 	run := func(i int) {
 		if err := do(t.branches[i]); err != nil {
 			errs[i] = fmt.Errorf("%s: %w", t.branches[i].shard, err)
 		}
 	}
+
 	var others sync.WaitGroup
 	for i := range t.branches {
 		if i == len(t.branches)-1 {
@@ -223,11 +236,7 @@ func (t *Txn) each(do func(*branch) error) error {
 func (t *Txn) release() {
 	for _, b := range t.branches {
 		t.c.config.Tracker.leave(b)
-		if l := t.c.links[b.shard]; b.clean {
-			l.put(b.session)
-		} else {
-			l.abandon(b.session)
-		}
+		t.c.links[b.shard].release(b.session, b.clean)
 	}
 }
 
@@ -235,12 +244,14 @@ func (t *Txn) release() {
 // so that no branch is ever touched before its owner has been fenced.
 func (t *Txn) finish() {
 	t.release()
+
 	t.c.mu.Lock()
 	delete(t.c.running, t.xid.Gtrid)
 	t.c.mu.Unlock()
+
 	for _, b := range t.branches {
 		if !b.clean {
-			t.c.links[b.shard].nudge()
+			t.c.links[b.shard].wakeResolver()
 		}
 	}
 }
