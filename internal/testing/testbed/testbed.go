@@ -16,22 +16,27 @@ import (
 // Scenario returns a complete scenario from a built-in's name, or from YAML. Each override is "key=value".
 func Scenario(tb testing.TB, nameOrYAML string, overrides ...string) *scenario.Scenario {
 	tb.Helper()
-	s, builtin := scenario.Builtin(nameOrYAML)
-	var err error
-	if !builtin {
-		s, err = scenario.Parse("test.yaml", []byte(nameOrYAML))
-	}
-	for i := 0; i < len(overrides) && err == nil; i++ {
-		key, value, _ := strings.Cut(overrides[i], "=")
-		err = s.Override("override", key, value)
-	}
-	if err == nil {
-		err = s.Complete()
-	}
+	s, err := load(nameOrYAML)
 	if err != nil {
 		tb.Fatal(err)
 	}
+	for _, override := range overrides {
+		key, value, _ := strings.Cut(override, "=")
+		if err := s.Override("override", key, value); err != nil {
+			tb.Fatal(err)
+		}
+	}
+	if err := s.Complete(); err != nil {
+		tb.Fatal(err)
+	}
 	return s
+}
+
+func load(nameOrYAML string) (*scenario.Scenario, error) {
+	if s, ok := scenario.Builtin(nameOrYAML); ok {
+		return s, nil
+	}
+	return scenario.Parse("test.yaml", []byte(nameOrYAML))
 }
 
 // Run runs a scenario into a temporary directory, which it also returns. If the test fails, the summary is logged.
@@ -43,9 +48,13 @@ func Run(tb testing.TB, options runner.Options) (result *results.Result, dir str
 	if err != nil {
 		tb.Fatal(err)
 	}
+
 	tb.Cleanup(func() {
+		if !tb.Failed() {
+			return
+		}
 		var summary strings.Builder
-		if tb.Failed() && terminal.WriteSummary(&summary, result, nil) == nil {
+		if err := terminal.WriteSummary(&summary, result, nil); err == nil {
 			tb.Log(summary.String())
 		}
 	})
