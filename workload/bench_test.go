@@ -15,6 +15,7 @@ import (
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/run/coordinator"
+	"github.com/xachaos/xachaos/internal/testing/need"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -24,7 +25,10 @@ const turn = 2 * time.Second
 // BenchmarkAgainstBareLoop gives the bank's transfers per second over those of a
 // loop that sends the same statements with no history and no decision log.
 func BenchmarkAgainstBareLoop(b *testing.B) {
-	ctx, dir, began := b.Context(), b.TempDir(), time.Now()
+	need.Servers(b)
+	ctx := b.Context()
+	dir := b.TempDir()
+	began := time.Now()
 	clock := func() time.Duration { return time.Since(began) }
 	must := func(err error) {
 		if err != nil {

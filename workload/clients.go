@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/xachaos/xachaos/internal/poll"
-	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -21,9 +20,9 @@ type History interface {
 	Step(xa.Step)
 }
 
-// teller carries operations to the servers.
-type teller interface {
-	// adapt settles what the plan leaves to the teller, before the operation is recorded.
+// executor carries operations to the servers: through the coordinator, or through a proxy.
+type executor interface {
+	// adapt fills in or changes what depends on the way to the servers, before the operation is recorded.
 	adapt(op *planned)
 	// execute runs an operation. For a read, an error means that it failed.
 	execute(ctx context.Context, op *planned) (xa.Outcome, error)
@@ -32,49 +31,55 @@ type teller interface {
 // clients run the bank's operations until they are drained.
 type clients struct {
 	bank    *Bank
-	shards  []coordinator.Shard
+	shards  []Shard
 	history History
 	stop    context.CancelFunc
 	running sync.WaitGroup
 }
 
-func (c *clients) start(t teller) {
-	var running context.Context
-	running, c.stop = context.WithCancel(context.Background())
+func (c *clients) start(e executor) {
+	ctx, stop := context.WithCancel(context.Background())
+	c.stop = stop
 	for client := range c.bank.config.Clients {
 		c.running.Go(func() {
-			for running.Err() == nil {
-				c.operate(running, t, client)
+			for ctx.Err() == nil {
+				c.runNext(ctx, e, client)
 			}
 		})
 	}
 }
 
-// operate runs the next operation. The end of running stops the wait for a shard, but never a statement.
-func (c *clients) operate(running context.Context, t teller, client int) {
+// runNext runs the next operation. The end of ctx stops the wait for a shard, but never a statement.
+func (c *clients) runNext(ctx context.Context, e executor, client int) {
 	b := c.bank
 	op := b.config.plan(b.lastID.Add(1), func(i int) string { return c.shards[i].Name() })
-	t.adapt(&op)
+	e.adapt(&op)
 	for _, leg := range op.Legs {
-		if _, err := c.shards[leg.Account%len(c.shards)].Await(running); err != nil {
+		shard := c.shards[b.config.shardOf(leg.Account)]
+		if _, err := shard.Await(ctx); err != nil {
 			return
 		}
 	}
-	op.Client, op.Start = client, b.config.Clock()
+
+	op.Client = client
+	op.Start = b.config.Clock()
 	c.history.Invoke(op.Op)
-	outcome, err := t.execute(context.WithoutCancel(running), &op)
-	op.End, op.Outcome = b.config.Clock(), outcome
+	outcome, err := e.execute(context.WithoutCancel(ctx), &op)
+	op.End = b.config.Clock()
+	op.Outcome = outcome
 	if err != nil {
 		op.Error = err.Error()
 	} else if op.Type == xa.Transfer {
 		b.committed.Add(1)
 	}
 	c.history.Complete(op.Op)
+
 	if err != nil && !errors.Is(err, errOnPurpose) {
-		_ = poll.Sleep(running, failurePause) // the caller looks at running
+		_ = poll.Sleep(ctx, failurePause) // the caller looks at ctx
 	}
 }
 
+// readOutcome is the result of an operation that commits nothing, and so is never unknown.
 func readOutcome(err error) (xa.Outcome, error) {
 	if err != nil {
 		return xa.Failed, err

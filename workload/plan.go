@@ -10,24 +10,31 @@ import (
 
 // The mix, in percent.
 const (
-	totalReads        = 1
-	accountReads      = 12
-	earlyRollbacks    = 4 // of transfers
+	// Of all operations. The rest are transfers.
+	totalReads   = 1
+	accountReads = 12
+
+	// Of transfers.
+	earlyRollbacks    = 4
 	preparedRollbacks = 6
-	hotLegs           = 10 // go to a shard's first account
+
+	// Of legs. These go to a shard's first account, so that transfers contend for locks.
+	hotLegs = 10
 )
 
-const largestAmount = 50
+const maxAmount = 50
 
 // ending is how a client means to end a transfer.
 type ending int
 
 const (
-	commit ending = iota
-	commitLocally
-	rollBackEarly
+	commit        ending = iota
+	commitLocally        // without XA
+	rollBackEarly        // before XA PREPARE
 	rollBackPrepared
 )
+
+func (e ending) rollsBack() bool { return e == rollBackEarly || e == rollBackPrepared }
 
 // planned is an operation before it runs.
 type planned struct {
@@ -35,52 +42,98 @@ type planned struct {
 	ending ending
 }
 
+// planner draws one operation. The order of its draws is part of what a seed means.
+type planner struct {
+	Config
+	rng       *rand.Rand
+	shardName func(int) string
+}
+
 // plan returns the operation with this id, which depends on the seed and nothing else.
 func (c Config) plan(id uint64, shardName func(int) string) planned {
-	rng := rand.New(rand.NewPCG(c.Seed, id))
-	op := planned{Op: xa.Op{ID: id, Type: xa.Transfer}}
-	leg := func(shard int) xa.Leg {
-		index := rng.IntN(c.Accounts)
-		if rng.IntN(100) < hotLegs {
-			index = 0
-		}
-		return xa.Leg{Shard: shardName(shard), Account: index*c.Shards + shard}
-	}
-	switch dice := rng.IntN(100); {
-	case dice < totalReads:
+	p := planner{Config: c, rng: rand.New(rand.NewPCG(c.Seed, id)), shardName: shardName}
+	op := planned{Op: xa.Op{ID: id}}
+	draw := p.percent()
+	switch {
+	case draw < totalReads:
 		op.Type = xa.ReadTotal
-		return op
-	case dice < totalReads+accountReads:
-		op.Type, op.Legs = xa.Read, []xa.Leg{leg(rng.IntN(c.Shards))}
-		return op
-	}
-
-	shards := rng.Perm(c.Shards)[:1+rng.IntN(c.Shards)]
-	for _, shard := range shards {
-		op.Legs = append(op.Legs, leg(shard))
-	}
-	if len(shards) == 1 {
-		other := op.Legs[0]
-		other.Account = (other.Account + (1+rng.IntN(c.Accounts-1))*c.Shards) % (c.Accounts * c.Shards)
-		op.Legs = append(op.Legs, other)
-	}
-	for i := 1; i < len(op.Legs); i++ {
-		op.Legs[i].Amount = 1 + rng.Int64N(largestAmount)
-		op.Legs[0].Amount -= op.Legs[i].Amount
-	}
-	if !c.Deadlocks {
-		slices.SortFunc(op.Legs, func(a, b xa.Leg) int {
-			return cmp.Or(a.Account%c.Shards-b.Account%c.Shards, a.Account-b.Account)
-		})
-	}
-
-	switch dice := rng.IntN(100); {
-	case dice < earlyRollbacks:
-		op.ending = rollBackEarly
-	case len(shards) == 1 && rng.IntN(100) < c.Local:
-		op.ending = commitLocally
-	case dice < earlyRollbacks+preparedRollbacks:
-		op.ending = rollBackPrepared
+	case draw < totalReads+accountReads:
+		op.Type = xa.Read
+		op.Legs = []xa.Leg{p.leg(p.rng.IntN(c.Shards))}
+	default:
+		shards := p.someShards()
+		op.Type = xa.Transfer
+		op.Legs = p.transferLegs(shards)
+		op.ending = p.ending(len(shards) == 1)
 	}
 	return op
+}
+
+// percent draws a number from 0 to 99.
+func (p planner) percent() int { return p.rng.IntN(100) }
+
+// someShards draws from one shard to all of them, in any order.
+func (p planner) someShards() []int {
+	shuffled := p.rng.Perm(p.Shards)
+	count := 1 + p.rng.IntN(p.Shards)
+	return shuffled[:count]
+}
+
+// leg draws an account on a shard.
+func (p planner) leg(shard int) xa.Leg {
+	index := p.rng.IntN(p.Accounts)
+	if p.percent() < hotLegs {
+		index = 0
+	}
+	return xa.Leg{Shard: p.shardName(shard), Account: p.account(shard, index)}
+}
+
+// otherLeg draws a different account on the same shard as leg.
+func (p planner) otherLeg(leg xa.Leg) xa.Leg {
+	index := leg.Account / p.Shards
+	distance := 1 + p.rng.IntN(p.Accounts-1)
+	leg.Account = p.account(p.shardOf(leg.Account), (index+distance)%p.Accounts)
+	return leg
+}
+
+// transferLegs draws one leg on each shard, or two if there is only one shard. Their amounts sum to zero.
+func (p planner) transferLegs(shards []int) []xa.Leg {
+	var legs []xa.Leg
+	for _, shard := range shards {
+		legs = append(legs, p.leg(shard))
+	}
+	if len(legs) == 1 {
+		legs = append(legs, p.otherLeg(legs[0]))
+	}
+
+	// The first account pays all the others.
+	for i := 1; i < len(legs); i++ {
+		legs[i].Amount = 1 + p.rng.Int64N(maxAmount)
+		legs[0].Amount -= legs[i].Amount
+	}
+
+	// Transfers that all lock in one order, by shard and then by account, cannot deadlock.
+	if !p.Deadlocks {
+		slices.SortFunc(legs, func(a, b xa.Leg) int {
+			return cmp.Or(
+				cmp.Compare(p.shardOf(a.Account), p.shardOf(b.Account)),
+				cmp.Compare(a.Account, b.Account),
+			)
+		})
+	}
+	return legs
+}
+
+func (p planner) ending(oneShard bool) ending {
+	draw := p.percent()
+	if draw < earlyRollbacks {
+		return rollBackEarly
+	}
+	if oneShard && p.percent() < p.Local {
+		return commitLocally
+	}
+	if draw < earlyRollbacks+preparedRollbacks {
+		return rollBackPrepared
+	}
+	return commit
 }

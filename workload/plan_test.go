@@ -15,7 +15,11 @@ func shardName(i int) string { return fmt.Sprint("db", i+1) }
 
 func TestTransfersKeepTheTotalAndLockInOrder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		c := Config{Seed: rapid.Uint64().Draw(t, "seed"), Shards: rapid.IntRange(1, 16).Draw(t, "shards"), Accounts: rapid.IntRange(2, 60).Draw(t, "accounts")}
+		c := Config{
+			Seed:     rapid.Uint64().Draw(t, "seed"),
+			Shards:   rapid.IntRange(1, 16).Draw(t, "shards"),
+			Accounts: rapid.IntRange(2, 60).Draw(t, "accounts"),
+		}
 		id := rapid.Uint64().Draw(t, "id")
 		op := c.plan(id, shardName)
 		if diff := cmp.Diff(op.Op, c.plan(id, shardName).Op); diff != "" {
@@ -25,7 +29,8 @@ func TestTransfersKeepTheTotalAndLockInOrder(t *testing.T) {
 		last := -1
 		for _, leg := range op.Legs {
 			order := leg.Account%c.Shards*c.Accounts + leg.Account/c.Shards
-			if sum += leg.Amount; order <= last || leg.Account >= c.Shards*c.Accounts || leg.Shard != shardName(leg.Account%c.Shards) {
+			sum += leg.Amount
+			if order <= last || leg.Account >= c.Shards*c.Accounts || leg.Shard != shardName(leg.Account%c.Shards) {
 				t.Fatalf("legs %+v", op.Legs)
 			}
 			last = order

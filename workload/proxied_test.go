@@ -7,12 +7,15 @@ import (
 
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/testing/need"
 	"github.com/xachaos/xachaos/xa"
 )
 
 // A single server stands in for a proxy with one shard.
 func TestProbeGetsPastABranchInDoubt(t *testing.T) {
-	ctx, dir := t.Context(), t.TempDir()
+	need.Servers(t)
+	ctx := t.Context()
+	dir := t.TempDir()
 	check := func(err error) {
 		t.Helper()
 		if err != nil {
@@ -34,7 +37,9 @@ func TestProbeGetsPastABranchInDoubt(t *testing.T) {
 		check(s.Run(ctx, "CREATE DATABASE IF NOT EXISTS "+Database, "USE "+Database, "SET SESSION innodb_lock_wait_timeout = 1"))
 		return s
 	}
-	bank, holder, prober := NewBank(Config{Shards: 1, Accounts: 2, Schema: "plain"}), dial(), dial()
+	bank := NewBank(Config{Shards: 1, Accounts: 2, Schema: "plain"})
+	holder := dial()
+	prober := dial()
 	if bank.Probe(ctx, prober) == nil {
 		t.Error("a shard without the tables counts as reached")
 	}
