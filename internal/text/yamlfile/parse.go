@@ -80,10 +80,12 @@ func (d Decoder) syntaxError(text []byte, err error) error {
 		message = located.Message
 	}
 
+	lead := "not valid YAML: "
 	if d.Secret {
 		// The parser's message may quote the file: a password that starts with "*" is an "unknown anchor".
-		const advice = "not valid YAML in UTF-8 or UTF-16: indent with spaces, and quote a value that has special characters"
-		return ErrorAt(d.Source, Position{Line: at.Line}, errors.New(advice))
+		lead = "not valid YAML in UTF-8 or UTF-16: "
+		message = "indent with spaces, and quote a value that has special characters"
+		at.Col = 0
 	}
 
 	for _, mistake := range pastingMistakes {
@@ -91,5 +93,5 @@ func (d Decoder) syntaxError(text []byte, err error) error {
 			message += "; " + mistake.advice
 		}
 	}
-	return ErrorAt(d.Source, at, errors.New("not valid YAML: "+message))
+	return ErrorAt(d.Source, at, errors.New(lead+message))
 }

@@ -68,7 +68,7 @@ func TestDecode(t *testing.T) {
 
 func TestMistakesAreNamedAndPlaced(t *testing.T) {
 	for text, want := range map[string]string{
-		"nmae: a":                       `f:1:1: unknown key "nmae": did you mean "name"?`,
+		"namr: a":                       `f:1:1: unknown key "namr": did you mean "name"?`,
 		"name: a\nNAME: b":              `f:2:1: the key "name" is given twice`,
 		"labels: {a: 1, x-a: 2}":        `f:1:16: labels: "a" is given twice`,
 		"version: 2":                    "f:1:10: version: too new",
@@ -111,5 +111,13 @@ func TestASecretFileIsNeverQuoted(t *testing.T) {
 		if err == nil || !strings.HasPrefix(err.Error(), "f:1") || strings.Contains(err.Error(), "s3cret") {
 			t.Errorf("%q: got %v", text, err)
 		}
+	}
+}
+
+func TestASecretFileGetsTheAdviceOnPasting(t *testing.T) {
+	secret := yamlfile.Decoder{Source: "f", Secret: true}
+	err := secret.Decode([]byte("```yaml\nname: s3cret\n```\n"), &job{})
+	if err == nil || !strings.Contains(err.Error(), "remove the Markdown fence") || strings.Contains(err.Error(), "s3cret") {
+		t.Errorf("got %v", err)
 	}
 }
