@@ -35,6 +35,7 @@ type File struct {
 
 // End returns the position after all that the server has logged.
 func End(ctx context.Context, s *session.Session) (xa.Position, error) {
+	// The server may be of any version, even one that has no dialect, so it is asked in both ways.
 	result, err := s.Query(ctx, "SHOW MASTER STATUS")
 	if session.Code(err) == codeSyntax {
 		result, err = s.Query(ctx, "SHOW BINARY LOG STATUS")
@@ -58,24 +59,32 @@ func List(ctx context.Context, s *session.Session) ([]File, error) {
 	result, err := s.Query(ctx, "SHOW BINARY LOGS")
 	if session.Code(err) == codeNoBinlog {
 		return nil, ErrOff
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, fmt.Errorf("SHOW BINARY LOGS: %w", err)
 	}
+
 	var files []File
 	for _, row := range result.Rows {
-		if len(row) < 2 || !filepath.IsLocal(row[0]) || row[0] != filepath.Base(row[0]) {
+		if len(row) < 2 || !isPlainFileName(row[0]) {
 			return nil, fmt.Errorf("SHOW BINARY LOGS: cannot read the row %q", row)
 		}
-		if row[0] == end.File {
+		name := row[0]
+		if name == end.File {
 			return append(files, File{Name: end.File, Size: end.Offset, Active: true}), nil
 		}
 		size, err := strconv.ParseInt(row[1], 10, 64)
 		if err != nil {
 			return nil, fmt.Errorf("SHOW BINARY LOGS: %w", err)
 		}
-		files = append(files, File{Name: row[0], Size: size})
+		files = append(files, File{Name: name, Size: size})
 	}
 	return nil, fmt.Errorf("SHOW BINARY LOGS lacks the active file, %s", end.File)
+}
+
+// isPlainFileName keeps a name that the server gave from leading out of the directory that it is copied to.
+func isPlainFileName(name string) bool {
+	return filepath.IsLocal(name) && name == filepath.Base(name)
 }
 
 // Fetch copies the files from fromFile, or from the oldest if that is "", to the present end into dir, which it creates.
@@ -89,10 +98,12 @@ func Fetch(ctx context.Context, config *mysql.Config, fromFile, dir string) erro
 	if err != nil {
 		return err
 	}
+
 	first := slices.IndexFunc(files, func(f File) bool { return fromFile == "" || f.Name == fromFile })
 	if first < 0 {
 		return fmt.Errorf("the server no longer has the binlog %s", fromFile)
 	}
+
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/xachaos/xachaos/internal/mysql/binlogdump"
 	"github.com/xachaos/xachaos/internal/mysql/dsn"
 	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/testing/need"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -24,9 +25,11 @@ func must(t *testing.T, err error) {
 }
 
 func TestFetchGivesTheServersBytes(t *testing.T) {
+	need.Servers(t)
 	for _, name := range []string{"mysql-5.6", "mysql-9", "mariadb-11"} {
 		t.Run(name, func(t *testing.T) {
-			ctx, dir := t.Context(), t.TempDir()
+			ctx := t.Context()
+			dir := t.TempDir()
 			server, err := cluster.Resolve(ctx, name, nil)
 			must(t, err)
 			c, err := cluster.Start(ctx, cluster.Config{

@@ -2,37 +2,25 @@ package binlogdump
 
 import (
 	"bufio"
-	"cmp"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
-	"net"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"github.com/go-mysql-org/go-mysql/client"
-	protocol "github.com/go-mysql-org/go-mysql/mysql"
 	"github.com/go-mysql-org/go-mysql/replication"
 	"github.com/go-sql-driver/mysql"
 
 	"github.com/xachaos/xachaos/internal/poll"
 )
 
-const (
-	silenceLimit = time.Minute
-	// syncLimit is how long the end of the active file may stay unsynced, and so unsent.
-	syncLimit = 20 * time.Second
+// syncLimit is how long the end of the active file may stay unsynced, and so unsent.
+const syncLimit = 20 * time.Second
 
-	typeOffset  = 4
-	endOffset   = 13
-	flagsOffset = replication.EventHeaderSize - 2
-)
-
-var le = binary.LittleEndian
+// firstEventOffset is the length of the magic number that a binlog file starts with.
+var firstEventOffset = int64(len(replication.BinLogFileHeader))
 
 // Copy writes one file into dir, under its own name and readable only by the user.
 // The copy has the server's bytes, except that an encrypted file arrives in plain
@@ -43,9 +31,16 @@ func Copy(ctx context.Context, config *mysql.Config, file File, dir string) erro
 	if err != nil {
 		return err
 	}
+
 	c := copier{file: file, out: bufio.NewWriterSize(out, 256<<10)}
-	if err := cmp.Or(c.run(ctx, config), c.out.Flush(), out.Close()); err != nil {
-		return errors.Join(fmt.Errorf("copy %s at offset %d: %w", file.Name, c.offset, err), os.Remove(path))
+	err = c.run(ctx, config)
+	closeErr := out.Close()
+	if err == nil {
+		err = closeErr
+	}
+	if err != nil {
+		removeErr := os.Remove(path)
+		return errors.Join(fmt.Errorf("copy %s at offset %d: %w", file.Name, c.offset, err), removeErr)
 	}
 	return nil
 }
@@ -61,11 +56,23 @@ func (c *copier) run(ctx context.Context, config *mysql.Config) error {
 	if _, err := c.out.Write(replication.BinLogFileHeader); err != nil {
 		return err
 	}
-	c.offset = int64(len(replication.BinLogFileHeader))
-	if done, err := c.dump(ctx, config); done || err != nil {
-		return cmp.Or(ctx.Err(), err)
+	c.offset = firstEventOffset
+
+	done, err := c.dump(ctx, config)
+	if ctx.Err() != nil {
+		return ctx.Err() // the dump has seen only a closed connection
 	}
-	return poll.Until(ctx, syncLimit, func(ctx context.Context) (bool, error) { return c.dump(ctx, config) })
+	if err != nil {
+		return err
+	}
+	if !done {
+		// The server sends the end of its active file only once that is synced.
+		dumpAgain := func(ctx context.Context) (bool, error) { return c.dump(ctx, config) }
+		if err := poll.Until(ctx, syncLimit, dumpAgain); err != nil {
+			return err
+		}
+	}
+	return c.out.Flush()
 }
 
 // dump reads on from the offset, and reports whether the file is complete.
@@ -75,94 +82,68 @@ func (c *copier) dump(ctx context.Context, config *mysql.Config) (done bool, err
 		return false, err
 	}
 	defer func() { _ = conn.Close() }()
-	defer context.AfterFunc(ctx, func() { _ = conn.Conn.Conn.Close() })()
-	if err := c.request(conn); err != nil {
+
+	// The library takes no context. Closing the socket ends a read that is under way.
+	socket := conn.Conn.Conn
+	stopWatching := context.AfterFunc(ctx, func() { _ = socket.Close() })
+	defer stopWatching()
+
+	if err := requestDump(conn, c.file.Name, c.offset); err != nil {
 		return false, err
 	}
-	resumed, described := c.offset > int64(len(replication.BinLogFileHeader)), false
+	return c.copyEvents(conn)
+}
+
+func (c *copier) copyEvents(conn *client.Conn) (done bool, err error) {
+	resumed := c.offset > firstEventOffset
+	inFile := false // the file's format description has come
 	for c.offset < c.file.Size {
-		packet, err := conn.ReadPacket()
-		switch {
-		case err != nil:
-			return false, err
-		case len(packet) > 0 && packet[0] == protocol.ERR_HEADER:
-			err := conn.HandleErrorPacket(packet)
-			if !c.file.Active && strings.Contains(err.Error(), "truncated in the middle of event") {
-				return true, nil
-			}
-			return false, err
-		case len(packet) > 0 && packet[0] == protocol.EOF_HEADER:
-			return !c.file.Active, nil
-		case len(packet) <= replication.EventHeaderSize:
-			return false, errors.New("the server sent a packet that is too short for an event")
+		e, err := readEvent(conn)
+		if err != nil {
+			return c.endedBy(err)
 		}
-		event := packet[1:]
-		kind, flags := replication.EventType(event[typeOffset]), le.Uint16(event[flagsOffset:])
-		switch {
-		case kind == replication.ROTATE_EVENT && flags&replication.LOG_EVENT_ARTIFICIAL_F != 0 && described:
-			return true, nil // the server has gone on to the next file
-		case flags&replication.LOG_EVENT_ARTIFICIAL_F != 0, kind == replication.HEARTBEAT_EVENT, kind == replication.HEARTBEAT_LOG_EVENT_V2:
-			continue
-		case kind == replication.FORMAT_DESCRIPTION_EVENT:
-			if described = true; resumed {
-				continue
-			}
-			if c.file.Active { // the server hides this flag from replicas
-				event[flagsOffset] |= byte(replication.LOG_EVENT_BINLOG_IN_USE_F)
-			}
-		case kind == replication.MARIADB_START_ENCRYPTION_EVENT && resumed:
+
+		// An artificial rotation opens each file of a dump, so a second one means that the next file has begun.
+		if inFile && e.artificial() && e.kind() == replication.ROTATE_EVENT {
+			return true, nil
+		}
+		if e.artificial() || e.heartbeat() {
 			continue
 		}
-		if _, err := c.out.Write(event); err != nil {
+
+		if e.kind() == replication.FORMAT_DESCRIPTION_EVENT {
+			inFile = true
+			if c.file.Active {
+				e.markInUse() // the server hides this flag from replicas
+			}
+		}
+		if resumed && e.describesFile() {
+			continue // an earlier dump has written it
+		}
+		if err := c.write(e); err != nil {
 			return false, err
 		}
-		c.advance(event)
 	}
 	return true, nil
 }
 
-// advance goes by the event's own end where it has one, since a server may leave an event out.
-func (c *copier) advance(event []byte) {
-	c.offset += int64(len(event))
-	if end := int64(le.Uint32(event[endOffset:])); end > c.offset {
-		c.offset = end
+// endedBy says what it means that a dump ended before the file's size was reached.
+func (c *copier) endedBy(cause error) (done bool, err error) {
+	switch {
+	case errors.Is(cause, errEndOfDump):
+		return !c.file.Active, nil
+	case !c.file.Active && isTornTail(cause):
+		return true, nil // a crash ended the file
+	default:
+		return false, cause
 	}
 }
 
-// request asks as server 0, which no replica can be: a dump ends any other that has the same id.
-func (c *copier) request(conn *client.Conn) error {
-	if c.offset > math.MaxUint32 {
-		return errors.New("the protocol cannot resume past 4 GiB")
-	}
-	const announce = "SET @master_binlog_checksum = @@global.binlog_checksum, @source_binlog_checksum = @@global.binlog_checksum, " +
-		"@mariadb_slave_capability = 4"
-	if _, err := conn.Execute(announce); err != nil {
+func (c *copier) write(e event) error {
+	if _, err := c.out.Write(e); err != nil {
 		return err
 	}
-	flags := replication.BINLOG_DUMP_NON_BLOCK
-	if strings.Contains(conn.GetServerVersion(), "MariaDB") {
-		flags |= replication.BINLOG_SEND_ANNOTATE_ROWS_EVENT
-	}
-	packet := append(make([]byte, 4), protocol.COM_BINLOG_DUMP) // after room for the packet's header
-	packet = le.AppendUint32(le.AppendUint16(le.AppendUint32(packet, uint32(c.offset)), flags), 0)
-	conn.ResetSequence()
-	return conn.WritePacket(append(packet, c.file.Name...))
-}
-
-func connect(ctx context.Context, config *mysql.Config) (*client.Conn, error) {
-	dial := func(secure bool) (*client.Conn, error) {
-		dialer := net.Dialer{Timeout: config.Timeout}
-		return client.ConnectWithDialer(ctx, config.Net, config.Addr, config.User, config.Passwd, "", dialer.DialContext, func(conn *client.Conn) error {
-			conn.ReadTimeout, conn.WriteTimeout = silenceLimit, silenceLimit
-			if secure {
-				conn.SetTLSConfig(config.TLS)
-			}
-			return nil
-		})
-	}
-	conn, err := dial(config.TLS != nil)
-	if err != nil && config.AllowFallbackToPlaintext && strings.Contains(err.Error(), "does not support TLS") {
-		return dial(false)
-	}
-	return conn, err
+	// Go by the event's own end where it has one, since a server may leave an event out.
+	c.offset = max(c.offset+int64(len(e)), e.end())
+	return nil
 }

@@ -5,13 +5,8 @@ package dsn
 import (
 	"cmp"
 	"errors"
-	"fmt"
-	"net"
-	"net/url"
 	"os"
 	"path/filepath"
-	"regexp"
-	"strconv"
 	"strings"
 	"time"
 
@@ -25,36 +20,41 @@ const dialTimeout = 10 * time.Second
 // Login says how to reach one server. The DSN outranks the other fields, and they outrank the option file.
 type Login struct {
 	// DSN is user@tcp(host:port)/, user@unix(path)/, user@host:port or mysql://user@host:port.
-	DSN string `yaml:"dsn"`
+	DSN string
 	// User is for a DSN that names none.
-	User string `yaml:"user"`
+	User string
 	// PasswordEnv names the environment variable that holds the password. MYSQL_PWD is the last resort.
-	PasswordEnv string `yaml:"password-env"`
+	PasswordEnv string
 	// OptionFile is a my.cnf, of which [client] and [xachaos] are read.
-	OptionFile string `yaml:"option-file"`
+	OptionFile string
 	// TLS is disabled, preferred, required, verify-ca or verify-identity, as for the mysql client.
 	// The default is verify-identity with a CA, required with a client certificate, and else preferred.
-	TLS     string `yaml:"tls"`
-	TLSCA   string `yaml:"tls-ca"`
-	TLSCert string `yaml:"tls-cert"`
-	TLSKey  string `yaml:"tls-key"`
+	TLS     string
+	TLSCA   string
+	TLSCert string
+	TLSKey  string
 }
 
 // Or returns l with its empty fields, but for the DSN, taken from defaults.
 func (l Login) Or(defaults Login) Login {
 	return Login{
-		DSN: l.DSN, User: cmp.Or(l.User, defaults.User),
-		PasswordEnv: cmp.Or(l.PasswordEnv, defaults.PasswordEnv), OptionFile: cmp.Or(l.OptionFile, defaults.OptionFile),
-		TLS: cmp.Or(l.TLS, defaults.TLS), TLSCA: cmp.Or(l.TLSCA, defaults.TLSCA),
-		TLSCert: cmp.Or(l.TLSCert, defaults.TLSCert), TLSKey: cmp.Or(l.TLSKey, defaults.TLSKey),
+		DSN:         l.DSN,
+		User:        cmp.Or(l.User, defaults.User),
+		PasswordEnv: cmp.Or(l.PasswordEnv, defaults.PasswordEnv),
+		OptionFile:  cmp.Or(l.OptionFile, defaults.OptionFile),
+		TLS:         cmp.Or(l.TLS, defaults.TLS),
+		TLSCA:       cmp.Or(l.TLSCA, defaults.TLSCA),
+		TLSCert:     cmp.Or(l.TLSCert, defaults.TLSCert),
+		TLSKey:      cmp.Or(l.TLSKey, defaults.TLSKey),
 	}
 }
 
 // In returns l with its relative paths taken from dir, and ~/ from the home directory.
 func (l Login) In(dir string) Login {
-	for _, path := range []*string{&l.OptionFile, &l.TLSCA, &l.TLSCert, &l.TLSKey} {
-		*path = PathIn(dir, *path)
-	}
+	l.OptionFile = PathIn(dir, l.OptionFile)
+	l.TLSCA = PathIn(dir, l.TLSCA)
+	l.TLSCert = PathIn(dir, l.TLSCert)
+	l.TLSKey = PathIn(dir, l.TLSKey)
 	return l
 }
 
@@ -86,20 +86,24 @@ func (l Login) config() (*mysql.Config, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	l = l.Or(file.login())
-	if config.User = cmp.Or(config.User, l.User); config.User == "" {
+	config.User = cmp.Or(config.User, l.User)
+	if config.User == "" {
 		return nil, errors.New("no user is named: give one in the DSN, as user@host:port, or in the option file")
 	}
 	if config.Passwd == "" {
-		if config.Passwd, err = l.password(file); err != nil {
+		config.Passwd, err = l.password(file)
+		if err != nil {
 			return nil, err
 		}
 	}
+
 	config.Timeout = cmp.Or(config.Timeout, dialTimeout)
 	if config.TLSConfig != "" {
-		return config, nil
+		return config, nil // the DSN has a tls parameter of its own
 	}
-	return config, l.secure(config)
+	return config, l.configureTLS(config)
 }
 
 func (l Login) password(file options) (string, error) {
@@ -112,60 +116,4 @@ func (l Login) password(file options) (string, error) {
 		return "", errors.New("the environment variable that password-env names is not set")
 	}
 	return password, nil
-}
-
-var (
-	errSyntax = errors.New("the DSN is not of the form user@host:port, user@tcp(host:port)/ or user@unix(path)/; " +
-		"it is not shown, as it may hold a password")
-
-	driverForm = regexp.MustCompile(`(^|@)(tcp[46]?|unix)\([^@]*\)(/[^/]*)?$`)
-	hostName   = regexp.MustCompile(`^[\w.:%-]+$`)
-)
-
-func parse(text string) (config *mysql.Config, err error) {
-	switch match := driverForm.FindStringSubmatch(text); {
-	case text == "":
-		return nil, errors.New("no server is named: give a DSN, or an option file with a host or a socket")
-	case strings.HasPrefix(text, "mysql://"), strings.HasPrefix(text, "mariadb://"):
-		config, err = parseURL(text)
-	case match != nil && match[3] == "":
-		config, err = mysql.ParseDSN(text + "/")
-	case match != nil:
-		config, err = mysql.ParseDSN(text)
-	default:
-		at := strings.LastIndex(text, "@") + 1
-		config, err = mysql.ParseDSN(text[:at] + "tcp(" + strings.TrimSuffix(text[at:], "/") + ")/")
-	}
-	if err != nil || (config.Net != "unix" && !validAddress(config.Addr)) {
-		return nil, errSyntax
-	}
-	return config, nil
-}
-
-func parseURL(text string) (*mysql.Config, error) {
-	u, err := url.Parse(text)
-	if err != nil {
-		return nil, err
-	}
-	if u.Host == "" || u.Fragment != "" || strings.Contains(u.Path+u.RawQuery, "@") {
-		return nil, errSyntax // a password with an unescaped delimiter
-	}
-	address := net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "3306"))
-	config, err := mysql.ParseDSN(fmt.Sprintf("tcp(%s)%s?%s", address, cmp.Or(u.EscapedPath(), "/"), u.RawQuery))
-	if err != nil {
-		return nil, err
-	}
-	config.User = u.User.Username()
-	config.Passwd, _ = u.User.Password()
-	return config, nil
-}
-
-func validAddress(address string) bool {
-	host, port, err := net.SplitHostPort(address)
-	if err != nil || !hostName.MatchString(host) {
-		return false
-	}
-	_, err = strconv.ParseUint(port, 10, 16)
-	ip, _, _ := strings.Cut(host, "%")
-	return err == nil && (!strings.Contains(host, ":") || net.ParseIP(ip) != nil)
 }

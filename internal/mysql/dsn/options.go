@@ -11,7 +11,7 @@ import (
 	"github.com/xachaos/xachaos/internal/text/textfile"
 )
 
-const largestOptionFile = 1 << 20
+const maxOptionFileSize = 1 << 20
 
 // options holds an option file's client settings, by their names with dashes.
 type options map[string]string
@@ -20,7 +20,7 @@ func readOptions(path string) (options, error) {
 	if path == "" {
 		return nil, nil
 	}
-	text, err := textfile.Read(path, largestOptionFile)
+	text, err := textfile.Read(path, maxOptionFileSize)
 	if err != nil {
 		return nil, fmt.Errorf("read the option file: %w", err)
 	}
@@ -31,16 +31,21 @@ func readOptions(path string) (options, error) {
 	return found, nil
 }
 
-// parseOptions gives no error, since the library's quote the line.
+// parseOptions gives no error, since the library's errors quote the line. ok is false too if no group is for a client.
 func parseOptions(text []byte) (found options, ok bool) {
 	file, err := ini.LoadSources(ini.LoadOptions{
-		Insensitive: true, AllowBooleanKeys: true, KeyValueDelimiters: "=",
+		Insensitive:        true,
+		AllowBooleanKeys:   true,
+		KeyValueDelimiters: "=",
 		// The servers' rules for comments and quotes differ from the library's.
-		IgnoreInlineComment: true, IgnoreContinuation: true, PreserveSurroundedQuote: true,
+		IgnoreInlineComment:     true,
+		IgnoreContinuation:      true,
+		PreserveSurroundedQuote: true,
 	}, textfile.UnixLines(text))
 	if err != nil {
 		return nil, false
 	}
+
 	found = options{}
 	for _, group := range []string{"client", "client-mariadb", "xachaos"} {
 		section, err := file.GetSection(group)
@@ -60,30 +65,45 @@ var optionEscapes = strings.NewReplacer(`\\`, `\`, `\b`, "\b", `\t`, "\t", `\n`,
 
 // optionValue cuts a comment that lies outside quotes, then the quotes around the whole.
 func optionValue(raw string) string {
-	var quote byte
+	value := strings.TrimSpace(withoutComment(raw))
+	return optionEscapes.Replace(withoutQuotes(value))
+}
+
+func isQuote(c byte) bool { return c == '"' || c == '\'' }
+
+func withoutComment(raw string) string {
+	var openQuote byte // 0 outside quotes
 	for i := 0; i < len(raw); i++ {
-		switch c := raw[i]; {
-		case c == '\\' && quote != 0:
-			i++
-		case c == quote:
-			quote = 0
-		case quote == 0 && (c == '"' || c == '\''):
-			quote = c
-		case quote == 0 && c == '#':
-			raw = raw[:i]
+		c := raw[i]
+		inQuotes := openQuote != 0
+		switch {
+		case inQuotes && c == '\\':
+			i++ // the next byte is escaped
+		case inQuotes && c == openQuote:
+			openQuote = 0
+		case !inQuotes && isQuote(c):
+			openQuote = c
+		case !inQuotes && c == '#':
+			return raw[:i]
 		}
 	}
-	raw = strings.TrimSpace(raw)
-	if last := len(raw) - 1; last > 0 && raw[0] == raw[last] && (raw[0] == '"' || raw[0] == '\'') {
-		raw = raw[1:last]
+	return raw
+}
+
+func withoutQuotes(value string) string {
+	last := len(value) - 1
+	if last > 0 && isQuote(value[0]) && value[last] == value[0] {
+		return value[1:last]
 	}
-	return optionEscapes.Replace(raw)
+	return value
 }
 
 // address returns a DSN without a user, or "".
 func (o options) address() string {
-	switch host := o["host"]; {
-	case o["socket"] != "" && (host == "" || host == "localhost"):
+	host := o["host"]
+	isLocal := host == "" || host == "localhost"
+	switch {
+	case isLocal && o["socket"] != "":
 		return "unix(" + o["socket"] + ")/"
 	case host != "":
 		return "tcp(" + net.JoinHostPort(host, cmp.Or(o["port"], "3306")) + ")/"
@@ -93,5 +113,11 @@ func (o options) address() string {
 }
 
 func (o options) login() Login {
-	return Login{User: o["user"], TLS: o["ssl-mode"], TLSCA: o["ssl-ca"], TLSCert: o["ssl-cert"], TLSKey: o["ssl-key"]}
+	return Login{
+		User:    o["user"],
+		TLS:     o["ssl-mode"],
+		TLSCA:   o["ssl-ca"],
+		TLSCert: o["ssl-cert"],
+		TLSKey:  o["ssl-key"],
+	}
 }

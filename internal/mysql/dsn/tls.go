@@ -15,7 +15,7 @@ import (
 	"github.com/xachaos/xachaos/internal/text/textfile"
 )
 
-const largestPEM = 16 << 20
+const maxPEMSize = 16 << 20
 
 var tlsModes = []string{"disabled", "preferred", "required", "verify-ca", "verify-identity"}
 
@@ -34,14 +34,15 @@ func (l Login) tlsMode(config *mysql.Config) string {
 	}
 }
 
-func (l Login) secure(config *mysql.Config) (err error) {
+func (l Login) configureTLS(config *mysql.Config) error {
 	t := &tls.Config{InsecureSkipVerify: true}
-	switch mode := l.tlsMode(config); mode {
+	mode := l.tlsMode(config)
+	switch mode {
 	case "disabled":
 		return nil
 	case "preferred":
 		config.AllowFallbackToPlaintext = true
-	case "required":
+	case "required": // encrypted, but the certificate is not checked
 	case "verify-ca":
 		t.VerifyConnection = func(state tls.ConnectionState) error { return verifyChain(state.PeerCertificates, t.RootCAs) }
 	case "verify-identity":
@@ -51,10 +52,13 @@ func (l Login) secure(config *mysql.Config) (err error) {
 	default:
 		return english.Unknown("TLS mode", mode, tlsModes)
 	}
+
 	if l.TLSCA != "" {
-		if t.RootCAs, err = readAuthorities(l.TLSCA); err != nil {
+		authorities, err := readAuthorities(l.TLSCA)
+		if err != nil {
 			return err
 		}
+		t.RootCAs = authorities
 	}
 	if l.TLSCert != "" || l.TLSKey != "" {
 		pair, err := tls.LoadX509KeyPair(l.TLSCert, cmp.Or(l.TLSKey, l.TLSCert))
@@ -68,7 +72,7 @@ func (l Login) secure(config *mysql.Config) (err error) {
 }
 
 func readAuthorities(path string) (*x509.CertPool, error) {
-	text, err := textfile.Read(path, largestPEM)
+	text, err := textfile.Read(path, maxPEMSize)
 	if err != nil {
 		return nil, fmt.Errorf("tls-ca: %w", err)
 	}
