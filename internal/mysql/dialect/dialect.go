@@ -20,6 +20,8 @@ type Dialect struct {
 	CrashSafePosition bool
 	// KillMayStrand is set if KILL can leave a session asleep for ever.
 	KillMayStrand bool
+	// HasInitialize is set if the server makes a data directory with --initialize. Others need --bootstrap.
+	HasInitialize bool
 
 	// BinlogStatus is the statement that gives the binlog's end.
 	BinlogStatus string

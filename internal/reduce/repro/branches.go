@@ -3,33 +3,34 @@ package repro
 import (
 	"fmt"
 	"regexp"
-	"slices"
-	"strings"
 
 	"github.com/xachaos/xachaos/xa"
 )
 
 var (
-	begins  = regexp.MustCompile(`(?i)^\s*(BEGIN|START\s+TRANSACTION)\b`)
-	commits = regexp.MustCompile(`(?i)^\s*COMMIT\b`)
-	aborts  = regexp.MustCompile(`(?i)^\s*ROLLBACK(\s+WORK)?[\s;]*$`)
-	inert   = regexp.MustCompile(`(?i)^\s*(SELECT|SHOW|SET|FLUSH|KILL|DO|USE|XA|SAVEPOINT|RELEASE|ROLLBACK|COMMIT|BEGIN|START|STOP|PURGE)\b`)
+	beginStatement    = regexp.MustCompile(`(?i)^\s*(BEGIN|START\s+TRANSACTION)\b`)
+	commitStatement   = regexp.MustCompile(`(?i)^\s*COMMIT\b`)
+	rollbackStatement = regexp.MustCompile(`(?i)^\s*ROLLBACK(\s+WORK)?[\s;]*$`)
+	changesNoTable    = regexp.MustCompile(`(?i)^\s*(SELECT|SHOW|SET|FLUSH|KILL|DO|USE|XA|SAVEPOINT|RELEASE|ROLLBACK|COMMIT|BEGIN|START|STOP|PURGE)\b`)
 )
 
 // Writes reports whether a statement may change a table.
 func Writes(statement string) bool {
 	_, _, isXA := xa.ParseStatement(statement)
-	return !isXA && !inert.MatchString(statement)
+	return !isXA && !changesNoTable.MatchString(statement)
 }
 
 // A branch is a transaction of a script. A local one has no XID.
 type branch struct {
-	node   string
-	xid    xa.XID
-	writes bool
+	// number counts from 1. It is the branch's index in the shell's arrays.
+	number int
+	// primary is that of the shard which the branch runs on.
+	primary string
+	xid     xa.XID
+	writes  bool
 }
 
-func (b branch) name() string {
+func (b *branch) name() string {
 	if b.xid.IsZero() {
 		return "the local transaction"
 	}
@@ -37,70 +38,95 @@ func (b branch) name() string {
 }
 
 // recoverRow is the line that a client prints for the branch in XA RECOVER.
-func (b branch) recoverRow() string {
-	return fmt.Sprintf("%d\t%d\t%d\t%s", b.xid.FormatID, len(b.xid.Gtrid), len(b.xid.Bqual), batchEscapes.Replace(b.xid.Gtrid+b.xid.Bqual))
+func (b *branch) recoverRow() string {
+	data := batchEscapes.Replace(b.xid.Gtrid + b.xid.Bqual)
+	return fmt.Sprintf("%d\t%d\t%d\t%s", b.xid.FormatID, len(b.xid.Gtrid), len(b.xid.Bqual), data)
 }
 
-// cast lists a recipe's branches. They are numbered from 1.
-type cast struct {
-	branches []branch
-	// roles holds "BRANCH:VERB" for each step that starts, prepares or completes one.
-	roles map[int]string
+// branchIndex lists the transactions of a recipe, and what each step asks of them.
+type branchIndex struct {
+	branches []*branch
+	// requests holds "NUMBER:VERB", such as "1:prepare", for each step that starts, prepares or completes a branch.
+	requests map[int]string
+	// open has the branch that each session is inside.
+	open map[string]*branch
 }
 
-func (r *recipe) cast() cast {
-	c := cast{roles: map[int]string{}}
-	open := map[string]int{} // by session
+func (r *recipe) indexBranches() *branchIndex {
+	index := &branchIndex{requests: map[int]string{}, open: map[string]*branch{}}
 	for i, step := range r.steps {
-		statement, session := Statement(step), step.SessionName()
-		node, _, _ := strings.Cut(r.NodeOf(session), "-")
-		add := func(b branch) int {
-			c.branches = append(c.branches, b)
-			return len(c.branches)
+		session := step.SessionName()
+		if step.Disconnect != "" {
+			delete(index.open, session)
+			continue
 		}
-		play := func(number int, verb xa.Verb) {
-			if c.roles[i] = fmt.Sprintf("%d:%s", number, verb); verb == xa.Start {
-				open[session] = number
-			} else if open[session] == number {
-				delete(open, session)
-			}
+
+		b, verb := index.read(Statement(step), session, r.primaryOf(session))
+		if b == nil {
+			continue
 		}
-		switch verb, xid, isXA := xa.ParseStatement(statement); {
-		case step.Disconnect != "":
-			delete(open, session)
-		case statement == "", verb == xa.End:
-		case isXA:
-			number := 1 + slices.IndexFunc(c.branches, func(b branch) bool { return b.node == node && b.xid == xid })
-			if number == 0 {
-				number = add(branch{node: node, xid: xid})
-			}
-			if verb.Commits() {
-				verb = xa.Commit
-			}
-			play(number, verb)
-		case begins.MatchString(statement):
-			play(add(branch{node: node}), xa.Start)
-		case open[session] > 0 && commits.MatchString(statement):
-			play(open[session], xa.Commit)
-		case open[session] > 0 && aborts.MatchString(statement):
-			play(open[session], xa.Rollback)
-		case open[session] > 0:
-			c.branches[open[session]-1].writes = c.branches[open[session]-1].writes || Writes(statement)
-		case Writes(statement):
-			play(add(branch{node: node, writes: true}), xa.Commit)
+		index.requests[i] = fmt.Sprintf("%d:%s", b.number, verb)
+		if verb == xa.Start {
+			index.open[session] = b
+		} else if index.open[session] == b {
+			delete(index.open, session)
 		}
 	}
-	return c
+	return index
 }
 
-// onlyWriter returns the number of the one branch that writes, or 0.
-func (c cast) onlyWriter() (number int) {
-	for i, b := range c.branches {
-		if b.writes && number > 0 {
-			return 0
-		} else if b.writes {
-			number = i + 1
+// read takes in a session's statement. If that starts, prepares or completes a branch, it returns the branch and the verb.
+func (x *branchIndex) read(statement, session, primary string) (*branch, xa.Verb) {
+	verb, xid, isXA := xa.ParseStatement(statement)
+	open := x.open[session]
+	switch {
+	case statement == "", verb == xa.End:
+		return nil, ""
+	case isXA && verb.Commits():
+		return x.findOrAdd(primary, xid), xa.Commit
+	case isXA:
+		return x.findOrAdd(primary, xid), verb
+	case beginStatement.MatchString(statement):
+		return x.add(&branch{primary: primary}), xa.Start
+	case open != nil && commitStatement.MatchString(statement):
+		return open, xa.Commit
+	case open != nil && rollbackStatement.MatchString(statement):
+		return open, xa.Rollback
+	case !Writes(statement):
+		return nil, ""
+	case open != nil:
+		open.writes = true
+		return nil, ""
+	default: // a write under autocommit is a transaction of its own
+		return x.add(&branch{primary: primary, writes: true}), xa.Commit
+	}
+}
+
+func (x *branchIndex) findOrAdd(primary string, xid xa.XID) *branch {
+	for _, b := range x.branches {
+		if b.primary == primary && b.xid == xid {
+			return b
 		}
 	}
-	return number
+	return x.add(&branch{primary: primary, xid: xid})
+}
+
+func (x *branchIndex) add(b *branch) *branch {
+	x.branches = append(x.branches, b)
+	b.number = len(x.branches)
+	return b
+}
+
+// onlyWriter returns the number of the one branch that writes, or 0 if none or several do.
+func (x *branchIndex) onlyWriter() int {
+	var writers []int
+	for _, b := range x.branches {
+		if b.writes {
+			writers = append(writers, b.number)
+		}
+	}
+	if len(writers) != 1 {
+		return 0
+	}
+	return writers[0]
 }

@@ -104,15 +104,18 @@ func TestShellNamesWhatItLacks(t *testing.T) {
 		t.Error("the script holds the server's path, or a debugger that it has no use for")
 	}
 	cmd := exec.Command("bash", "-s")
-	cmd.Stdin, cmd.Env = strings.NewReader(script), append(os.Environ(), "MYSQLD="+filepath.Join(t.TempDir(), "missing"))
+	cmd.Stdin = strings.NewReader(script)
+	cmd.Env = append(os.Environ(), "MYSQLD="+filepath.Join(t.TempDir(), "missing"))
 	output, _ := cmd.CombinedOutput()
-	if contains(t, string(output), "could not run: MYSQLD is no server"); cmd.ProcessState.ExitCode() != 2 {
+	contains(t, string(output), "could not run: MYSQLD is no server")
+	if cmd.ProcessState.ExitCode() != 2 {
 		t.Errorf("exit code %d, want 2", cmd.ProcessState.ExitCode())
 	}
 }
 
 func TestSaveAndLoad(t *testing.T) {
-	dir, kind := t.TempDir(), xa.CommitLoggedStillPrepared
+	dir := t.TempDir()
+	kind := xa.CommitLoggedStillPrepared
 	if _, err := repro.Load(dir, kind); !errors.Is(err, fs.ErrNotExist) {
 		t.Fatalf("before Save: %v", err)
 	}

@@ -9,57 +9,52 @@ import (
 	"maps"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"text/template"
 
-	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/xa"
 )
 
 //go:embed runtime
-var runtime embed.FS
+var runtimeFiles embed.FS
 
-// A rule is the shell's test of one branch on one server, after the checker's rule for the kind.
-type rule struct {
-	test string
-	// rows is set if the test must know which rows are the branch's.
-	rows bool
+// scriptData is what runtime/script.tmpl is filled with. Each string is shell source.
+type scriptData struct {
+	Kind     string
+	Expected string
+	Meaning  string
+	// Test is the rule's.
+	Test string
+
+	Schema []string
+	Steps  []string
+	// Sessions gives each session's node, as the entries of an associative array.
+	Sessions string
+	// Branches has a line of assignments for each transaction to judge.
+	Branches   []string
+	OnlyWriter int
+
+	Nodes    string
+	Replicas string
+	// Upstreams gives each replica's upstream, as the entries of an associative array.
+	Upstreams string
+	Settings  string
+	// InitSettings are those of Settings that a data directory must be made with.
+	InitSettings string
+	Replication  string
+	Appliers     string
+	Dialects     []dialectBlock
+
+	// Debugged names the nodes that run under gdb.
+	Debugged    string
+	CrashPoints []crashPointData
 }
 
-// never is for the kinds that the runtime sees elsewhere than in a branch.
-var never = rule{test: "false"}
-
-var rules = map[xa.Kind]rule{
-	xa.CommitLoggedStillPrepared:   {test: `[[ $logged == commit && $listed == yes ]]`},
-	xa.RollbackLoggedStillPrepared: {test: `[[ $logged == rollback && $listed == yes ]]`},
-	xa.PrepareLoggedNotInEngine:    {test: `[[ $logged == prepare && $listed == no ]]`},
-	xa.PreparedNotLogged:           {test: `[[ $logged == nothing && $listed == yes && ${branch_writes[branch]} == true ]] && logs_prepares`},
-	xa.CommitLoggedNotInEngine:     {test: `[[ $logged == commit && $listed == no && $applied == no ]]`, rows: true},
-	xa.CommitNotLogged:             {test: `[[ $logged != commit && $applied == yes ]]`, rows: true},
-	xa.PreparedLost: {test: `[[ $answers == *prepare:ok* && $answers != *rollback:* && $listed == no && ${branch_writes[branch]} == true ]] &&
-		[[ $logged != commit && $logged != rollback ]] && [[ $applied == no || ($applied == unknown && $answers != *commit:*) ]]`},
-	xa.CommitLost:      {test: `[[ $answers == *commit:ok* && ($applied == no || $listed == yes) ]]`, rows: true},
-	xa.ReplicaDiverged: never,
-	xa.ReplicaStopped:  never,
-	xa.ServerCrashed:   never,
-	xa.RestartFailed:   never,
-	xa.Nonconforming:   never,
-}
-
-// page is what runtime/script.tmpl is filled with. Each string is shell source.
-type page struct {
-	Kind, Expected, Meaning, Test string
-	Schema, Steps                 []string
-	Nodes, Replicas, Sessions     string
-	Settings, Shaping             string
-	Replication, Appliers         string
-	Branches                      []string
-	OnlyWriter                    int
-	Debugged                      string
-	Places, Routes                []string
-}
+// crashPointData is a crash point's name, and its routes as JSON for runtime/hold.py.
+type crashPointData struct{ Place, Routes string }
 
 // Shell writes a script of one case as a bash script that needs only the server,
 // its client and, for a crash point, gdb. That script exits with 1 if it sees
@@ -70,113 +65,189 @@ func Shell(s *scenario.Scenario, kind xa.Kind) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	p, err := r.page()
+	data, err := r.scriptData()
 	if err != nil {
 		return "", err
 	}
-	layout, err := template.New("script.tmpl").Funcs(template.FuncMap{"include": include}).ParseFS(runtime, "runtime/script.tmpl")
+	return render("script.tmpl", data)
+}
+
+func render(name string, data any) (string, error) {
+	templates, err := template.New(name).Funcs(template.FuncMap{"include": include}).ParseFS(runtimeFiles, "runtime/*.tmpl")
 	if err != nil {
 		return "", err
 	}
-	var script strings.Builder
-	err = layout.Execute(&script, p)
-	return script.String(), err
+	var text strings.Builder
+	if err := templates.Execute(&text, data); err != nil {
+		return "", err
+	}
+	return text.String(), nil
 }
 
 func include(name string) (string, error) {
-	text, err := runtime.ReadFile("runtime/" + name)
+	text, err := runtimeFiles.ReadFile("runtime/" + name)
 	return string(text), err
 }
 
-func (r *recipe) page() (*page, error) {
-	c := r.cast()
-	rule, judged := rules[r.kind]
+func (r *recipe) scriptData() (*scriptData, error) {
+	index := r.indexBranches()
+	rule, hasRule := rules[r.kind]
 	switch {
-	case !judged:
+	case !hasRule:
 		return nil, fmt.Errorf("it takes the checker of xachaos to see %s", r.kind)
-	case rule.rows && c.onlyWriter() == 0:
+	case rule.needsRows && index.onlyWriter() == 0:
 		return nil, fmt.Errorf("a shell can see %s only if exactly one transaction writes: move other writes into schema", r.kind)
 	case r.ReplicaServer != "" && r.Replicas > 0:
 		return nil, errors.New("a shell script runs one server program, and replica-server names a second")
 	case r.Semisync:
 		return nil, errors.New("a shell script does not set up semisync")
 	}
-	p := &page{
-		Kind: string(r.kind), Expected: word(Expected(r.kind)), Meaning: r.kind.Meaning(), Test: rule.test,
-		Replication: word(cmp.Or(r.Replication, "gtid")), OnlyWriter: c.onlyWriter(),
+
+	data := &scriptData{
+		Kind:       string(r.kind),
+		Expected:   word(Expected(r.kind)),
+		Meaning:    r.kind.Meaning(),
+		Test:       rule.test,
+		OnlyWriter: index.onlyWriter(),
+		Dialects:   dialectBlocks(),
 	}
-	for _, statement := range r.schema {
-		if err := sendable(statement); err != nil {
-			return nil, err
+	if rule != notAboutBranches {
+		for _, b := range index.branches {
+			data.Branches = append(data.Branches, branchAssignments(b))
 		}
-		p.Schema = append(p.Schema, word(statement))
 	}
-	for i, b := range c.branches {
-		if rule == never {
-			break
-		}
-		xid := b.xid.SQL()
-		if b.xid.IsZero() {
-			xid = ""
-		}
-		p.Branches = append(p.Branches, fmt.Sprintf("branch_name[%[1]d]=%[2]s branch_node[%[1]d]=%[3]s branch_writes[%[1]d]=%[4]t branch_sql[%[1]d]=%[5]s branch_row[%[1]d]=%[6]s",
-			i+1, word(b.name()), word(b.node), b.writes, word(xid), word(b.recoverRow())))
+	r.describeNodes(data)
+	if err := r.describeSteps(data, index); err != nil {
+		return nil, err
 	}
-	t := newTranslator(r, c)
-	var err error
-	p.Steps, err = t.translate()
-	p.Sessions = t.sessionTable()
-	return p, cmp.Or(err, r.describeServers(p), r.describeHolds(p))
+	if err := r.describeSettings(data); err != nil {
+		return nil, err
+	}
+	if err := r.describeHolds(data); err != nil {
+		return nil, err
+	}
+	return data, nil
 }
 
-// shaping matches the settings that a data directory must be made with.
-var shaping = regexp.MustCompile(`^--(loose-)?(innodb-(data-file-path|log-file.*|page-size|redo-log-capacity|undo-tablespaces)|lower-case-table-names)=`)
+func branchAssignments(b *branch) string {
+	xid := ""
+	if !b.xid.IsZero() {
+		xid = b.xid.SQL()
+	}
+	assignments := []string{
+		fmt.Sprintf("branch_name[%d]=%s", b.number, word(b.name())),
+		fmt.Sprintf("branch_node[%d]=%s", b.number, word(b.primary)),
+		fmt.Sprintf("branch_writes[%d]=%t", b.number, b.writes),
+		fmt.Sprintf("branch_sql[%d]=%s", b.number, word(xid)),
+		fmt.Sprintf("branch_row[%d]=%s", b.number, word(b.recoverRow())),
+	}
+	return strings.Join(assignments, " ")
+}
 
-func (r *recipe) describeServers(p *page) error {
-	var nodes, replicas, settings []string
-	for shard := range max(1, r.Shards) {
-		names := cluster.NodeNames(shard, r.Replicas)
-		nodes, replicas = append(nodes, names...), append(replicas, names[1:]...)
-	}
-	if r.BinlogFormat != "" {
-		settings = append(settings, "--binlog-format="+strings.ToUpper(r.BinlogFormat))
-	}
-	for _, name := range slices.Sorted(maps.Keys(r.Set)) {
-		if strings.ContainsRune(name+r.Set[name], 0) {
-			return fmt.Errorf("the setting %q holds a NUL byte", name)
+func (r *recipe) describeSteps(data *scriptData, index *branchIndex) error {
+	for _, statement := range r.schema {
+		if err := checkSendable(statement); err != nil {
+			return err
 		}
-		settings = append(settings, "--"+strings.ReplaceAll(strings.ToLower(strings.TrimLeft(name, "-")), "_", "-")+"="+r.Set[name])
+		data.Schema = append(data.Schema, word(statement))
 	}
-	if r.Appliers > 0 {
-		p.Appliers = fmt.Sprint(r.Appliers)
+
+	t := newTranslator(r, index)
+	steps, err := t.translate()
+	if err != nil {
+		return err
 	}
-	p.Nodes, p.Replicas, p.Settings = words(nodes...), words(replicas...), words(settings...)
-	p.Shaping = words(slices.DeleteFunc(settings, func(option string) bool { return !shaping.MatchString(option) })...)
+	data.Steps = steps
+	data.Sessions = t.sessionTable()
 	return nil
 }
 
+func (r *recipe) describeNodes(data *scriptData) {
+	var replicas, upstreams []string
+	for _, member := range r.layout.Members() {
+		if member.Role == xa.Replica {
+			replicas = append(replicas, member.Name)
+			upstreams = append(upstreams, "["+word(member.Name)+"]="+word(member.Upstream))
+		}
+	}
+	data.Nodes = words(r.layout.Names()...)
+	data.Replicas = words(replicas...)
+	data.Upstreams = strings.Join(upstreams, " ")
+
+	data.Replication = word(cmp.Or(r.Replication, "gtid"))
+	if r.Appliers > 0 {
+		data.Appliers = strconv.Itoa(r.Appliers)
+	}
+}
+
+func (r *recipe) describeSettings(data *scriptData) error {
+	var options []string
+	if r.BinlogFormat != "" {
+		options = append(options, serverOption("binlog_format", strings.ToUpper(r.BinlogFormat)))
+	}
+	for _, name := range slices.Sorted(maps.Keys(r.Set)) {
+		value := r.Set[name]
+		if strings.ContainsRune(name+value, 0) {
+			return fmt.Errorf("the setting %q holds a NUL byte", name)
+		}
+		options = append(options, serverOption(name, value))
+	}
+	data.Settings = words(options...)
+	data.InitSettings = words(initOptions(options)...)
+	return nil
+}
+
+// serverOption spells a setting for the command line: "sync_binlog" and "1" give "--sync-binlog=1".
+func serverOption(name, value string) string {
+	name = strings.ToLower(strings.TrimLeft(name, "-"))
+	return "--" + strings.ReplaceAll(name, "_", "-") + "=" + value
+}
+
+var initOption = regexp.MustCompile(`^--(loose-)?(innodb-(data-file-path|log-file.*|page-size|redo-log-capacity|undo-tablespaces)|lower-case-table-names)=`)
+
+// initOptions picks the options that a data directory must be made with.
+func initOptions(options []string) []string {
+	var picked []string
+	for _, option := range options {
+		if initOption.MatchString(option) {
+			picked = append(picked, option)
+		}
+	}
+	return picked
+}
+
 // describeHolds copies the routes that xachaos itself follows. gdb picks among them, so the script fits any server.
-func (r *recipe) describeHolds(p *page) error {
-	var nodes []string
+func (r *recipe) describeHolds(data *scriptData) error {
+	var debugged []string
 	for _, step := range r.steps {
 		if step.Hold == "" {
 			continue
 		}
-		if node := r.Target(step); !slices.Contains(nodes, node) {
-			nodes = append(nodes, node)
+		node := r.Target(step)
+		if !slices.Contains(debugged, node) {
+			debugged = append(debugged, node)
 		}
-		trap, err := crashpoint.Parse(string(step.Hold))
+
+		point, err := describeCrashPoint(step.Hold)
 		if err != nil {
 			return err
 		}
-		routes, err := json.Marshal(trap.Routes)
-		if err != nil {
-			return err
-		}
-		if place := word(trap.Name); !slices.Contains(p.Places, place) {
-			p.Places, p.Routes = append(p.Places, place), append(p.Routes, word(string(routes)))
+		if !slices.Contains(data.CrashPoints, point) {
+			data.CrashPoints = append(data.CrashPoints, point)
 		}
 	}
-	p.Debugged = word(strings.Join(nodes, " "))
+	data.Debugged = word(strings.Join(debugged, " "))
 	return nil
+}
+
+func describeCrashPoint(place scenario.Place) (crashPointData, error) {
+	trap, err := crashpoint.Parse(string(place))
+	if err != nil {
+		return crashPointData{}, err
+	}
+	routes, err := json.Marshal(trap.Routes)
+	if err != nil {
+		return crashPointData{}, err
+	}
+	return crashPointData{Place: word(trap.Name), Routes: word(string(routes))}, nil
 }

@@ -2,16 +2,13 @@
 package repro
 
 import (
-	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/scenario"
-	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/internal/text/textfile"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
@@ -28,7 +25,7 @@ const (
 	RecordFile   = "shrink.json"
 )
 
-const largestScenario = 1 << 20
+const maxScenarioSize = 1 << 20
 
 // Shrunk is the smallest scenario that was found to give a kind.
 type Shrunk struct {
@@ -62,45 +59,6 @@ type Origin struct {
 	XID   xa.XID `json:"xid,omitzero"`
 }
 
-// Size is how much a scenario asks for. Each statement of a script is a step.
-type Size struct {
-	Shards   int `json:"shards"`
-	Replicas int `json:"replicas"`
-	Clients  int `json:"clients"`
-	Faults   int `json:"faults"`
-	Steps    int `json:"steps,omitempty"`
-}
-
-// SizeOf measures a complete scenario.
-func SizeOf(s *scenario.Scenario) Size {
-	size := Size{Shards: s.Shards, Replicas: s.Replicas}
-	if !s.IsScript() {
-		size.Clients, size.Faults = s.Clients, len(s.BankFaults())
-		return size
-	}
-	sessions := map[string]bool{}
-	for _, c := range s.Plays() {
-		for _, step := range c.Steps {
-			if size.Steps += max(1, len(step.SQL)); step.Fault != "" {
-				size.Faults++
-			}
-			if len(step.SQL) > 0 || step.Send != "" {
-				sessions[step.SessionName()] = true
-			}
-		}
-	}
-	size.Clients = len(sessions)
-	return size
-}
-
-func (s Size) String() string {
-	parts := []string{english.Count(s.Shards, "shard"), english.Count(s.Shards*s.Replicas, "replica"), english.Count(s.Clients, "client"), english.Count(s.Faults, "fault")}
-	if s.Steps > 0 {
-		parts = append(parts, english.Count(s.Steps, "step"))
-	}
-	return strings.Join(parts, ", ")
-}
-
 // Dir returns where a run directory keeps a shrunk kind.
 func Dir(runDir string, kind xa.Kind) string { return filepath.Join(runDir, Folder, string(kind)) }
 
@@ -109,46 +67,73 @@ func Load(runDir string, kind xa.Kind) (*Shrunk, error) {
 	if kind.Rank() < 0 {
 		return nil, fmt.Errorf("%q is no finding kind: %w", kind, fs.ErrNotExist)
 	}
+	dir := Dir(runDir, kind)
+
 	var shrunk Shrunk
-	record, source := filepath.Join(Dir(runDir, kind), RecordFile), filepath.Join(Dir(runDir, kind), ScenarioFile)
+	record := filepath.Join(dir, RecordFile)
 	if err := rundir.ReadJSON(record, &shrunk); err != nil {
 		return nil, err
 	}
 	if err := rundir.CheckFormat(record, shrunk.Format, Format); err != nil {
 		return nil, err
 	}
-	text, err := textfile.Read(source, largestScenario)
+
+	s, err := loadScenario(filepath.Join(dir, ScenarioFile))
 	if err != nil {
 		return nil, err
 	}
-	if shrunk.Scenario, err = scenario.Parse(source, text); err != nil {
-		return nil, err
-	}
-	if err := shrunk.Scenario.Complete(); err != nil {
-		return nil, err
-	}
+	shrunk.Scenario = s
 	return &shrunk, nil
+}
+
+func loadScenario(path string) (*scenario.Scenario, error) {
+	text, err := textfile.Read(path, maxScenarioSize)
+	if err != nil {
+		return nil, err
+	}
+	s, err := scenario.Parse(path, text)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.Complete(); err != nil {
+		return nil, err
+	}
+	return s, nil
 }
 
 // Save replaces the kind's files in a run directory. It sets Format and NoShell.
 func (s *Shrunk) Save(runDir string) error {
 	dir := Dir(runDir, s.Kind)
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return err
+	}
+
 	text, err := s.Scenario.YAML()
-	if err := errors.Join(err, os.MkdirAll(dir, 0o755)); err != nil {
+	if err != nil {
 		return err
 	}
-	if err := errors.Join(rundir.WriteFile(filepath.Join(dir, ScenarioFile), text), s.saveShell(filepath.Join(dir, ShellFile))); err != nil {
+	if err := rundir.WriteFile(filepath.Join(dir, ScenarioFile), text); err != nil {
 		return err
 	}
+	if err := s.saveShell(filepath.Join(dir, ShellFile)); err != nil {
+		return err
+	}
+
 	s.Format = Format
 	return rundir.WriteJSON(filepath.Join(dir, RecordFile), s)
 }
 
+// saveShell removes an earlier script if this scenario has none.
 func (s *Shrunk) saveShell(path string) error {
 	script, err := Shell(s.Scenario, s.Kind)
-	if s.NoShell = ""; err != nil {
+	if err != nil {
 		s.NoShell = err.Error()
 		return os.RemoveAll(path)
 	}
-	return errors.Join(rundir.WriteFile(path, []byte(script)), os.Chmod(path, 0o755))
+
+	s.NoShell = ""
+	if err := rundir.WriteFile(path, []byte(script)); err != nil {
+		return err
+	}
+	return os.Chmod(path, 0o755)
 }

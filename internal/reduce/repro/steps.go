@@ -3,10 +3,10 @@ package repro
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
+	"github.com/xachaos/xachaos/internal/inject/faultname"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
@@ -20,30 +20,44 @@ func Steps(s *scenario.Scenario, kind xa.Kind) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	items := []string{r.setUp()}
-	lastHeading := ""
-	for i, step := range r.steps {
-		if len(step.SQL) == 0 {
-			items, lastHeading = append(items, r.prose(step)), ""
-			// A later statement may finish the branch, and so destroy the evidence.
-			if step.Fault != "" && step.Fault.Spec().Needs().Kills && i+1 < len(r.steps) && r.look() != "" {
-				items = append(items, r.look())
-			}
-			continue
-		}
-		if heading := r.connection(step) + only(step) + ":"; heading != lastHeading {
-			items, lastHeading = append(items, heading), heading
-		}
-		items[len(items)-1] += sqlLines(step.SQL[0]) + answerLines(step)
-	}
-	if look := r.look(); look != "" {
-		items = append(items, look)
-	}
 	var text strings.Builder
-	for i, item := range items {
+	for i, item := range r.items() {
 		fmt.Fprintf(&text, "%d. %s\n", i+1, item)
 	}
 	return text.String(), nil
+}
+
+// items returns the entries of the numbered list. Statements that one connection runs in a row share an entry.
+func (r *recipe) items() []string {
+	items := []string{r.setUp()}
+	inspection := r.inspection()
+	lastHeading := ""
+	for i, step := range r.steps {
+		if len(step.SQL) > 0 {
+			heading := r.connection(step) + onlyOn(step) + ":"
+			if heading != lastHeading {
+				items = append(items, heading)
+				lastHeading = heading
+			}
+			items[len(items)-1] += sqlLines(step.SQL[0]) + answerLines(step)
+			continue
+		}
+
+		items = append(items, r.prose(step))
+		lastHeading = ""
+
+		// Look right after a restart too: a later statement may finish the branch, and so destroy the evidence.
+		restarts := step.Fault != "" && step.Fault.Spec().Needs().Kills
+		moreSteps := i+1 < len(r.steps)
+		if restarts && moreSteps && inspection != "" {
+			items = append(items, inspection)
+		}
+	}
+
+	if inspection != "" {
+		items = append(items, inspection)
+	}
+	return items
 }
 
 const sqlIndent = "\n     "
@@ -55,11 +69,14 @@ func sqlLines(statements ...string) string {
 		for _, line := range lines {
 			text.WriteString(sqlIndent + xa.Printable(strings.ReplaceAll(line, "\t", " ")))
 		}
+
 		// A comment would swallow the semicolon.
-		if last := lines[len(lines)-1]; strings.Contains(last, "-- ") || strings.Contains(last, "#") {
+		last := lines[len(lines)-1]
+		if strings.Contains(last, "-- ") || strings.Contains(last, "#") {
 			text.WriteString(sqlIndent)
 		}
 		text.WriteString(";")
+
 		for _, reference := range scenario.SessionReference.FindAllStringSubmatch(statement, -1) {
 			fmt.Fprintf(&text, "%s-- %s is the CONNECTION_ID() of connection %s", sqlIndent, reference[0], reference[1])
 		}
@@ -73,7 +90,9 @@ func answerLines(step scenario.Step) string {
 		text = sqlIndent + "-- expected: " + want
 	}
 	for _, exception := range step.PerServer {
-		text += sqlIndent + "-- expected on " + strings.Join(english.Names(exception.Only), ", ") + ": " + cmp.Or(describeAnswer(exception.Answer), "ok")
+		servers := strings.Join(english.Names(exception.Only), ", ")
+		want := cmp.Or(describeAnswer(exception.Answer), "ok")
+		text += sqlIndent + "-- expected on " + servers + ": " + want
 	}
 	return text
 }
@@ -81,17 +100,17 @@ func answerLines(step scenario.Step) string {
 func describeAnswer(answer scenario.Answer) string {
 	var parts []string
 	for _, want := range answer.Want {
-		words := map[scenario.Want]string{
-			scenario.WantOK: "ok", scenario.WantError: "an error", scenario.WantLost: "a lost connection", scenario.WantAny: "any answer",
+		if want == scenario.WantOK && answer.Rows != nil {
+			continue // the rows say so
 		}
-		parts = append(parts, cmp.Or(words[want], "error "+string(want)))
+		parts = append(parts, describeWant(want))
 	}
 	if answer.Rows != nil {
 		var rows []string
 		for _, row := range *answer.Rows {
 			rows = append(rows, "("+strings.Join(row, ", ")+")")
 		}
-		parts = append(slices.DeleteFunc(parts, func(part string) bool { return part == "ok" }), cmp.Or(strings.Join(rows, " "), "no rows"))
+		parts = append(parts, cmp.Or(strings.Join(rows, " "), "no rows"))
 	}
 	if answer.Binlog != nil {
 		parts = append(parts, cmp.Or(strings.Join(*answer.Binlog, ", "), "nothing"))
@@ -99,17 +118,32 @@ func describeAnswer(answer scenario.Answer) string {
 	return xa.Printable(strings.Join(parts, " or "))
 }
 
-func only(step scenario.Step) string {
+func describeWant(want scenario.Want) string {
+	switch want {
+	case scenario.WantOK:
+		return "ok"
+	case scenario.WantError:
+		return "an error"
+	case scenario.WantLost:
+		return "a lost connection"
+	case scenario.WantAny:
+		return "any answer"
+	default:
+		return "error " + string(want)
+	}
+}
+
+func onlyOn(step scenario.Step) string {
 	if len(step.Only) == 0 {
 		return ""
 	}
 	return " (only on " + strings.Join(english.Names(step.Only), ", ") + ")"
 }
 
-func (r *recipe) lone() bool { return r.Shards <= 1 && r.Replicas == 0 }
+func (r *recipe) singleServer() bool { return r.Shards <= 1 && r.Replicas == 0 }
 
 func (r *recipe) server(step scenario.Step) string {
-	if r.lone() {
+	if r.singleServer() {
 		return "the server"
 	}
 	return r.Target(step)
@@ -117,54 +151,81 @@ func (r *recipe) server(step scenario.Step) string {
 
 func (r *recipe) connection(step scenario.Step) string {
 	name := "Connection " + xa.Printable(step.SessionName())
-	if r.lone() {
+	if r.singleServer() {
 		return name
 	}
 	return name + ", on " + r.NodeOf(step.SessionName())
 }
 
 func (r *recipe) setUp() string {
-	text := "Start a server with the binlog on"
+	first := r.layout.Shard(0).Primary
+	last := r.layout.Shard(r.layout.Shards - 1).Primary
+	replicas := english.Count(r.Replicas, "replica")
+
+	var start string
 	switch {
 	case r.Shards > 1:
-		text = fmt.Sprintf("Start the primaries db1 to db%d, with %s each. On each primary", r.Shards, english.Count(r.Replicas, "replica"))
+		start = fmt.Sprintf("Start the primaries %s to %s, with %s each. On each primary", first, last, replicas)
 	case r.Replicas > 0:
-		text = fmt.Sprintf("Start a primary, db1, with %s. On the primary", english.Count(r.Replicas, "replica"))
+		start = fmt.Sprintf("Start a primary, %s, with %s. On the primary", first, replicas)
 	default:
-		text += ", and"
+		start = "Start a server with the binlog on, and"
 	}
-	return text + " create the database that all connections use:" + sqlLines(append([]string{"CREATE DATABASE test", "USE test"}, r.schema...)...)
+	statements := append([]string{"CREATE DATABASE test", "USE test"}, r.schema...)
+	return start + " create the database that all connections use:" + sqlLines(statements...)
 }
 
+// prose describes a step other than sql.
 func (r *recipe) prose(step scenario.Step) string {
-	session, server := "connection "+xa.Printable(step.SessionName()), r.server(step)
-	var text string
 	switch {
-	case step.Hold != "" && step.Send != "":
-		return r.connection(step) + only(step) + ":" + sqlLines(step.Send) +
-			"\n   With a debugger, stop only this statement's thread " + describePlace(string(step.Hold)) + "."
+	case step.Send != "" && step.Hold != "":
+		hold := "With a debugger, stop only this statement's thread " + describePlace(string(step.Hold)) + "."
+		return r.connection(step) + onlyOn(step) + ":" + sqlLines(step.Send) + "\n   " + hold
 	case step.Send != "":
-		return r.connection(step) + only(step) + ", without waiting for the answer:" + sqlLines(step.Send)
-	case step.Hold != "":
-		text = "With a debugger on " + server + ", get ready to stop only the next thread that comes " + describePlace(string(step.Hold))
-	case step.Release:
-		text = "Let the stopped thread of " + server + " go on"
-	case step.Disconnect != "":
-		text = "Close " + session + ", and wait until the server has let go of it"
-	case step.Fault != "":
-		text = describeFault(step.Fault, server, session)
-	case step.Heal:
-		text = "End the faults that are still in force"
+		return r.connection(step) + onlyOn(step) + ", without waiting for the answer:" + sqlLines(step.Send)
 	case step.Binlog != nil:
-		return "On " + server + only(step) + ", look at what has been logged since the set-up:" + sqlLines("SHOW BINLOG EVENTS") + answerLines(step)
+		heading := "On " + r.server(step) + onlyOn(step) + ", look at what has been logged since the set-up:"
+		return heading + sqlLines("SHOW BINLOG EVENTS") + answerLines(step)
 	default:
-		text = map[string]string{
-			"reply": "Wait for the answer to " + session, "briefly": "Give " + session + " a second to get its answer",
-			"blocked": "Wait until " + session + " waits for a row lock", "held": "Wait until that thread of " + server + " has stopped",
-			"replicas": "Wait until the replicas have caught up",
-		}[string(step.Wait)]
+		return r.instruction(step) + onlyOn(step) + "." + answerLines(step)
 	}
-	return text + only(step) + "." + answerLines(step)
+}
+
+// instruction describes a step that has no SQL to show.
+func (r *recipe) instruction(step scenario.Step) string {
+	session := "connection " + xa.Printable(step.SessionName())
+	server := r.server(step)
+	switch {
+	case step.Hold != "":
+		return "With a debugger on " + server + ", get ready to stop only the next thread that comes " + describePlace(string(step.Hold))
+	case step.Release:
+		return "Let the stopped thread of " + server + " go on"
+	case step.Disconnect != "":
+		return "Close " + session + ", and wait until the server has let go of it"
+	case step.Fault != "":
+		return describeFault(step.Fault, server, session)
+	case step.Heal:
+		return "End the faults that are still in force"
+	default:
+		return describeWait(step.Wait, server, session)
+	}
+}
+
+func describeWait(wait scenario.Wait, server, session string) string {
+	switch wait {
+	case scenario.WaitReply:
+		return "Wait for the answer to " + session
+	case scenario.WaitBriefly:
+		return "Give " + session + " a second to get its answer"
+	case scenario.WaitBlocked:
+		return "Wait until " + session + " waits for a row lock"
+	case scenario.WaitHeld:
+		return "Wait until that thread of " + server + " has stopped"
+	case scenario.WaitReplicas:
+		return "Wait until the replicas have caught up"
+	default:
+		return ""
+	}
 }
 
 func describePlace(name string) string {
@@ -173,7 +234,9 @@ func describePlace(name string) string {
 			return "at " + name + ": " + place.Description
 		}
 	}
-	switch edge, symbol, _ := strings.Cut(xa.Printable(name), ":"); edge {
+
+	edge, symbol, _ := strings.Cut(xa.Printable(name), ":")
+	switch edge {
 	case "entry":
 		return "at the entry of " + symbol
 	case "return":
@@ -186,34 +249,34 @@ func describePlace(name string) string {
 func describeFault(fault scenario.Fault, server, session string) string {
 	spec := fault.Spec()
 	switch spec.Name {
-	case "kill", "kill-replica":
+	case faultname.Kill, faultname.KillReplica:
 		text := "Kill " + server + " with SIGKILL, and start it again"
 		if spec.Mode != "" {
 			text += ". Stop its recovery " + describePlace(spec.Mode) + ". Kill it there, and start it once more"
 		}
 		return text
-	case "kill-session":
+	case faultname.KillSession:
 		if spec.Mode == "close" {
 			return "Close the socket of " + session + " without a goodbye"
 		}
 		return "From another connection, KILL " + session
-	case "restart":
+	case faultname.Restart:
 		return "Shut " + server + " down cleanly, and start it again"
-	case "rotate":
+	case faultname.Rotate:
 		return "From another connection to " + server + ", run FLUSH BINARY LOGS"
-	case "pause":
+	case faultname.Pause:
 		return "Stop " + server + " with SIGSTOP"
-	case "power-loss":
+	case faultname.PowerLoss:
 		return "Cut the power of " + server + ", so that it loses writes that it has not synced, and start it again"
-	case "failover":
+	case faultname.Failover:
 		return "Kill " + server + " with SIGKILL, and promote its replica, which takes its place in the steps below"
 	default:
 		return "Inject the fault " + xa.Printable(string(fault)) + " on " + server
 	}
 }
 
-// look returns the step that shows the kind, or "" if the steps themselves do.
-func (r *recipe) look() string {
+// inspection returns the step that shows the kind, or "" if the steps themselves do.
+func (r *recipe) inspection() string {
 	switch r.kind {
 	case xa.Nonconforming:
 		return ""
@@ -222,8 +285,9 @@ func (r *recipe) look() string {
 	case xa.ReplicaStopped:
 		return "On the replica, look at the applier:" + sqlLines("SHOW REPLICA STATUS") + sqlIndent + "-- SHOW SLAVE STATUS on older servers"
 	}
+
 	where := "Compare"
-	if !r.lone() {
+	if !r.singleServer() {
 		where = "On each server, compare"
 	}
 	return where + " the prepared branches, the tables' rows and each binlog file:" +

@@ -7,7 +7,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -29,42 +28,62 @@ const (
 // It fails the test on another exit code than want, and if the script leaves a file or a process behind.
 func Run(tb testing.TB, script, server string, want int) string {
 	tb.Helper()
+	need.Servers(tb)
 	if strings.Contains(script, "import gdb") {
-		err := exec.Command("gdb", "-nx", "-batch", "-ex", "python import json").Run()
-		if runtime.GOOS != "linux" || runtime.GOARCH != "amd64" {
-			err = errors.ErrUnsupported
-		}
-		need.Tool(tb, "gdb with Python on linux/amd64", err)
+		need.Tool(tb, "gdb with Python on linux/amd64", checkGDB())
 	}
+
 	// The name of the test would make the socket's path too long.
 	home, err := os.MkdirTemp("", "repro") //nolint:usetesting // see above
 	if err != nil {
 		tb.Fatal(err)
 	}
 	tb.Cleanup(func() { _ = os.RemoveAll(home) })
+
 	file := filepath.Join(tb.TempDir(), repro.ShellFile)
 	if err := os.WriteFile(file, []byte(script), 0o644); err != nil {
 		tb.Fatal(err)
 	}
+
 	cmd := exec.CommandContext(tb.Context(), "bash", file)
-	cmd.Dir, cmd.Env = home, append(programs(tb, server), "PATH="+pathWithoutXachaos(), "TMPDIR="+home, "HOME="+home)
-	cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(syscall.SIGTERM) }, time.Minute
+	cmd.Dir = home
+	cmd.Env = append(programs(tb, server), "PATH="+pathWithoutXachaos(), "TMPDIR="+home, "HOME="+home)
+	// SIGTERM lets the script end its servers.
+	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
+	cmd.WaitDelay = time.Minute
+
 	output, err := cmd.CombinedOutput()
 	if got := cmd.ProcessState.ExitCode(); got != want {
 		tb.Fatalf("on %s the script ended with %d (%v), want %d:\n%s", server, got, err, want, output)
 	}
-	if left, _ := filepath.Glob(filepath.Join(home, "[^.]*")); len(left) > 0 {
+	checkNothingLeft(tb, home)
+	return string(output)
+}
+
+func checkGDB() error {
+	if runtime.GOOS != "linux" || runtime.GOARCH != "amd64" {
+		return errors.ErrUnsupported
+	}
+	return exec.Command("gdb", "-nx", "-batch", "-ex", "python import json").Run()
+}
+
+// checkNothingLeft looks for files in home, and for processes that name it.
+func checkNothingLeft(tb testing.TB, home string) {
+	tb.Helper()
+	left, _ := filepath.Glob(filepath.Join(home, "[^.]*"))
+	if len(left) > 0 {
 		tb.Errorf("the script left %q", left)
 	}
 	processes, _ := filepath.Glob("/proc/[0-9]*/cmdline")
 	for _, process := range processes {
-		if line, _ := os.ReadFile(process); strings.Contains(string(line), home+"/") {
+		line, _ := os.ReadFile(process) // it may have ended since
+		if strings.Contains(string(line), home+"/") {
 			tb.Errorf("the script left %q running", line)
 		}
 	}
-	return string(output)
 }
 
+// programs returns the settings of MYSQLD and MYSQL.
 func programs(tb testing.TB, server string) []string {
 	tb.Helper()
 	install, err := provision.Resolve(tb.Context(), server, nil)
@@ -84,9 +103,11 @@ func programs(tb testing.TB, server string) []string {
 }
 
 func pathWithoutXachaos() string {
-	dirs := slices.DeleteFunc(filepath.SplitList(os.Getenv("PATH")), func(dir string) bool {
-		_, err := os.Stat(filepath.Join(dir, "xachaos"))
-		return err == nil
-	})
+	var dirs []string
+	for _, dir := range filepath.SplitList(os.Getenv("PATH")) {
+		if _, err := os.Stat(filepath.Join(dir, "xachaos")); err != nil {
+			dirs = append(dirs, dir)
+		}
+	}
 	return strings.Join(dirs, string(filepath.ListSeparator))
 }

@@ -54,7 +54,7 @@ open_pipe() {
 
 close_pipe() {
 	local fd=${pipe[$1]-}
-	[[ -z $fd ]] || exec {fd}>&-
+	if [[ $fd ]]; then exec {fd}>&-; fi
 	unset "pipe[$1]"
 }
 
@@ -89,7 +89,7 @@ main() {
 	for node in "${nodes[@]}"; do
 		if is_replica "$node"; then follow "$node"; else create_schema "$node"; fi
 	done
-	((${#replicas[@]} == 0)) || wait_replicas
+	if ((${#replicas[@]} > 0)); then wait_replicas; fi
 	for node in "${nodes[@]}"; do remember "$node"; done
 	steps
 	finish

@@ -23,17 +23,17 @@ hold_is() {
 	local node=$1 state
 	shift
 	state=$(<"$work/$node/hold")
-	[[ $state != failed:* ]] || give_up "gdb on $node $state"
-	! dead "${pid[$node.gdb]}" || give_up "gdb ended:"$'\n'"$(tail -n 5 "$work/$node/gdb.log")"
+	if [[ $state == failed:* ]]; then give_up "gdb on $node $state"; fi
+	if dead "${pid[$node.gdb]}"; then give_up "gdb ended:"$'\n'"$(tail -n 5 "$work/$node/gdb.log")"; fi
 	[[ " $* " == *" $state "* ]]
 }
 
 # arm NODE PLACE stops the next thread that comes to the place.
 arm() {
 	local i
-	[[ ! -f $work/$1/hold ]] || release "$1"
+	if [[ -f $work/$1/hold ]]; then release "$1"; fi
 	for i in "${!places[@]}"; do
-		[[ ${places[i]} != "$2" ]] || printf %s "${routes[i]}" >"$work/$1/hold.routes"
+		if [[ ${places[i]} == "$2" ]]; then printf %s "${routes[i]}" >"$work/$1/hold.routes"; fi
 	done
 	echo arming >"$work/$1/hold"
 	echo "python arm(${pid[$1]})" >&"${pipe[$1.gdb]}"

@@ -43,13 +43,14 @@ observe() {
 	read_tables "$1"
 	show '' "== $1 $2"
 	list 'XA RECOVER' "$work/$1/prepared"
-	cut -f 1-3,6 "$work/$1/events" | grep -aE $'^[^\t]*\t[0-9]*\t(Query|XA_prepare|Xid|Rotate|[A-Za-z]*_rows(_v1)?)\t' >"$work/telling"
-	list 'SHOW BINLOG EVENTS, without bookkeeping' "$work/telling"
+	cut -f 1-3,6 "$work/$1/events" | grep -aE $'^[^\t]*\t[0-9]*\t(Query|XA_prepare|Xid|Rotate|[A-Za-z]*_rows(_v1)?)\t' >"$work/transaction_events"
+	list 'SHOW BINLOG EVENTS, without bookkeeping' "$work/transaction_events"
 	list 'rows' "$work/$1/tables"
 }
 
-# testify NODE BRANCH sets logged, listed and applied. Only if no one else writes are a plain commit and changed rows the branch's.
-testify() {
+# look_up NODE BRANCH sets logged, listed and applied.
+# An Xid event and changed rows name no XID, so they count as the branch's only if no other branch writes.
+look_up() {
 	local type info xid=${branch_sql[$2]}
 	logged=nothing listed=no applied=unknown
 	while IFS=$'\t' read -r _ _ type _ _ info; do
@@ -60,26 +61,25 @@ testify() {
 		Xid:*) [[ $2 != "$only_writer" ]] || logged=commit ;;
 		esac
 	done <"$work/$1/events"
-	[[ -z $xid ]] || ! grep -aqxF -e "${branch_row[$2]}" "$work/$1/prepared" || listed=yes
+	if [[ $xid ]] && grep -aqxF -e "${branch_row[$2]}" "$work/$1/prepared"; then listed=yes; fi
 	if [[ $2 == "$only_writer" ]]; then
 		if [[ $(od -An -v -tx1 "$work/$1/tables") == "$(od -An -v -tx1 "$work/$1/tables.before")" ]]; then applied=no; else applied=yes; fi
 	fi
 }
 
-logs_prepares() { is mysql '>=' 5.7.7 || is mariadb '>=' 10.5.2; }
-
+# judge NODE WHEN ends the script if a branch on the node shows the kind.
 judge() {
 	local branch answers seen
 	observe "$1" "$2"
 	for branch in "${!branch_sql[@]}"; do
-		[[ $1 == "${branch_node[branch]}" || $1 == "${branch_node[branch]}"-* ]] || continue
-		testify "$1" "$branch"
+		[[ $1 == "${branch_node[branch]}" ]] || follows "$1" "${branch_node[branch]}" || continue
+		look_up "$1" "$branch"
 		answers=
 		is_replica "$1" || answers=${told[branch]-}
 		seen="${branch_name[branch]} on $1 $2: last in the binlog: $logged; in XA RECOVER: $listed; its rows visible: $applied"
 		seen+=${answers:+"; answers to the client:$answers"}
-		! disagree || reproduced "$seen"
-		[[ $2 != 'at the end' ]] || at_the_end+=${at_the_end:+$'\n          '}$seen
+		if disagree; then reproduced "$seen"; fi
+		if [[ $2 == 'at the end' ]]; then at_the_end+=${at_the_end:+$'\n          '}$seen; fi
 	done
 }
 
@@ -87,24 +87,25 @@ notice_crash() {
 	local node
 	for node in "${nodes[@]}"; do
 		[[ ${pid[$node]-} ]] && dead "${pid[$node]}" || continue
-		[[ $kind != server-crashed ]] || reproduced "$node died:"$'\n'"$(log_of "$node")"
+		if [[ $kind == server-crashed ]]; then reproduced "$node died:"$'\n'"$(log_of "$node")"; fi
 		show "could not run: $node died:" "$(log_of "$node")" >&2
 		exit 2
 	done
 }
 
 finish() {
-	local node session part
+	local node session part primary
 	for node in $debugged; do release "$node"; done
 	for session in "${!node_of[@]}"; do within 3 answered "$session" || disconnect "$session"; done
 	notice_crash
-	((${#replicas[@]} == 0)) || wait_replicas
+	if ((${#replicas[@]} > 0)); then wait_replicas; fi
 	for node in "${nodes[@]}"; do judge "$node" 'at the end'; done
 	for node in "${replicas[@]}"; do
 		[[ $kind == replica-diverged ]] || continue
-		[[ $stuck != *" $node "* ]] || give_up "$node is stuck, so it cannot be compared"
+		if [[ $stuck == *" $node "* ]]; then give_up "$node is stuck, so it cannot be compared"; fi
+		primary=${upstream_of[$node]}
 		for part in tables prepared; do
-			[[ $(cat -v "$work/$node/$part") == "$(cat -v "$work/${node%%-*}/$part")" ]] || reproduced "$node has caught up, and its $part differ from those of ${node%%-*}"
+			[[ $(cat -v "$work/$node/$part") == "$(cat -v "$work/$primary/$part")" ]] || reproduced "$node has caught up, and its $part differ from those of $primary"
 		done
 	done
 	show '' "expected: $expected" "actual:   ${at_the_end:-as expected}" 'not reproduced'

@@ -1,26 +1,26 @@
 # --- Replicas ---
 
 follow() {
-	local primary=${1%%-*} from= extra=
+	local primary=${upstream_of[$1]} user from
+	user=r$(server_id "$1")
 	ask "$primary" "SET sql_log_bin = 0;
-		CREATE USER 'r${1##*replica}'@'127.0.0.1' IDENTIFIED BY '$secret'; GRANT REPLICATION SLAVE ON *.* TO 'r${1##*replica}'@'127.0.0.1'"
-	case $product:$replication in
-	mysql:gtid) from='MASTER_AUTO_POSITION = 1' ;;
-	mariadb:gtid) from='MASTER_USE_GTID = slave_pos' ;;
-	mariadb:*) from='MASTER_USE_GTID = no, ' ;&
-	*) from+="MASTER_LOG_FILE = 'binlog.000001', MASTER_LOG_POS = 4" ;;
-	esac
-	! is mysql '>=' 8 || extra=', GET_MASTER_PUBLIC_KEY = 1'
-	! is mariadb '>=' 11.4 || extra=', MASTER_SSL = 0'
-	ask "$1" "$(say "CHANGE MASTER TO MASTER_HOST = '127.0.0.1', MASTER_PORT = ${port[$primary]}, MASTER_USER = 'r${1##*replica}',
-		MASTER_PASSWORD = '$secret', MASTER_CONNECT_RETRY = 1, $from$extra; START SLAVE")"
+		CREATE USER '$user'@'127.0.0.1' IDENTIFIED BY '$secret'; GRANT REPLICATION SLAVE ON *.* TO '$user'@'127.0.0.1'"
+
+	if [[ $replication == gtid ]]; then
+		from=$gtid_attach
+	else
+		from="$gtid_detach, MASTER_LOG_FILE = 'binlog.000001', MASTER_LOG_POS = 4"
+	fi
+	ask "$1" "$(say "CHANGE MASTER TO MASTER_HOST = '127.0.0.1', MASTER_PORT = ${port[$primary]}, MASTER_USER = '$user',
+		MASTER_PASSWORD = '$secret', MASTER_CONNECT_RETRY = 1, $from$connect_options; START SLAVE")"
 }
 
+# status FIELD prints a field of the replica status that settled has read.
 status() { sed -n "s/^ *$(say "$1"): //p" "$work/status"; }
 
 # settled REPLICA reports whether it has caught up, or is stuck, in which case trouble says how.
 settled() {
-	local primary=${1%%-*} file size
+	local primary=${upstream_of[$1]} file size gtids
 	trouble=
 	ask "$1" "$(say 'SHOW SLAVE STATUS')" --vertical --column-names
 	mv "$work/rows" "$work/status"
@@ -32,14 +32,11 @@ settled() {
 		ask "$primary" 'SHOW BINARY LOGS'
 		read -r file size _ < <(tail -n 1 "$work/rows")
 		[[ $(status Relay_Master_Log_File):$(status Exec_Master_Log_Pos) == "$file:$size" ]]
-	elif [[ $product == mysql ]]; then
-		ask "$primary" 'SELECT @@global.gtid_executed'
-		ask "$1" "SELECT GTID_SUBSET('$(<"$work/rows")', @@global.gtid_executed)"
-		[[ $(<"$work/rows") == 1 ]]
 	else
-		ask "$primary" 'SELECT @@global.gtid_binlog_pos'
-		ask "$1" "SELECT MASTER_GTID_WAIT('$(<"$work/rows")', 0)"
-		[[ $(<"$work/rows") == 0 ]]
+		ask "$primary" "$gtid_executed"
+		gtids="'$(<"$work/rows")'"
+		ask "$1" "${gtid_reached/'{set}'/$gtids}"
+		[[ $(<"$work/rows") == 1 ]]
 	fi
 }
 
@@ -51,7 +48,7 @@ wait_replicas() {
 			trouble="its applier still waits for a row lock after $patience seconds"
 		fi
 		[[ $trouble ]] || continue
-		[[ $kind != replica-stopped ]] || reproduced "$replica: $trouble"
+		if [[ $kind == replica-stopped ]]; then reproduced "$replica: $trouble"; fi
 		show "-- $replica: $trouble"
 		stuck+=" $replica "
 	done

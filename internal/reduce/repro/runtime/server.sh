@@ -2,7 +2,18 @@
 
 declare -A port=()
 
-is_replica() { [[ $1 == *-replica* ]]; }
+is_replica() { [[ ${upstream_of[$1]-} ]]; }
+
+# follows NODE UPSTREAM reports whether the node replicates from the upstream.
+follows() { [[ ${upstream_of[$1]-} == "$2" ]]; }
+
+# server_id NODE prints the node's place in the list of nodes, from 1.
+server_id() {
+	local i
+	for i in "${!nodes[@]}"; do
+		if [[ ${nodes[i]} == "$1" ]]; then echo $((i + 1)); fi
+	done
+}
 
 first_command() {
 	local name
@@ -29,73 +40,107 @@ is() {
 }
 
 identify() {
-	local banner dir
+	find_server
+	choose_dialect
+	find_client
+	if [[ $debugged ]]; then find_debugger; fi
+	find_share
+	choose_options
+}
+
+# find_server sets server, product, version and series.
+find_server() {
+	local banner
 	as_command server "${MYSQLD:-$(PATH=$PATH:/usr/sbin:/usr/libexec:/usr/local/mysql/bin first_command mariadbd mysqld)}"
 	((${#server[@]})) || give_up 'no server found: set MYSQLD to a mysqld or mariadbd'
 	banner=$("${server[@]}" --no-defaults --version 2>&1)
 	[[ $banner =~ Ver\ (([0-9]+\.[0-9]+)\.[0-9]+).* ]] || give_up "MYSQLD is no server that runs here: $banner"
 	show "server: ${BASH_REMATCH[0]}"
-	version=${BASH_REMATCH[1]} product=mysql
-	local series=${BASH_REMATCH[2]}
-	[[ ${banner#*Ver } != *MariaDB* ]] || product=mariadb
+	version=${BASH_REMATCH[1]}
+	series=${BASH_REMATCH[2]}
+	if [[ ${banner#*Ver } == *MariaDB* ]]; then product=mariadb; else product=mysql; fi
+}
 
+find_client() {
+	local banner
 	as_command client "${MYSQL:-$(first_command "$product" mysql mariadb)}"
 	((${#client[@]})) || give_up 'no client found: set MYSQL to a mysql or mariadb'
 	banner=$("${client[@]}" --no-defaults --version 2>&1) || give_up "MYSQL is no client that runs here: $banner"
 	client+=(--no-defaults)
-	[[ $banner != *-MariaDB* ]] || client+=(--skip-ssl) # from 11.4 it asks for TLS even on a unix socket
-	if [[ $debugged ]]; then
-		as_command debugger "${GDB:-gdb}"
-		"${debugger[@]}" -nx -batch -ex 'python import json' &>/dev/null || give_up 'a crash point needs gdb with Python: install it, or set GDB'
-	fi
+	# From 11.4, MariaDB's client asks for TLS even on a unix socket.
+	if [[ $banner == *-MariaDB* ]]; then client+=(--skip-ssl); fi
+}
 
-	basedir=${BASEDIR-} share=
+find_debugger() {
+	as_command debugger "${GDB:-gdb}"
+	"${debugger[@]}" -nx -batch -ex 'python import json' &>/dev/null || give_up 'a crash point needs gdb with Python: install it, or set GDB'
+}
+
+# find_share sets basedir, and share to the directory with the server's messages if there is one.
+find_share() {
+	local dir
+	basedir=${BASEDIR-}
 	if [[ -z $basedir ]]; then
 		basedir=$(dirname "$(readlink -f "$(command -v "${server[-1]}")")")
 		case ${basedir##*/} in bin | sbin | libexec | sql | runtime_output_directory) basedir=${basedir%/*} ;; esac
 	fi
-	[[ $basedir == /* ]] || basedir=$PWD/$basedir
+	if [[ $basedir != /* ]]; then basedir=$PWD/$basedir; fi
+
+	share=
 	for dir in "$basedir"/{share/{"$product-$series","$product",mysql,percona-server},share,sql/share}; do
-		[[ $share || ! -f $dir/english/errmsg.sys ]] || share=$dir
+		if [[ -f $dir/english/errmsg.sys ]]; then
+			share=$dir
+			break
+		fi
 	done
-	options=(--no-defaults)
-	[[ -z $share ]] || options+=(--basedir="$basedir" --lc-messages-dir="$share")
-	[[ ! -d $share/charsets ]] || options+=(--character-sets-dir="$share/charsets")
-	((EUID != 0)) || options+=(--user=root)
-	options+=(--innodb-buffer-pool-size=32M --innodb-use-native-aio=OFF --performance-schema=OFF)
-	! is mysql '>=' 5.7 || options+=(--loose-auto-generate-certs=OFF)
-	if is mysql '>=' 8; then options+=(--loose-innodb-redo-log-capacity=16M --loose-mysqlx=OFF); else options+=(--innodb-log-file-size=16M); fi
 }
 
-# say translates replication's words for MySQL 8.2 and later.
+# choose_options sets the options for both making a data directory and starting a server.
+choose_options() {
+	options=(--no-defaults)
+	if [[ $share ]]; then options+=(--basedir="$basedir" --lc-messages-dir="$share"); fi
+	if [[ -d $share/charsets ]]; then options+=(--character-sets-dir="$share/charsets"); fi
+	if ((EUID == 0)); then options+=(--user=root); fi
+	options+=(--innodb-buffer-pool-size=32M --innodb-use-native-aio=OFF --performance-schema=OFF)
+	# The servers that have --initialize would also spend time on making TLS certificates.
+	if "$has_initialize"; then options+=(--loose-auto-generate-certs=OFF); fi
+}
+
+# say translates "master" and "slave" into the server's words.
 say() {
-	local text=$1
-	if is mysql '>=' 8.2; then
-		text=${text//CHANGE MASTER/CHANGE REPLICATION SOURCE} text=${text//MASTER/SOURCE} text=${text//Master/Source}
-		text=${text//SLAVE/REPLICA} text=${text//Slave/Replica} text=${text//slave/replica}
-	fi
+	local text=$1 renaming
+	for renaming in "${renamings[@]}"; do text=${text//${renaming%=*}/${renaming#*=}}; done
 	printf %s "$text"
 }
 
 log_of() { grep -av '\[Note\]' "$work/$1/error.log" | tail -n 15; }
 
+# bootstrap_sql prints what mysql_install_db would feed the server.
+bootstrap_sql() {
+	local part file
+	printf '%s\n' 'CREATE DATABASE IF NOT EXISTS mysql;' 'USE mysql;' 'SET @auth_root_socket=NULL;'
+	for part in system_tables performance_tables system_tables_data; do
+		for file in {"$share","$basedir/scripts"}/{mariadb,mysql}_"$part".sql; do
+			if [[ -f $file ]]; then
+				cat "$file"
+				echo
+				break
+			fi
+		done
+	done
+	echo "DELETE FROM mysql.user WHERE user = '' OR host <> 'localhost';"
+}
+
 initialize() {
-	local dir=$work/$1 part file
-	local command=("${server[@]}" "${options[@]}" "${shaping[@]}" --datadir="$dir/data" --tmpdir="$dir" --secure-file-priv="$dir")
+	local dir=$work/$1
+	local command=("${server[@]}" "${options[@]}" "${version_init_settings[@]}" "${init_settings[@]}")
+	command+=(--datadir="$dir/data" --tmpdir="$dir" --secure-file-priv="$dir")
 	mkdir -p "$dir/data"
-	if is mysql '>=' 5.7; then
+	if "$has_initialize"; then
 		"${command[@]}" --initialize-insecure --skip-innodb-doublewrite </dev/null
 	else
 		[[ $share ]] || give_up "no share directory with the server's SQL files under $basedir: set BASEDIR"
-		{
-			echo 'CREATE DATABASE IF NOT EXISTS mysql;' && echo 'USE mysql;' && echo 'SET @auth_root_socket=NULL;'
-			for part in system_tables performance_tables system_tables_data; do
-				for file in {"$share","$basedir/scripts"}/{mariadb,mysql}_"$part".sql; do
-					[[ ! -f $file ]] || { cat "$file" && echo && break; }
-				done
-			done
-			echo "DELETE FROM mysql.user WHERE user = '' OR host <> 'localhost';"
-		} | "${command[@]}" --bootstrap
+		bootstrap_sql | "${command[@]}" --bootstrap
 	fi >>"$dir/error.log" 2>&1 || give_up "cannot make a data directory:"$'\n'"$(log_of "$1")"
 	rm -f "$dir/data/auto.cnf" # each copy needs a UUID of its own
 }
@@ -122,24 +167,18 @@ up_or_dead() {
 }
 
 launch() {
-	local dir=$work/$1 number=1 node command_end
-	for node in "${nodes[@]}"; do [[ $node == "$1" ]] && break || ((number++)); done
-	local command=("${server[@]}" "${options[@]}" --sync-binlog=1 --innodb-flush-log-at-trx-commit=1 --binlog-format=ROW)
-	[[ $product == mariadb || $replication == position ]] || command+=(--gtid-mode=ON --enforce-gtid-consistency=ON)
-	is mysql '>=' 8 || command+=(--log-slave-updates)
+	local dir=$work/$1
+	local command=("${server[@]}" "${options[@]}" "${version_settings[@]}")
+	command+=(--sync-binlog=1 --innodb-flush-log-at-trx-commit=1 --binlog-format=ROW "$(say --log-slave-updates)")
+	if [[ $replication == gtid ]]; then command+=("${gtid_settings[@]}"); fi
 	if is_replica "$1"; then
-		command+=(--relay-log=relay --relay-log-recovery=ON "$(say --skip-slave-start)")
-		! is mysql '<' 8 || command+=(--master-info-repository=TABLE --relay-log-info-repository=TABLE)
-		if [[ $appliers && $product == mariadb ]]; then
-			command+=(--slave-parallel-threads="$appliers")
-		elif [[ $appliers ]]; then
-			read -ra command_end <<<"$(say "--slave-parallel-workers=$appliers --loose-slave-parallel-type=LOGICAL_CLOCK --loose-slave-preserve-commit-order=ON")"
-			command+=("${command_end[@]}")
-		fi
+		command+=(--relay-log=relay "$(say --skip-slave-start)")
+		if [[ $appliers ]]; then command+=("${applier_settings[@]/'{workers}'/$appliers}"); fi
 	fi
 	command+=("${settings[@]}" --datadir="$dir/data" --tmpdir="$dir" --secure-file-priv="$dir" --socket="$dir/sock" --pid-file="$dir/pid")
-	command+=(--server-id="$number" --log-bin=binlog --skip-name-resolve)
+	command+=(--server-id="$(server_id "$1")" --log-bin=binlog --skip-name-resolve)
 	if [[ ${port[$1]-} ]]; then command+=(--bind-address=127.0.0.1 --port="${port[$1]}"); else command+=(--skip-networking); fi
+
 	rm -f "$dir"/{pid,sock,sock.lock}
 	if [[ " $debugged " == *" $1 "* ]]; then
 		launch_under_gdb "$1" "${command[@]}"
@@ -148,14 +187,17 @@ launch() {
 		pid[$1.launcher]=$!
 		disown
 	fi
-	within $((4 * patience)) up_or_dead "$1" && ! dead "${pid[$1.launcher]}" && pid[$1]=$(<"$dir/pid")
+
+	within $((4 * patience)) up_or_dead "$1" || return 1
+	if dead "${pid[$1.launcher]}"; then return 1; fi
+	pid[$1]=$(<"$dir/pid")
 }
 
 # Only a primary with replicas listens, on a loopback port that it finds free.
 start() {
 	local attempt
 	for attempt in 1 2 3 4 5; do
-		((${#replicas[@]} == 0)) || is_replica "$1" || port[$1]=$((20000 + RANDOM % 10000))
+		if ((${#replicas[@]} > 0)) && ! is_replica "$1"; then port[$1]=$((20000 + RANDOM % 10000)); fi
 		launch "$1" && return
 		end_server "$1"
 		((attempt < 5)) && grep -aq 'Address already in use' "$work/$1/error.log" || return 1
@@ -164,7 +206,8 @@ start() {
 
 # The server goes first: the end of gdb would let a held thread go on.
 end_server() {
-	[[ ${pid[$1]-} || -z ${pid[$1.launcher]-} || ! -s $work/$1/pid ]] || pid[$1]=$(<"$work/$1/pid")
+	# A server that is still starting is known only by its pid file.
+	if [[ -z ${pid[$1]-} && ${pid[$1.launcher]-} && -s $work/$1/pid ]]; then pid[$1]=$(<"$work/$1/pid"); fi
 	end "$1"
 	end "$1.launcher"
 	end "$1.gdb"
@@ -175,17 +218,20 @@ end_server() {
 start_again() {
 	local session replica
 	for session in "${!node_of[@]}"; do
-		[[ ${node_of[$session]} != "$1" ]] || { within 2 answered "$session"; hang_up "$session"; }
+		if [[ ${node_of[$session]} == "$1" ]]; then
+			within 2 answered "$session"
+			hang_up "$session"
+		fi
 	done
 	if ! launch "$1"; then
-		[[ $kind != restart-failed ]] || reproduced "$1 did not come back:"$'\n'"$(log_of "$1")"
+		if [[ $kind == restart-failed ]]; then reproduced "$1 did not come back:"$'\n'"$(log_of "$1")"; fi
 		give_up "$1 did not come back:"$'\n'"$(log_of "$1")"
 	fi
 	judge "$1" 'after the restart'
 	for replica in "${replicas[@]}"; do
 		if [[ $replica == "$1" ]]; then
 			ask "$1" "$(say 'START SLAVE')"
-		elif [[ $replica == "$1"-* ]]; then
+		elif follows "$replica" "$1"; then
 			ask "$replica" "$(say 'STOP SLAVE IO_THREAD; START SLAVE IO_THREAD')"
 		fi
 	done
@@ -193,7 +239,7 @@ start_again() {
 
 crash() {
 	notice_crash
-	[[ ! -f $work/$1/hold ]] || wait_held "$1"
+	if [[ -f $work/$1/hold ]]; then wait_held "$1"; fi
 	end_server "$1"
 	show "-- $1 was killed with SIGKILL, and starts again"
 	start_again "$1"

@@ -1,8 +1,10 @@
 # --- Sessions: a client process each, fed through a pipe ---
 
 declare -A id=() pending=() answer=() detail=() broken=()
+# told has, by branch, what its client was told: " prepare:ok commit:unknown".
 told=()
 
+# feed SESSION SQL [BRANCH:VERB] writes a statement to the client, and notes that its answer is pending.
 feed() {
 	: >"$work/$1.out"
 	: >"$work/$1.err"
@@ -15,8 +17,11 @@ feed() {
 answered() {
 	[[ ${pending[$1]-} ]] || return 0
 	local branch=${pending[$1]%:*} verb=${pending[$1]#*:} complete=
-	! grep -aqxF "$secret" "$work/$1.out" || complete=yes
-	! grep -aq '^ERROR 20[0-9][0-9] ' "$work/$1.err" || complete=yes broken[$1]=yes
+	if grep -aqxF "$secret" "$work/$1.out"; then complete=yes; fi
+	if grep -aq '^ERROR 20[0-9][0-9] ' "$work/$1.err"; then # an error of the client: the connection is gone
+		complete=yes
+		broken[$1]=yes
+	fi
 	detail[$1]=$(grep -am1 '^ERROR' "$work/$1.err" | sed 's/ at line [0-9]*:/:/')
 	if [[ ${detail[$1]} =~ ^ERROR\ (20[0-9][0-9])\  ]]; then
 		answer[$1]=lost
@@ -42,14 +47,18 @@ answered() {
 hang_up() {
 	end "$1.session"
 	close_pipe "$1.session"
-	[[ -z ${pending[$1]-} ]] || { told[${pending[$1]%:*}]+=" ${pending[$1]#*:}:unknown" && answer[$1]=lost; }
+	if [[ ${pending[$1]-} ]]; then
+		local branch=${pending[$1]%:*} verb=${pending[$1]#*:}
+		told[branch]+=" $verb:unknown"
+		answer[$1]=lost
+	fi
 	pending[$1]= id[$1]= broken[$1]=
 }
 
 connect() {
 	within "$patience" answered "$1" || give_up "session $1 still waits for an answer"
-	[[ -z ${broken[$1]-} ]] || hang_up "$1"
-	[[ -z ${id[$1]-} ]] || return 0
+	if [[ ${broken[$1]-} ]]; then hang_up "$1"; fi
+	if [[ ${id[$1]-} ]]; then return 0; fi
 	open_pipe "$1.session"
 	client_of "${node_of[$1]}"
 	become "${login[@]}" --default-character-set=utf8mb4 --force --unbuffered --comments --skip-reconnect --delimiter="//${secret:0:10}" \
@@ -100,12 +109,13 @@ wrong_answer() {
 
 wait_briefly() { within 1 answered "$1" || show "-- session $1 is still waiting"; }
 
+# counts NODE QUERY reports whether "TABLE WHERE ..." has a row in information_schema.
 counts() { ask "$1" "SELECT COUNT(*) FROM information_schema.$2" && [[ $(<"$work/rows") != 0 ]]; }
 
 # InnoDB refreshes its transaction table only after 0.1 s of quiet.
 blocked() {
 	sleep 0.15
-	! answered "$1" || give_up "session $1 did not block"
+	if answered "$1"; then give_up "session $1 did not block"; fi
 	counts "${node_of[$1]}" "innodb_trx WHERE trx_mysql_thread_id = ${id[$1]} AND trx_state = 'LOCK WAIT'"
 }
 
