@@ -12,8 +12,11 @@ import (
 // clone returns a copy whose lists and maps may be changed.
 func clone(s *scenario.Scenario) *scenario.Scenario {
 	c := *s
-	c.Set, c.Sessions = maps.Clone(s.Set), maps.Clone(s.Sessions)
-	c.Faults, c.Schema, c.Steps = slices.Clone(s.Faults), slices.Clone(s.Schema), slices.Clone(s.Steps)
+	c.Set = maps.Clone(s.Set)
+	c.Sessions = maps.Clone(s.Sessions)
+	c.Faults = slices.Clone(s.Faults)
+	c.Schema = slices.Clone(s.Schema)
+	c.Steps = slices.Clone(s.Steps)
 	return &c
 }
 
@@ -33,22 +36,32 @@ func untilFound(s *scenario.Scenario) *scenario.Scenario {
 
 // sharingCluster returns the leading candidates that can be cases of one scenario.
 func sharingCluster(candidates []*scenario.Scenario) []*scenario.Scenario {
-	clusterOf := func(s *scenario.Scenario) string {
-		bare, needs := *s, s.Needs()
-		bare.Schema, bare.Steps = nil, nil
-		return fmt.Sprint(identity(&bare), needs.Disk, needs.Links)
+	if !candidates[0].IsScript() {
+		return candidates[:1]
 	}
-	n, shared := 1, clusterOf(candidates[0])
-	for n < len(candidates) && candidates[0].IsScript() && clusterOf(candidates[n]) == shared {
+	shared := clusterIdentity(candidates[0])
+	n := 1
+	for n < len(candidates) && clusterIdentity(candidates[n]) == shared {
 		n++
 	}
 	return candidates[:n]
 }
 
-// asCases plays scripts in turn, until one hits.
+// clusterIdentity is the same for scripts that need the same cluster, whatever they do on it.
+func clusterIdentity(s *scenario.Scenario) string {
+	bare := *s
+	bare.Schema = nil
+	bare.Steps = nil
+	needs := s.Needs()
+	return fmt.Sprint(identity(&bare), needs.Disk, needs.Links)
+}
+
+// asCases returns a scenario that plays the scripts in turn, until one hits. Each case is named by its index.
 func asCases(scripts []*scenario.Scenario, rounds int) *scenario.Scenario {
 	s := untilFound(scripts[0])
-	s.Schema, s.Steps, s.Rounds = nil, nil, rounds
+	s.Schema = nil
+	s.Steps = nil
+	s.Rounds = rounds
 	for i, script := range scripts {
 		s.Cases = append(s.Cases, scenario.Case{Name: fmt.Sprint(i), Schema: script.Schema, Steps: script.Steps})
 	}

@@ -13,34 +13,42 @@ type edit func(*scenario.Scenario)
 
 // mover knows the edits. Each only ever takes away, so no chain of them is endless.
 type mover struct {
-	// culprit is the fault that the finding blames, as the run asked for it.
-	culprit scenario.Fault
+	// blamedFault is the fault that the finding blames, as the run asked for it.
+	blamedFault scenario.Fault
 	// noHolds also trades holds for plain statements. That leaves the moment to chance, so it is not the default.
 	noHolds bool
 }
 
-// moves returns the valid and distinct results of the edits, the boldest first.
+// moves returns the valid and distinct results of the edits, those that take away the most first.
 func (m mover) moves(s *scenario.Scenario) []*scenario.Scenario {
-	edits := clusterEdits(s)
-	if s.IsScript() {
-		edits = slices.Concat([]edit{together(edits)}, stepEdits(s.Steps, m.noHolds), schemaEdits(s.Schema), edits)
-	} else {
-		edits = m.bankEdits(s, edits)
-	}
 	var moves []*scenario.Scenario
-	seen, flawed := map[string]bool{identity(s): true}, flaws(s.Steps)
-	for _, apply := range edits {
+	seen := map[string]bool{identity(s): true}
+	for _, apply := range m.edits(s) {
 		smaller := clone(s)
 		apply(smaller)
 		forgetUnusedSessions(smaller)
-		if smaller.IsScript() != s.IsScript() || smaller.Complete() != nil || flaws(smaller.Steps) > flawed {
+
+		if smaller.IsScript() != s.IsScript() || smaller.Complete() != nil {
 			continue
 		}
-		if id := identity(smaller); !seen[id] {
-			seen[id], moves = true, append(moves, smaller)
+		if countOutOfTurn(smaller.Steps) > countOutOfTurn(s.Steps) {
+			continue
+		}
+		id := identity(smaller)
+		if !seen[id] {
+			seen[id] = true
+			moves = append(moves, smaller)
 		}
 	}
 	return moves
+}
+
+func (m mover) edits(s *scenario.Scenario) []edit {
+	if !s.IsScript() {
+		return m.bankEdits(s)
+	}
+	cluster := slices.Concat(sizeEdits(), configurationEdits(s))
+	return slices.Concat([]edit{together(cluster)}, stepEdits(s.Steps, m.noHolds), schemaEdits(s.Schema), cluster)
 }
 
 // together applies each of the edits that leaves the scenario valid.
@@ -48,18 +56,33 @@ func together(edits []edit) edit {
 	return func(s *scenario.Scenario) {
 		for _, apply := range edits {
 			attempt := clone(s)
-			if apply(attempt); attempt.Complete() == nil {
+			apply(attempt)
+			if attempt.Complete() == nil {
 				*s = *attempt
 			}
 		}
 	}
 }
 
-func clusterEdits(s *scenario.Scenario) []edit {
-	edits := []edit{
+// sizeEdits take away the most servers.
+func sizeEdits() []edit {
+	return []edit{
 		func(s *scenario.Scenario) { s.Shards = 1 },
 		func(s *scenario.Scenario) { s.Shards = min(s.Shards, 2) },
-		func(s *scenario.Scenario) { s.Replicas, s.ReplicaServer, s.Semisync, s.Appliers = 0, "", false, 0 },
+		dropReplicas,
+	}
+}
+
+func dropReplicas(s *scenario.Scenario) {
+	s.Replicas = 0
+	s.ReplicaServer = ""
+	s.Semisync = false
+	s.Appliers = 0
+}
+
+// configurationEdits put one key of the cluster, or one server setting, back to its default.
+func configurationEdits(s *scenario.Scenario) []edit {
+	edits := []edit{
 		func(s *scenario.Scenario) { s.Replicas = min(s.Replicas, 1) },
 		func(s *scenario.Scenario) { s.ReplicaServer = "" },
 		func(s *scenario.Scenario) { s.Semisync = false },
@@ -74,22 +97,44 @@ func clusterEdits(s *scenario.Scenario) []edit {
 }
 
 // bankEdits cuts the faults first, since the one that is left then lands more often, and the clients last, since each cut makes races rarer.
-func (m mover) bankEdits(s *scenario.Scenario, cluster []edit) []edit {
-	faults := []edit{
-		func(s *scenario.Scenario) {
-			if slices.Contains(s.Faults, m.culprit) {
-				s.Faults = scenario.List[scenario.Fault]{m.culprit}
-			}
-			s.Overlap, s.Aim = false, ""
-		},
+func (m mover) bankEdits(s *scenario.Scenario) []edit {
+	faultAndSize := append([]edit{m.keepBlamedFault}, sizeEdits()...)
+	return slices.Concat(
+		[]edit{together(faultAndSize)},
+		faultAndSize,
+		faultEdits(s.Faults),
+		loadEdits(),
+		configurationEdits(s),
+	)
+}
+
+func (m mover) keepBlamedFault(s *scenario.Scenario) {
+	if slices.Contains(s.Faults, m.blamedFault) {
+		s.Faults = scenario.List[scenario.Fault]{m.blamedFault}
 	}
-	for _, fault := range s.Faults {
-		faults = append(faults, func(s *scenario.Scenario) {
+	s.Overlap = false
+	s.Aim = ""
+}
+
+// faultEdits drop one fault each.
+func faultEdits(faults []scenario.Fault) []edit {
+	var edits []edit
+	for _, fault := range faults {
+		edits = append(edits, func(s *scenario.Scenario) {
 			s.Faults = slices.DeleteFunc(s.Faults, func(f scenario.Fault) bool { return f == fault })
 		})
 	}
-	load := []edit{
-		func(s *scenario.Scenario) { s.Detach, s.Deadlocks, s.Tables, s.Isolation = false, false, "plain", "" },
+	return edits
+}
+
+func loadEdits() []edit {
+	return []edit{
+		func(s *scenario.Scenario) {
+			s.Detach = false
+			s.Deadlocks = false
+			s.Tables = "plain"
+			s.Isolation = ""
+		},
 		func(s *scenario.Scenario) { s.Clients = 1 },
 		func(s *scenario.Scenario) { s.Clients = min(s.Clients, 2) },
 		func(s *scenario.Scenario) { s.Clients = (s.Clients + 1) / 2 },
@@ -98,15 +143,15 @@ func (m mover) bankEdits(s *scenario.Scenario, cluster []edit) []edit {
 		func(s *scenario.Scenario) { s.Tables = "plain" },
 		func(s *scenario.Scenario) { s.Isolation = "" },
 	}
-	sizes := cluster[:3]
-	return slices.Concat([]edit{together(slices.Concat(faults[:1], sizes))}, faults[:1], sizes, faults[1:], load, cluster[3:])
 }
 
+// schemaEdits drop one statement each, but for the CREATE TABLE of a table in use: that try would be wasted.
 func schemaEdits(schema []string) []edit {
 	var edits []edit
-	for i := range slices.Backward(schema) {
+	for i, statement := range slices.Backward(schema) {
 		edits = append(edits, func(s *scenario.Scenario) {
-			if !createsTableInUse(schema[i], slices.Concat(schema[i+1:], statements(s.Steps))) {
+			later := slices.Concat(schema[i+1:], statements(s.Steps))
+			if !createsTableInUse(statement, later) {
 				s.Schema = slices.Delete(s.Schema, i, i+1)
 			}
 		})
@@ -114,18 +159,32 @@ func schemaEdits(schema []string) []edit {
 	return edits
 }
 
-// createsTableInUse spares the try of a script without its table.
 func createsTableInUse(statement string, later []string) bool {
-	words := func(text string) []string {
-		return strings.FieldsFunc(strings.ToLower(text), func(r rune) bool { return strings.ContainsRune(" \t\r\n(),;`", r) })
+	words := sqlWords(statement)
+	if len(words) < 3 || words[0] != "create" || words[1] != "table" {
+		return false
 	}
-	head := words(statement)
-	return len(head) > 2 && head[0] == "create" && head[1] == "table" && head[2] != "if" && slices.Contains(words(strings.Join(later, " ")), head[2])
+	name := words[2]
+	if name == "if" { // IF NOT EXISTS: the table may be there anyway
+		return false
+	}
+	return slices.Contains(sqlWords(strings.Join(later, " ")), name)
+}
+
+func sqlWords(text string) []string {
+	isSeparator := func(r rune) bool { return strings.ContainsRune(" \t\r\n(),;`", r) }
+	return strings.FieldsFunc(strings.ToLower(text), isSeparator)
 }
 
 // forgetUnusedSessions keeps a session that has no step left from holding on to its node.
 func forgetUnusedSessions(s *scenario.Scenario) {
-	maps.DeleteFunc(s.Sessions, func(name, _ string) bool {
-		return !slices.ContainsFunc(s.Steps, func(step scenario.Step) bool { return step.SessionName() == strings.ToLower(name) })
-	})
+	used := map[string]bool{}
+	for _, step := range s.Steps {
+		used[step.SessionName()] = true
+	}
+	for name := range s.Sessions {
+		if !used[strings.ToLower(name)] {
+			delete(s.Sessions, name)
+		}
+	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/run/runner"
 	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -24,44 +25,62 @@ type outcome struct {
 	noCluster bool
 }
 
-// relay passes on a trial's status and drops its notes, which would read as findings of the user's run.
-type relay func(status string)
+// statusRelay passes on a trial's status and drops its notes, which would read as findings of the user's run.
+type statusRelay func(status string)
 
-func (relay) Note(string)          {}
-func (r relay) Status(line string) { r(line) }
+func (statusRelay) Note(string)          {}
+func (r statusRelay) Status(line string) { r(line) }
 
 // onServers returns the oracle that looks for a kind on real servers, with its runs under scratch.
-func onServers(kind xa.Kind, scratch string, status relay) oracle {
+func onServers(kind xa.Kind, scratch string, status statusRelay) oracle {
 	return func(ctx context.Context, s *scenario.Scenario) (outcome, error) {
 		dir := filepath.Join(scratch, "trial")
 		defer func() { _ = os.RemoveAll(dir) }()
+
 		result, err := runner.Run(ctx, runner.Options{Scenario: s, Dir: dir, Observer: status})
 		if err != nil {
 			return outcome{}, err
 		}
-		var o outcome
-		lastHit := 0
-		for _, finding := range result.Findings {
-			if finding.Kind == kind && finding.Round != lastHit {
-				if o.hits, lastHit = o.hits+1, finding.Round; o.hits == 1 {
-					o.firstHit = finding.Case
-				}
-			}
+		if result.Stats.Rounds == 0 && !result.Interrupted {
+			return outcome{}, noRoundError(result)
 		}
-		switch o.tries = result.Stats.Rounds; {
-		case !s.IsScript() && (o.hits > 0 || !result.Interrupted):
-			o.rate = rate{hits: min(o.hits, 1), tries: 1}
-		case !s.IsScript():
-			o.tries = 0
-		case result.Interrupted && o.tries > lastHit:
-			o.tries--
-		}
-		if result.Stats.Rounds > 0 || result.Interrupted {
-			return o, nil
-		}
-		for _, gap := range result.Gaps {
-			err = errors.Join(err, errors.New(gap.String()))
-		}
-		return outcome{}, fmt.Errorf("no round was played: %w", err)
+		return outcomeOf(result, kind, s.IsScript()), nil
 	}
+}
+
+func noRoundError(result *results.Result) error {
+	var reasons []error
+	for _, gap := range result.Gaps {
+		reasons = append(reasons, errors.New(gap.String()))
+	}
+	return fmt.Errorf("no round was played: %w", errors.Join(reasons...))
+}
+
+// outcomeOf counts each round of a script as a try, and a whole run of the bank as one.
+func outcomeOf(result *results.Result, kind xa.Kind, isScript bool) outcome {
+	var o outcome
+	lastRoundHit := 0
+	for _, finding := range result.Findings {
+		if finding.Kind != kind || finding.Round == lastRoundHit {
+			continue
+		}
+		if o.hits == 0 {
+			o.firstHit = finding.Case
+		}
+		o.hits++
+		lastRoundHit = finding.Round
+	}
+
+	switch {
+	case isScript:
+		o.tries = result.Stats.Rounds
+		if result.Interrupted && o.tries > lastRoundHit {
+			o.tries-- // the last round was cut short without a hit
+		}
+	case o.hits > 0:
+		o.rate = rate{hits: 1, tries: 1}
+	case !result.Interrupted:
+		o.rate = rate{hits: 0, tries: 1}
+	}
+	return o
 }

@@ -29,17 +29,21 @@ func pretend(seed uint64, chance chances) *reducer {
 			cases = []scenario.Case{{}}
 		}
 		for _, c := range slices.Repeat(cases, max(1, s.Rounds)) {
-			if time.Sleep(time.Second); ctx.Err() != nil || (s.StopWhenFound && o.hits > 0) {
+			time.Sleep(time.Second)
+			if ctx.Err() != nil || (s.StopWhenFound && o.hits > 0) {
 				break
 			}
-			if o.tries++; random.Float64() < chance(s, outline(c.Steps)) {
-				if o.hits++; o.hits == 1 {
-					o.firstHit = c.Name
-				}
+			o.tries++
+			if random.Float64() >= chance(s, outline(c.Steps)) {
+				continue
 			}
+			if o.hits == 0 {
+				o.firstHit = c.Name
+			}
+			o.hits++
 		}
 		return o, s.Complete()
-	}, mover{culprit: "kill"}.moves, func(string) {})
+	}, mover{blamedFault: "kill"}.moves, func(string) {})
 }
 
 func outline(steps []scenario.Step) (lines []string) {
@@ -50,7 +54,12 @@ func outline(steps []scenario.Step) (lines []string) {
 }
 
 func has(steps []string, parts ...string) bool {
-	return !slices.ContainsFunc(parts, func(part string) bool { return !slices.Contains(steps, part) })
+	for _, part := range parts {
+		if !slices.Contains(steps, part) {
+			return false
+		}
+	}
+	return true
 }
 
 func when(holds bool, chance float64) float64 {
@@ -90,7 +99,7 @@ func TestReliableScriptLosesAllThatIsSpare(t *testing.T) {
 		if diff := cmp.Diff(core, outline(best.Steps)); diff != "" {
 			t.Errorf("steps (-want +got):\n%s", diff)
 		}
-		if best.rate != (rate{10, 10}) || best.Shards != 1 || best.Replicas != 0 || len(best.Set) != 1 || len(best.Schema) != 1 || r.cut {
+		if best.rate != (rate{10, 10}) || best.Shards != 1 || best.Replicas != 0 || len(best.Set) != 1 || len(best.Schema) != 1 || r.cutShort {
 			t.Errorf("hit %s with:\n%s", best.rate, identity(best.Scenario))
 		}
 	})
@@ -107,7 +116,8 @@ func TestFlakyScriptIsReducedAndItsRateIsHonest(t *testing.T) {
 			if !best.found() || !crashAfterPrepare(best.Scenario, outline(best.Steps)) {
 				t.Fatalf("seed %d lost the bug", seed)
 			}
-			if sum = sum.plus(best.rate); slices.Equal(outline(best.Steps), core) {
+			sum = sum.plus(best.rate)
+			if slices.Equal(outline(best.Steps), core) {
 				minimal++
 			}
 		}
@@ -138,8 +148,8 @@ func TestBudgetLeavesTheBestSoFar(t *testing.T) {
 			began := time.Now()
 			best := r.shrinkScript(ctx, padded(t))
 			cancel()
-			if took := time.Since(began); took > budget+time.Second || !r.cut || !best.neverMissed() || !crashAfterPrepare(best.Scenario, outline(best.Steps)) {
-				t.Errorf("with %s: took %s, cut %t, hit %s with %q", budget, took, r.cut, best.rate, outline(best.Steps))
+			if took := time.Since(began); took > budget+time.Second || !r.cutShort || !best.neverMissed() || !crashAfterPrepare(best.Scenario, outline(best.Steps)) {
+				t.Errorf("with %s: took %s, cut %t, hit %s with %q", budget, took, r.cutShort, best.rate, outline(best.Steps))
 			}
 		}
 	})
@@ -156,17 +166,17 @@ func TestCaseThatEndsTheRunCostsNoOtherItsTry(t *testing.T) {
 		}
 		return outcome{rate: rate{0, 1}}, nil
 	}, nil, nil)
-	if hit, _ := r.first(t.Context(), scripts, 1); hit.Scenario != scripts[2] {
+	if hit, _ := r.findHit(t.Context(), scripts, 1); hit.Scenario != scripts[2] {
 		t.Errorf("got %+v", hit)
 	}
 }
 
-func shrinkDemo(t *testing.T, r *reducer) lead {
+func shrinkDemo(t *testing.T, r *reducer) rated {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute)
 	defer cancel()
 	bank := testbed.Scenario(t, "{shards: 4, clients: 16, faults: [rotate, kill, pause], overlap: true}")
-	return r.shrinkBank(ctx, bank, gather(stillPrepared(), bank, nil).candidates(bank, true))
+	return r.shrinkBank(ctx, bank, gatherEvidence(stillPrepared(), bank, nil).candidates(bank, true))
 }
 
 func TestFlakyCandidateGivesWayToAReliableOne(t *testing.T) {
@@ -198,7 +208,8 @@ func TestNothingIsClaimedWithoutAHit(t *testing.T) {
 			t.Errorf("hit %s; some run worked: %t", best.rate, r.worked)
 		}
 		broken := errors.New("no such server")
-		r.oracle, r.worked = func(context.Context, *scenario.Scenario) (outcome, error) { return outcome{}, broken }, false
+		r.oracle = func(context.Context, *scenario.Scenario) (outcome, error) { return outcome{}, broken }
+		r.worked = false
 		if best := r.shrinkScript(t.Context(), padded(t)); best.found() || r.worked || !errors.Is(r.failure, broken) {
 			t.Errorf("hit %s; failure: %v", best.rate, r.failure)
 		}

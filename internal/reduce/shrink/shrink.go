@@ -1,4 +1,9 @@
 // Package shrink reduces a finding to the smallest scenario that gives the same kind.
+//
+// A script is made smaller step by step. For a finding of the bank, which is a
+// random run, short scripts are guessed from the evidence first, and the bank
+// itself is made smaller only if none of them gives the kind. A try that gives
+// it is a hit. Findings may be races, so each result comes with its hit rate.
 package shrink
 
 import (
@@ -6,13 +11,11 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/mysql/dialect"
 	"github.com/xachaos/xachaos/internal/reduce/repro"
 	"github.com/xachaos/xachaos/internal/run/runner"
 	"github.com/xachaos/xachaos/internal/scenario"
@@ -49,27 +52,27 @@ func Run(ctx context.Context, t *Target, options Options) (*repro.Shrunk, error)
 	if err != nil {
 		return nil, err
 	}
+
 	scratch, err := os.MkdirTemp("", "xachaos-shrink-")
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = os.RemoveAll(scratch) }()
 
-	began, kind := time.Now(), t.Finding.Kind
+	began := time.Now()
 	limited, cancel := context.WithTimeout(ctx, options.Budget)
 	defer cancel()
+
+	kind := t.Finding.Kind
 	m := mover{noHolds: options.NoCrashPoints}
 	if t.Finding.Fault != nil {
-		m.culprit = scenario.Fault(t.Finding.Fault.Asked)
+		m.blamedFault = scenario.Fault(t.Finding.Fault.Asked)
 	}
-	r := newReducer(onServers(kind, scratch, func(trial string) {
-		_, trial, _ = strings.Cut(trial, " | ") // without its own clock
-		options.Observer.Status(fmt.Sprintf("%s of %s | %s", time.Since(began).Truncate(time.Second), options.Budget, trial))
-	}), m.moves, options.Observer.Note)
+	r := newReducer(onServers(kind, scratch, statusSince(began, options)), m.moves, options.Observer.Note)
 
 	original := t.original(server, options.Budget)
 	options.Observer.Note(fmt.Sprintf("shrinking %s on %s, from %s", kind, server.Name, repro.SizeOf(original)))
-	var best lead
+	var best rated
 	if original.IsScript() {
 		best = r.shrinkScript(limited, original)
 	} else {
@@ -83,14 +86,26 @@ func Run(ctx context.Context, t *Target, options Options) (*repro.Shrunk, error)
 		return nil, fmt.Errorf("%w %s on %s: %d scenarios tried in %s%s", ErrNotReproduced, kind, server.Name,
 			len(r.played), time.Since(began).Round(time.Second), advice(ctx, limited))
 	}
+
 	shrunk := t.record(best, server)
-	shrunk.Candidates, shrunk.Seconds = len(r.played), time.Since(began).Seconds()
-	if r.cut && ctx.Err() != nil {
-		shrunk.Stopped = "interrupt"
-	} else if r.cut {
+	shrunk.Candidates = len(r.played)
+	shrunk.Seconds = time.Since(began).Seconds()
+	if r.cutShort {
 		shrunk.Stopped = "budget"
+		if ctx.Err() != nil {
+			shrunk.Stopped = "interrupt"
+		}
 	}
 	return shrunk, nil
+}
+
+// statusSince shows a trial's status line with the clock of the whole search in place of its own.
+func statusSince(began time.Time, options Options) statusRelay {
+	return func(line string) {
+		_, withoutClock, _ := strings.Cut(line, " | ")
+		elapsed := time.Since(began).Truncate(time.Second)
+		options.Observer.Status(fmt.Sprintf("%s of %s | %s", elapsed, options.Budget, withoutClock))
+	}
 }
 
 func advice(ctx, limited context.Context) string {
@@ -105,88 +120,51 @@ func advice(ctx, limited context.Context) string {
 }
 
 // shrinkScript gives a script many tries, since it is known to have hit.
-func (r *reducer) shrinkScript(ctx context.Context, original *scenario.Scenario) lead {
+func (r *reducer) shrinkScript(ctx context.Context, original *scenario.Scenario) rated {
 	return r.search(ctx, ctx, []*scenario.Scenario{original}, 2*scriptTries)
 }
 
 // shrinkBank tries the scripts first: each costs a second or two, and one that hits is smaller than any bank.
 // Half of the time is kept for the bank, in case none does.
-func (r *reducer) shrinkBank(ctx context.Context, original *scenario.Scenario, scripts []*scenario.Scenario) lead {
+func (r *reducer) shrinkBank(ctx context.Context, original *scenario.Scenario, scripts []*scenario.Scenario) rated {
 	deadline, _ := ctx.Deadline()
-	looking, cancel := context.WithTimeout(ctx, time.Until(deadline)/2)
+	screening, cancel := context.WithTimeout(ctx, time.Until(deadline)/2)
 	defer cancel()
+
 	// The likeliest few get more tries before the long tail gets its first, since they may be races.
-	const likeliest, again = 4, 3
-	head := scripts[:min(likeliest, len(scripts))]
-	for _, pass := range []struct {
-		scripts  []*scenario.Scenario
-		patience int
-	}{{scripts[:min(3*likeliest, len(scripts))], 1}, {head, again}, {scripts, 1}} {
-		if best := r.search(ctx, looking, pass.scripts, pass.patience); best.found() {
+	passes := []struct{ scripts, maxTries int }{
+		{scripts: 12, maxTries: 1},
+		{scripts: 4, maxTries: 3},
+		{scripts: len(scripts), maxTries: 1},
+	}
+	for _, pass := range passes {
+		likeliest := scripts[:min(pass.scripts, len(scripts))]
+		best := r.search(ctx, screening, likeliest, pass.maxTries)
+		if best.found() {
 			return best
 		}
 	}
-	if r.over(ctx) {
-		return lead{}
+
+	if r.outOfTime(ctx) {
+		return rated{}
 	}
 	r.note(fmt.Sprintf("reducing the random run, after %d scripts without a hit", len(r.played)))
-	r.cut = false
-	best := r.measure(ctx, r.descend(ctx, lead{original, rate{1, 1}}).unproven(original))
+	r.cutShort = false // the end of the scripts' half does not cut the bank's search short
+	return r.reduceBank(ctx, original)
+}
+
+func (r *reducer) reduceBank(ctx context.Context, original *scenario.Scenario) rated {
+	small := r.reduceQuickly(ctx, rated{Scenario: original, rate: rate{hits: 1, tries: 1}})
+	if small.Scenario == original {
+		// That one hit was the user's run, which may have been on another server.
+		small.rate = rate{}
+	}
+
+	best := r.measure(ctx, small)
 	if best.found() && best.measured() && !best.neverMissed() {
-		return r.polish(ctx, best)
+		return r.reduceCarefully(ctx, best)
 	}
 	return best
-}
-
-// unproven forgets the hit of the original run, which was not ours and may have been on another server.
-func (l lead) unproven(original *scenario.Scenario) lead {
-	if l.Scenario == original {
-		l.rate = rate{}
-	}
-	return l
-}
-
-// original returns the run's scenario, cut down to the finding's case and set to look for its kind.
-func (t *Target) original(server *cluster.Server, budget time.Duration) *scenario.Scenario {
-	s := clone(t.scenario)
-	s.Server, s.Expect = []string{server.Name}, []scenario.Kind{scenario.Kind(t.Finding.Kind)}
-	s.Name, s.Description, s.Bug, s.Row, s.Column, s.Budget = "the run's scenario", "", nil, "", "", 0
-	s.Seed, s.Rounds, s.Landings, s.StopWhenFound = nil, 0, 0, false
-	if !s.IsScript() {
-		s.Duration = scenario.Duration(t.bankTime(budget))
-		return s
-	}
-	cases := t.scenario.Plays()
-	c := cases[slices.IndexFunc(cases, t.isCase)]
-	s.Schema, s.Steps, s.Cases, s.Sweep, s.Duration = slices.Concat(s.Schema, c.Schema), nil, nil, nil, 0
-	// The steps are settled for this server, unless a replica may be another.
-	on := dialect.Release{Product: server.Product, Version: server.Version}
-	for _, step := range repro.Split(c.Steps) {
-		if s.ReplicaServer == "" {
-			if !scenario.Selected(step.Only, on) {
-				continue
-			}
-			step.Answer, step.PerServer, step.Only = step.AnswerOn(on), nil, nil
-		}
-		s.Steps = append(s.Steps, step)
-	}
-	if len(s.Steps) == 0 {
-		s.Steps = repro.Split(c.Steps)
-	}
-	return s
-}
-
-// bankTime is the length of one try of the bank: three times what the run took for each round with the kind, if the budget allows.
-func (t *Target) bankTime(budget time.Duration) time.Duration {
-	const shortest = 3 * time.Second
-	rounds := map[int]bool{}
-	for _, f := range t.Result.Findings {
-		if f.Kind == t.Finding.Kind {
-			rounds[f.Round] = true
-		}
-	}
-	usual := time.Duration(t.Result.Stats.Seconds * float64(time.Second) / float64(len(rounds)))
-	return max(shortest, min(3*usual, budget/10)).Round(time.Second)
 }
 
 // scripts returns the candidates for a finding of the bank that this host can play.
@@ -194,23 +172,31 @@ func (t *Target) scripts(server *cluster.Server, base *scenario.Scenario, option
 	if !scriptable(t.Finding) {
 		return nil
 	}
-	holds := !options.NoCrashPoints
-	if err := server.Refuse(cluster.Demands{CrashPoints: holds}); badinput.Is(err) {
+	withHolds := !options.NoCrashPoints
+	if err := server.Refuse(cluster.Demands{CrashPoints: withHolds}); badinput.Is(err) {
 		options.Observer.Note("trying no crash points: " + err.Error())
-		holds = false
+		withHolds = false
 	}
 	round, _ := t.Dir.LoadRound(t.Finding.Round) // without it, the order rests on the finding alone
-	return gather(t.Finding, t.scenario, round).candidates(base, holds)
+	return gatherEvidence(t.Finding, t.scenario, round).candidates(base, withHolds)
 }
 
-func (t *Target) record(best lead, server *cluster.Server) *repro.Shrunk {
-	f, s := t.Finding, clone(best.Scenario)
-	s.Name, s.Steps, s.StopWhenFound = "shrunk-"+string(f.Kind), joined(s.Steps), !s.IsScript()
+func (t *Target) record(best rated, server *cluster.Server) *repro.Shrunk {
+	f := t.Finding
+	s := clone(best.Scenario)
+	s.Name = "shrunk-" + string(f.Kind)
 	s.Description = fmt.Sprintf("Shrunk from %s: %s.", t.Result.Scenario, f.Kind.Meaning())
+	s.Steps = joined(s.Steps)
+	s.StopWhenFound = !s.IsScript()
+
 	return &repro.Shrunk{
-		Kind: f.Kind, Scenario: s, Hits: best.hits, Tries: best.tries,
-		Server: results.Server{Name: server.Name, Product: server.Product, Version: server.Version, Banner: server.Banner},
-		From:   repro.Origin{Node: f.Node, Round: f.Round, Case: f.Case, XID: f.XID},
-		Before: repro.SizeOf(t.scenario), After: repro.SizeOf(s),
+		Kind:     f.Kind,
+		Scenario: s,
+		Hits:     best.hits,
+		Tries:    best.tries,
+		Server:   results.Server{Name: server.Name, Product: server.Product, Version: server.Version, Banner: server.Banner},
+		From:     repro.Origin{Node: f.Node, Round: f.Round, Case: f.Case, XID: f.XID},
+		Before:   repro.SizeOf(t.scenario),
+		After:    repro.SizeOf(s),
 	}
 }

@@ -3,6 +3,7 @@ package shrink
 import (
 	"slices"
 
+	"github.com/xachaos/xachaos/internal/inject/faultname"
 	"github.com/xachaos/xachaos/internal/reduce/repro"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/xa"
@@ -16,110 +17,167 @@ func statements(steps []scenario.Step) []string {
 	return all
 }
 
-// stepEdits works on steps of one statement each. It drops the tail, whole branches and sessions,
-// ever shorter runs of steps, and then makes what is left plainer.
+// stepEdits works on steps of one statement each. The edits that take away the most come first.
 func stepEdits(steps []scenario.Step, noHolds bool) []edit {
-	drop := func(doomed func(i int) bool) edit {
-		return func(s *scenario.Scenario) {
-			s.Steps = nil
-			for i, step := range steps {
-				if !doomed(i) {
-					s.Steps = append(s.Steps, step)
-				}
-			}
-		}
-	}
-	var edits []edit
-	for last, step := range steps {
-		if step.Fault != "" {
-			edits = append(edits, drop(func(i int) bool { return i > last }))
-		}
-	}
-	owners := branchOfEach(steps)
-	for at, step := range steps {
-		if !owners[at].IsZero() {
-			edits = append(edits, drop(func(i int) bool { return owners[i] == owners[at] }))
-		}
-		if repro.Statement(step) != "" {
-			edits = append(edits, drop(func(i int) bool { return steps[i].Fault == "" && steps[i].SessionName() == step.SessionName() }))
-		}
-	}
-	// Short scripts go straight to single steps, which are the likelier to be spare.
-	const shortestRun = 4
-	for size := len(steps) / 3; size >= shortestRun; size /= 2 {
-		for end := len(steps); end > 0; end -= size {
-			edits = append(edits, drop(func(i int) bool { return i >= end-size && i < end }))
+	edits := slices.Concat(dropTails(steps), dropBranchesAndSessions(steps), dropRuns(steps))
+	for at := range slices.Backward(steps) {
+		if simplify := simplifyStep(steps, at, noHolds); simplify != nil {
+			edits = append(edits, simplify)
 		}
 	}
 	for at := range slices.Backward(steps) {
-		edits = append(edits, plainer(steps, at, noHolds)...)
-	}
-	for at := range slices.Backward(steps) {
-		edits = append(edits, drop(func(i int) bool { return i == at }))
+		edits = append(edits, dropSteps(steps, func(i int) bool { return i == at }))
 	}
 	return edits
 }
 
-// plainer returns the edits that ask less of whoever repeats a step by hand.
-func plainer(steps []scenario.Step, at int, noHolds bool) []edit {
-	replace := func(count int, with scenario.Step) []edit {
-		return []edit{func(s *scenario.Scenario) { s.Steps = slices.Replace(s.Steps, at, at+count, with) }}
+// dropSteps returns the edit that leaves out each step whose index is picked.
+func dropSteps(steps []scenario.Step, picked func(i int) bool) edit {
+	return func(s *scenario.Scenario) {
+		s.Steps = nil
+		for i, step := range steps {
+			if !picked(i) {
+				s.Steps = append(s.Steps, step)
+			}
+		}
 	}
+}
+
+// dropTails has an edit for each fault, which drops all that comes after it.
+func dropTails(steps []scenario.Step) []edit {
+	var edits []edit
+	for at, step := range steps {
+		if step.Fault != "" {
+			edits = append(edits, dropSteps(steps, func(i int) bool { return i > at }))
+		}
+	}
+	return edits
+}
+
+// dropBranchesAndSessions has edits that drop all the steps of one branch, or all but the faults of one session.
+func dropBranchesAndSessions(steps []scenario.Step) []edit {
+	var edits []edit
+	branches := branchOfEach(steps)
+	for at, step := range steps {
+		if !branches[at].IsZero() {
+			sameBranch := func(i int) bool { return branches[i] == branches[at] }
+			edits = append(edits, dropSteps(steps, sameBranch))
+		}
+		if repro.Statement(step) != "" {
+			sameSession := func(i int) bool { return steps[i].Fault == "" && steps[i].SessionName() == step.SessionName() }
+			edits = append(edits, dropSteps(steps, sameSession))
+		}
+	}
+	return edits
+}
+
+// dropRuns has edits that drop a third of the steps, then a sixth, and so on.
+func dropRuns(steps []scenario.Step) []edit {
+	// Short scripts go straight to single steps, which are the likelier to be spare.
+	const shortestRun = 4
+	var edits []edit
+	for size := len(steps) / 3; size >= shortestRun; size /= 2 {
+		for end := len(steps); end > 0; end -= size {
+			inRun := func(i int) bool { return i >= end-size && i < end }
+			edits = append(edits, dropSteps(steps, inRun))
+		}
+	}
+	return edits
+}
+
+// simplifyStep returns an edit that asks less of whoever repeats a step by hand, or nil if there is none.
+func simplifyStep(steps []scenario.Step, at int, noHolds bool) edit {
+	replace := func(count int, with scenario.Step) edit {
+		return func(s *scenario.Scenario) { s.Steps = slices.Replace(s.Steps, at, at+count, with) }
+	}
+
 	step := steps[at]
-	waited := scenario.Step{Session: step.Session, SQL: []string{step.Send}, Only: step.Only}
-	switch spec := step.Fault.Spec(); {
-	case spec.Name == "power-loss", spec.Name == "kill" && spec.Mode != "":
-		step.Fault = "kill"
+	fault := step.Fault.Spec()
+	killsTwice := fault.Name == faultname.Kill && fault.Mode != ""
+	switch {
+	case fault.Name == faultname.PowerLoss, killsTwice:
+		step.Fault = faultname.Kill
 		return replace(1, step)
-	case spec.Name == "kill-session":
+	case fault.Name == faultname.KillSession:
 		return replace(1, scenario.Step{Disconnect: step.SessionName(), Only: step.Only})
-	case step.Send != "" && step.Hold != "" && noHolds:
-		return replace(1, waited)
-	case step.Send != "" && step.Hold == "" && at+1 < len(steps) && steps[at+1].SessionName() == step.SessionName() &&
-		(steps[at+1].Wait == "briefly" || steps[at+1].Wait == "reply"):
-		waited.Answer, waited.PerServer = steps[at+1].Answer, steps[at+1].PerServer
-		return replace(2, waited)
+	case step.Send == "":
+		return nil
+	}
+
+	// A statement that is sent may do as well if it is simply run.
+	run := scenario.Step{Session: step.Session, SQL: []string{step.Send}, Only: step.Only}
+	switch {
+	case step.Hold != "" && noHolds:
+		return replace(1, run)
+	case step.Hold == "" && at+1 < len(steps) && waitsFor(steps[at+1], step):
+		wait := steps[at+1]
+		run.Answer = wait.Answer
+		run.PerServer = wait.PerServer
+		return replace(2, run)
 	default:
 		return nil
 	}
 }
 
-// branchOfEach returns the branch that each step's statement names, or runs inside.
-func branchOfEach(steps []scenario.Step) []xa.XID {
-	owners, open := make([]xa.XID, len(steps)), map[string]xa.XID{}
-	for i, step := range steps {
-		verb, xid, isXA := xa.ParseStatement(repro.Statement(step))
-		switch session := step.SessionName(); {
-		case verb == xa.Start:
-			owners[i], open[session] = xid, xid
-		case isXA:
-			owners[i], open[session] = xid, xa.XID{}
-		case repro.Statement(step) != "":
-			owners[i] = open[session]
-		}
-	}
-	return owners
+// waitsFor reports whether a step waits for the answer to what another has sent.
+func waitsFor(step, send scenario.Step) bool {
+	waitsForAnswer := step.Wait == scenario.WaitBriefly || step.Wait == scenario.WaitReply
+	return waitsForAnswer && step.SessionName() == send.SessionName()
 }
 
-// flaws counts the XA statements that come out of turn. A move that adds one is not worth a try. Neither is one that
-// empties a branch: servers may forget an empty branch, so it can give the same kind for another reason.
-func flaws(steps []scenario.Step) (count int) {
-	const filled xa.Verb = "filled"
-	follows := map[xa.Verb][]xa.Verb{
-		xa.End: {filled}, xa.Prepare: {xa.End}, xa.OnePhase: {xa.End},
-		xa.Commit: {xa.Prepare, xa.Commit, xa.Rollback}, xa.Rollback: {xa.End, xa.Prepare, xa.Commit, xa.Rollback, xa.OnePhase},
+// branchOfEach returns the branch that each step's statement names, or runs inside.
+func branchOfEach(steps []scenario.Step) []xa.XID {
+	branches := make([]xa.XID, len(steps))
+	open := map[string]xa.XID{} // by session
+	for i, step := range steps {
+		session := step.SessionName()
+		statement := repro.Statement(step)
+		verb, xid, isXA := xa.ParseStatement(statement)
+		switch {
+		case verb == xa.Start:
+			branches[i] = xid
+			open[session] = xid
+		case isXA:
+			branches[i] = xid
+			delete(open, session)
+		case statement != "":
+			branches[i] = open[session]
+		}
 	}
+	return branches
+}
+
+// wrote stands among the verbs for a write inside a branch.
+const wrote xa.Verb = "wrote"
+
+// mayFollow lists, for each verb, what its branch may have done last.
+var mayFollow = map[xa.Verb][]xa.Verb{
+	xa.End:      {wrote},
+	xa.Prepare:  {xa.End},
+	xa.OnePhase: {xa.End},
+	xa.Commit:   {xa.Prepare, xa.Commit, xa.Rollback},
+	xa.Rollback: {xa.End, xa.Prepare, xa.Commit, xa.Rollback, xa.OnePhase},
+}
+
+// countOutOfTurn counts the XA statements that come out of turn. A move that adds one is not worth a try.
+//
+// The XA END of a branch that wrote nothing counts too: servers may forget
+// an empty branch, so it can give the same kind for another reason.
+func countOutOfTurn(steps []scenario.Step) int {
+	count := 0
 	last := map[xa.XID]xa.Verb{}
 	for i, xid := range branchOfEach(steps) {
 		statement := repro.Statement(steps[i])
-		switch verb, _, isXA := xa.ParseStatement(statement); {
+		verb, _, isXA := xa.ParseStatement(statement)
+		switch {
 		case isXA:
-			if verb != xa.Start && !slices.Contains(follows[verb], last[xid]) {
+			inTurn := verb == xa.Start || slices.Contains(mayFollow[verb], last[xid])
+			if !inTurn {
 				count++
 			}
 			last[xid] = verb
 		case !xid.IsZero() && repro.Writes(statement):
-			last[xid] = filled
+			last[xid] = wrote
 		}
 	}
 	return count
@@ -129,11 +187,21 @@ func flaws(steps []scenario.Step) (count int) {
 func joined(steps []scenario.Step) []scenario.Step {
 	var all []scenario.Step
 	for _, step := range steps {
-		if n := len(all) - 1; n >= 0 && len(step.SQL) > 0 && len(all[n].SQL) > 0 && all[n].Session == step.Session &&
-			slices.Equal(all[n].Only, step.Only) && len(all[n].Want)+len(all[n].PerServer) == 0 && all[n].Rows == nil {
-			step.SQL, all = slices.Concat(all[n].SQL, step.SQL), all[:n]
+		last := len(all) - 1
+		if last >= 0 && canJoin(all[last], step) {
+			step.SQL = slices.Concat(all[last].SQL, step.SQL)
+			all[last] = step
+		} else {
+			all = append(all, step)
 		}
-		all = append(all, step)
 	}
 	return all
+}
+
+// canJoin reports whether two steps can be one, which has an expectation only for its last statement.
+func canJoin(first, second scenario.Step) bool {
+	bothSQL := len(first.SQL) > 0 && len(second.SQL) > 0
+	samePlace := first.Session == second.Session && slices.Equal(first.Only, second.Only)
+	firstExpects := len(first.Want) > 0 || len(first.PerServer) > 0 || first.Rows != nil
+	return bothSQL && samePlace && !firstExpects
 }

@@ -27,7 +27,9 @@ func stillPrepared(traits ...string) xa.Finding {
 func TestEvidenceOrdersTheCandidates(t *testing.T) {
 	with := func(kind xa.Kind, fault xa.Fault) xa.Finding {
 		f := stillPrepared()
-		f.Kind, f.Fault, fault.At = kind, &fault, time.Second
+		fault.At = time.Second
+		f.Kind = kind
+		f.Fault = &fault
 		return f
 	}
 	sent := func(verb xa.Verb) *xa.Round {
@@ -53,16 +55,16 @@ func TestEvidenceOrdersTheCandidates(t *testing.T) {
 		{with(xa.ReplicaStopped, xa.Fault{Name: "kill-replica", Node: "db2-replica"}), sent(xa.Rollback), "", "kill-replica after XA ROLLBACK"},
 	} {
 		bank := testbed.Scenario(t, "faults: [kill, rotate, disk-error, drop-reply, failover, kill-coordinator]\n"+c.option)
-		all := gather(c.finding, bank, c.round).candidates(bank, true)
+		all := gatherEvidence(c.finding, bank, c.round).candidates(bank, true)
 		if all[0].Name != c.want {
 			t.Errorf("first comes %q, want %q", all[0].Name, c.want)
 		}
 		for _, s := range all {
-			if len(s.Steps) > 12 || flaws(s.Steps) > 1 {
+			if len(s.Steps) > 12 || countOutOfTurn(s.Steps) > 1 {
 				t.Errorf("%s: %q", s.Name, outline(s.Steps))
 			}
 		}
-		for _, s := range gather(c.finding, bank, c.round).candidates(bank, false) {
+		for _, s := range gatherEvidence(c.finding, bank, c.round).candidates(bank, false) {
 			if s.Needs().Trace {
 				t.Errorf("%s has a crash point", s.Name)
 			}
