@@ -1,26 +1,10 @@
-// Package audit judges a cluster that xachaos did not run, from an evidence
-// folder or from its running servers, and says how to repair it.
-//
-// Binlogs are reduced as they stream by to the few transactions that are
-// unsettled. That reduction, an Evidence, is all that a judgement needs.
 package audit
 
 import (
-	"cmp"
-	"os"
-	"path/filepath"
-	"slices"
+	"fmt"
 
-	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/evidence/rundir"
-	"github.com/xachaos/xachaos/results"
+	"github.com/xachaos/xachaos/internal/mysql/dialect"
 	"github.com/xachaos/xachaos/xa"
-)
-
-// The files that an audit writes beside the result's own.
-const (
-	EvidenceFile = "audit.json"
-	RepairFile   = "repair.sql"
 )
 
 // format is the version of EvidenceFile.
@@ -46,16 +30,26 @@ type Evidence struct {
 	Gaps  []xa.Gap `json:"gaps,omitempty"`
 	Notes []string `json:"notes,omitempty"`
 
-	scripts map[string][]string // the BINLOG statements of each replay, by file
+	replayStatements map[string][]string // the BINLOG statements of each replay, by file
 }
+
+// checkEvidence is the Check of the gaps for what is missing or unreadable.
+const checkEvidence = "evidence"
+
+// gap records that evidence which a check needs is missing. The node is "" if it is no node's.
+func (e *Evidence) gap(node, reason string) {
+	e.Gaps = append(e.Gaps, xa.Gap{Check: checkEvidence, Node: node, Reason: reason})
+}
+
+func (e *Evidence) note(node, text string) { e.Notes = append(e.Notes, node+": "+text) }
 
 // Node is one server's evidence.
 type Node struct {
 	Name string `json:"name"`
-	// Primary is empty on a primary.
+	// Primary names the node that it replicates from. It is empty on a primary.
 	Primary string `json:"primary,omitempty"`
-	// Twin names another primary that logged the very same group, so that one of the two is a replica.
-	Twin string `json:"twin,omitempty"`
+	// ReplicationPeer names another supposed primary that logged the very same group, so that one of the two is a replica.
+	ReplicationPeer string `json:"twin,omitempty"`
 	// Version is that of the server that wrote the last binlog file.
 	Version string `json:"version,omitempty"`
 	// Paths are the binlog files that were read, relative to Source.
@@ -70,10 +64,16 @@ type Node struct {
 	Replays []Replay    `json:"replays,omitempty"`
 }
 
+func (n *Node) isPrimary() bool { return n.Primary == "" }
+
+// release is zero if the node has no binlog to tell it.
+func (n *Node) release() dialect.Release { return dialect.ParseVersion(n.Version) }
+
 // Binlog is a server's binlog without the transactions that are settled.
 type Binlog struct {
-	Files   []string `json:"files"`
-	Partial bool     `json:"partial,omitempty"`
+	Files []string `json:"files"`
+	// Partial is set if a prepare may lie in a part that is missing.
+	Partial bool `json:"partial,omitempty"`
 	// Branches counts all that it prepares or commits in one phase.
 	Branches int64 `json:"branches"`
 	// Crashes are where it restarts after each crash, in order.
@@ -84,13 +84,18 @@ type Binlog struct {
 	Flaws     []Flaw      `json:"flaws,omitempty"`
 }
 
-// mayHaveOverwritten reports whether anything may have been written since the first crash that could have freed a prepare's locks.
+// mayHaveOverwritten reports whether the rows of a lost branch may have been changed since. They were
+// locked until the first crash after its prepare, so they are safe only if nothing was written after that.
 func (b *Binlog) mayHaveOverwritten(prepare xa.Position) bool {
-	i := slices.IndexFunc(b.Crashes, func(crash xa.Position) bool { return prepare.Compare(crash) < 0 })
-	return i < 0 || b.LastWrite.Compare(b.Crashes[i]) >= 0
+	for _, crash := range b.Crashes {
+		if prepare.Compare(crash) < 0 {
+			return b.LastWrite.Compare(crash) >= 0
+		}
+	}
+	return true
 }
 
-// Group is one half of a branch.
+// Group is a prepare, a completion or a one-phase commit in a binlog.
 type Group struct {
 	Verb xa.Verb     `json:"verb"`
 	XID  xa.XID      `json:"xid"`
@@ -120,74 +125,22 @@ type Decision struct {
 	Where string `json:"where"`
 }
 
+func (d Decision) String() string {
+	how := "decided"
+	if d.Intent {
+		how = "set out"
+	}
+	verb := "roll back"
+	if d.Commit {
+		verb = "commit"
+	}
+	return fmt.Sprintf("the coordinator %s to %s (%s)", how, verb, d.Where)
+}
+
 // Replay says whether the rows of a lost branch could be copied out of the binlog.
 type Replay struct {
 	XID xa.XID `json:"xid"`
 	// File is empty if they could not, and Problem then says why.
 	File    string `json:"file,omitempty"`
 	Problem string `json:"problem,omitempty"`
-}
-
-// IsDir reports whether path is the output of an audit.
-func IsDir(path string) bool {
-	info, err := os.Stat(filepath.Join(path, EvidenceFile))
-	return err == nil && info.Mode().IsRegular()
-}
-
-// Open reads the evidence in an audit's output.
-func Open(path string) (*Evidence, error) {
-	file, e := filepath.Join(path, EvidenceFile), new(Evidence)
-	if err := rundir.ReadMarker(path, EvidenceFile, "the output of an audit", e); err != nil {
-		return nil, err
-	}
-	if err := rundir.CheckFormat(file, e.Format, format); err != nil {
-		return nil, err
-	}
-	primary, names := "", map[string]bool{}
-	for i, n := range e.Nodes {
-		if n == nil || n.Name == "" || names[n.Name] || (n.Primary != "" && n.Primary != primary) {
-			return nil, badinput.Errorf("%s: node %d has no name of its own, or does not follow its primary", file, i+1)
-		}
-		names[n.Name], primary = true, cmp.Or(n.Primary, n.Name)
-	}
-	if len(e.Nodes) == 0 {
-		return nil, badinput.Errorf("%s has no nodes", file)
-	}
-	return e, nil
-}
-
-// Judge judges an audit's output again, from its EvidenceFile alone.
-func Judge(path string) (*results.Result, error) {
-	e, err := Open(path)
-	if err != nil {
-		return nil, err
-	}
-	return e.Judge(), nil
-}
-
-// LoadRound returns the round in an audit's output. Its binlogs hold only the unsettled transactions.
-func LoadRound(path string) (*xa.Round, error) {
-	e, err := Open(path)
-	if err != nil {
-		return nil, err
-	}
-	return e.Round(), nil
-}
-
-// BinlogPaths returns, by node, the files that an audit read. They may be text
-// or gzipped, and may since have gone. A live audit that was not saved has none.
-func BinlogPaths(path string) (map[string][]string, error) {
-	e, err := Open(path)
-	if err != nil {
-		return nil, err
-	}
-	paths := map[string][]string{}
-	for _, n := range e.Nodes {
-		for _, file := range n.Paths {
-			if e.Source != "" && filepath.IsLocal(file) {
-				paths[n.Name] = append(paths[n.Name], filepath.Join(e.Source, file))
-			}
-		}
-	}
-	return paths, nil
 }

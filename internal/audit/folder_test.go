@@ -96,38 +96,53 @@ func binlogTool(server string) string {
 	return "mysqlbinlog"
 }
 
+// printed returns what the server's own tool prints for some binlog files.
+func printed(t *testing.T, server string, paths ...string) []byte {
+	t.Helper()
+	args := append([]string{"--no-defaults", "-v"}, paths...)
+	return output(t, tool(t, binlogTool(server), args...))
+}
+
 func TestIncidentsInEveryForm(t *testing.T) {
-	for server, want := range incidents {
-		text := func(paths ...string) []byte {
-			return output(t, tool(t, binlogTool(server), append([]string{"--no-defaults", "-v"}, paths...)...))
-		}
-		for form, change := range map[string]func(incident){
-			"binary":       func(incident) {},
-			"gzip":         func(in incident) { in.convert(".gz", func(path string) []byte { return zip(load(t, path)) }) },
-			"text":         func(in incident) { in.convert(".txt", func(path string) []byte { return text(path) }) },
-			"gzipped text": func(in incident) { in.convert(".sql.gz", func(path string) []byte { return zip(text(path)) }) },
-			"one text": func(in incident) {
-				paths, _ := filepath.Glob(in.path("db2/binlog.*"))
-				write(t, in.path("db2/all.sql"), text(paths...))
-				in.remove("db2/binlog.*")
-			},
-			"among other files": func(in incident) {
-				relay := []byte(in.get("db1/binlog.000001"))
-				relay[21] |= 0x40
-				in.put("db2/relay.000001", string(relay))
-				in.put("db2/binlog.000001.txt", string(text(in.path("db2/binlog.000001"))))
-				for _, name := range []string{"README.md", "db2/binlog.index", "db2/binlog.000002.idx", "db2/backup-20260101.tar", "db2/mysql/user.frm", ".git/HEAD"} {
-					in.put(name, "other")
-				}
-			},
-			"no replica binlogs": func(in incident) { in.remove("*/*/binlog.*") },
-		} {
-			in := copyOf(t, server)
-			change(in)
-			result := in.judge()
-			if diff := cmp.Diff(want, causes(result)); diff != "" || len(result.Gaps) > 0 {
-				t.Errorf("%s, %s: gaps %v\n%s", server, form, result.Gaps, diff)
+	forms := map[string]func(in incident, server string){
+		"binary": func(incident, string) {},
+		"gzip": func(in incident, _ string) {
+			in.convert(".gz", func(path string) []byte { return zip(load(in.t, path)) })
+		},
+		"text": func(in incident, server string) {
+			in.convert(".txt", func(path string) []byte { return printed(in.t, server, path) })
+		},
+		"gzipped text": func(in incident, server string) {
+			in.convert(".sql.gz", func(path string) []byte { return zip(printed(in.t, server, path)) })
+		},
+		"one text": func(in incident, server string) {
+			paths, _ := filepath.Glob(in.path("db2/binlog.*"))
+			write(in.t, in.path("db2/all.sql"), printed(in.t, server, paths...))
+			in.remove("db2/binlog.*")
+		},
+		"among other files": func(in incident, server string) {
+			relay := []byte(in.get("db1/binlog.000001"))
+			relay[21] |= 0x40 // the flag of a relay log, in the first event's header
+			in.put("db2/relay.000001", string(relay))
+			in.put("db2/binlog.000001.txt", string(printed(in.t, server, in.path("db2/binlog.000001"))))
+			for _, name := range []string{
+				"README.md", "db2/binlog.index", "db2/binlog.000002.idx", "db2/backup-20260101.tar", "db2/mysql/user.frm", ".git/HEAD",
+			} {
+				in.put(name, "other")
 			}
+		},
+		"no replica binlogs": func(in incident, _ string) { in.remove("*/*/binlog.*") },
+	}
+	for server, want := range incidents {
+		for form, change := range forms {
+			t.Run(server+"/"+form, func(t *testing.T) {
+				in := copyOf(t, server)
+				change(in, server)
+				result := in.judge()
+				if diff := cmp.Diff(want, causes(result)); diff != "" || len(result.Gaps) > 0 {
+					t.Errorf("gaps %v\n%s", result.Gaps, diff)
+				}
+			})
 		}
 	}
 }
@@ -138,7 +153,8 @@ func advice(result *results.Result) map[string]string {
 	for _, r := range result.Repairs {
 		text := string(r.Action)
 		for _, step := range r.Steps {
-			switch text += " " + step.Node; {
+			text += " " + step.Node
+			switch {
 			case step.Replay != nil:
 				text += "(replay)"
 			case len(step.SQL) > 1:

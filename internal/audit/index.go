@@ -1,214 +1,148 @@
 package audit
 
-import (
-	"cmp"
-	"maps"
-	"slices"
-	"strings"
+// The index arranges an Evidence for the checker (index_round.go) and for the repair advice.
+//
+// Package branchindex gives the plain facts: each branch's timeline on each server,
+// and each global transaction's commits and rollbacks on the primaries. The index adds
+// the coordinator's decisions, and draws two conclusions from the replicas.
+//
+// Here are three cases of a primary that logged XA PREPARE, crashed, and logged no more:
+//
+//	   primary's XA RECOVER  replica's binlog       replica's XA RECOVER
+//	a  lists it              XA PREPARE, XA COMMIT  lacks it
+//	b  lacks it              XA PREPARE             lists it
+//	c  lacks it              XA PREPARE             lacks it
+//
+// The replica can have the commit of a only from the primary, whose evidence must so have
+// been saved too early. That commit counts as the primary's (addReplicaCompletions).
+// Of b the index concludes nothing, and the checker finds that the primary has lost it.
+// The primary lost c too, but someone has since finished it on the replica (findRepaired).
 
-	"github.com/xachaos/xachaos/internal/mysql/dialect"
+import (
+	"slices"
+
+	"github.com/xachaos/xachaos/internal/evidence/branchindex"
 	"github.com/xachaos/xachaos/xa"
 )
 
-const mariadb = "mariadb"
-
-func (n *Node) release() dialect.Release {
-	switch {
-	case n.Version == "":
-		return dialect.Release{}
-	case strings.Contains(n.Version, "MariaDB"):
-		return dialect.Release{Product: mariadb, Version: n.Version}
-	default:
-		return dialect.Release{Product: "mysql", Version: n.Version}
-	}
-}
-
-// logsPrepares is true too where the version is unknown.
-func (n *Node) logsPrepares() bool {
-	r := n.release()
-	return !dialect.Selector("mysql<5.7.7").Matches(r) && !dialect.Selector("mariadb<10.5.2").Matches(r)
-}
-
-// server is a Node, indexed.
-type server struct {
-	*Node
-	primary  *server // itself, on a primary
-	replicas []*server
-	listed   map[xa.XID]bool
-	stories  map[xa.XID][]Group
-	closed   []xa.XID
-	// ahead has the completions that a replica has logged and this primary's binlog at hand lacks.
-	ahead map[xa.XID]half
-	// outrun lists those of them that the primary still holds.
-	outrun []xa.XID
-}
-
-// last returns a branch's last group. Its Verb is empty if there is none.
-func (s *server) last(xid xa.XID) Group {
-	if story := s.stories[xid]; len(story) > 0 {
-		return story[len(story)-1]
-	}
-	return Group{}
-}
-
-// cut reports whether the end of the binlog is missing.
-func (s *server) cut() bool { return s.Coverage.Cut || len(s.outrun) > 0 }
-
-// reused reports whether an XID named more than one branch here.
-func (s *server) reused(xid xa.XID) bool {
-	story := s.stories[xid]
-	return len(story) > 1 && slices.ContainsFunc(story[1:], func(g Group) bool { return starts(g.Verb) })
-}
-
-// lacks reports whether the engine is known not to list a branch.
-func (s *server) lacks(xid xa.XID) bool { return s.Prepared != nil && !s.listed[xid] }
-
-// moving reports whether a live audit saw a branch change.
-func (s *server) moving(xid xa.XID) bool {
-	watch, last := s.Coverage.Watch, s.last(xid)
-	return watch != nil && (slices.Contains(watch.Changed, xid) || (last.Verb != "" && last.At.Compare(watch.From) >= 0))
-}
-
-func (s *server) members() []*server { return append([]*server{s}, s.replicas...) }
-
-// half is a group on a node.
-type half struct {
-	Group
-	node string
-}
-
-// transaction is what all primaries and the coordinator say of one gtrid.
-type transaction struct {
-	// commit and rollback are the first of each that a primary logged, or a replica in its stead, by format.
-	commit, rollback map[int64]half
-	// reused is set if the gtrid named more than one transaction, so that its branches say nothing of each other.
-	reused    bool
-	decisions []Decision
-}
-
-// decision returns the record that counts, if no equal contradicts it. A decision outranks an intent.
-func (t *transaction) decision() (Decision, bool) {
-	firm := slices.DeleteFunc(slices.Clone(t.decisions), func(d Decision) bool { return d.Intent })
-	if len(firm) == 0 {
-		firm = t.decisions
-	}
-	if len(firm) != 1 || t.reused {
-		return Decision{}, false
-	}
-	return firm[0], true
-}
-
-// index is Evidence, arranged for questions.
 type index struct {
 	*Evidence
-	servers      []*server
-	primaries    []*server
-	transactions map[string]*transaction
+	servers   []*server // in the order of Nodes
+	primaries []*server
+
+	// transactions has the completions that the primaries logged, or a replica in a primary's stead.
+	transactions branchindex.Transactions
+	// decisions has the coordinator's records, by gtrid.
+	decisions map[string][]Decision
 }
 
-func (e *Evidence) index() *index {
-	x := &index{Evidence: e, transactions: map[string]*transaction{}}
+func newIndex(e *Evidence) *index {
+	x := &index{Evidence: e, decisions: map[string][]Decision{}}
+	var primaryBranches []*branchindex.Server
 	for _, n := range e.Nodes {
-		s := &server{Node: n, listed: map[xa.XID]bool{}, stories: map[xa.XID][]Group{}}
-		if s.primary = s; n.Primary == "" {
-			x.primaries = append(x.primaries, s)
-		} else {
-			s.primary = x.primaries[len(x.primaries)-1]
-			s.primary.replicas = append(s.primary.replicas, s)
+		if !n.isPrimary() {
+			itsPrimary := x.primaries[len(x.primaries)-1] // Nodes has each primary right before its replicas
+			x.servers = append(x.servers, newServer(n, itsPrimary))
+			continue
 		}
+		s := newServer(n, nil)
 		x.servers = append(x.servers, s)
-		for _, xid := range n.Prepared {
-			s.listed[xid] = true
-		}
-		if n.Binlog != nil {
-			for _, g := range n.Binlog.Groups {
-				x.add(s, g)
-			}
-		}
+		x.primaries = append(x.primaries, s)
+		primaryBranches = append(primaryBranches, s.branches)
 	}
+	x.transactions = branchindex.NewTransactions(primaryBranches)
+
 	for _, d := range e.Decisions {
-		t := x.transaction(d.XID.Gtrid)
-		t.decisions = append(t.decisions, d)
+		x.decisions[d.XID.Gtrid] = append(x.decisions[d.XID.Gtrid], d)
 	}
 	for _, primary := range x.primaries {
-		x.findAhead(primary)
-		x.findClosed(primary)
+		x.addReplicaCompletions(primary)
+		x.findRepaired(primary)
 	}
 	return x
 }
 
-func (x *index) transaction(gtrid string) *transaction {
-	if x.transactions[gtrid] == nil {
-		x.transactions[gtrid] = &transaction{commit: map[int64]half{}, rollback: map[int64]half{}}
+// server returns the server with a name, or nil.
+func (x *index) server(name string) *server {
+	for _, s := range x.servers {
+		if s.Name == name {
+			return s
+		}
 	}
-	return x.transactions[gtrid]
+	return nil
 }
 
-func (x *index) add(s *server, g Group) {
-	again := len(s.stories[g.XID]) > 0 && starts(g.Verb)
-	if s.stories[g.XID] = append(s.stories[g.XID], g); s != s.primary {
-		return
+// decision returns the coordinator's record that counts for a gtrid. A decision outranks
+// an intent. None counts if two of the same rank contradict each other, or if the gtrid was reused.
+func (x *index) decision(gtrid string) (Decision, bool) {
+	var decisions, intents []Decision
+	for _, d := range x.decisions[gtrid] {
+		if d.Intent {
+			intents = append(intents, d)
+		} else {
+			decisions = append(decisions, d)
+		}
 	}
-	t := x.transaction(g.XID.Gtrid)
-	t.reused = t.reused || again
-	t.add(half{g, s.Name})
+
+	switch {
+	case x.transactions[gtrid].Reused():
+		return Decision{}, false
+	case len(decisions) == 1:
+		return decisions[0], true
+	case len(decisions) == 0 && len(intents) == 1:
+		return intents[0], true
+	default:
+		return Decision{}, false
+	}
 }
 
-func (t *transaction) add(h half) {
-	if format := h.XID.FormatID; h.Verb.Commits() {
-		t.commit[format] = cmp.Or(t.commit[format], h)
-	} else if h.Verb == xa.Rollback {
-		t.rollback[format] = cmp.Or(t.rollback[format], h)
-	}
-}
-
-// findAhead lets the replicas testify to the completions that their primary's binlog at hand lacks.
-func (x *index) findAhead(primary *server) {
-	primary.ahead = map[xa.XID]half{}
-	for _, r := range primary.replicas {
-		for _, xid := range slices.SortedFunc(maps.Keys(r.stories), xa.XID.Compare) {
-			theirs, mine := r.last(xid), primary.last(xid)
-			if theirs.Verb == xa.Prepare || (mine.Verb != "" && mine.Verb != xa.Prepare) || primary.reused(xid) || primary.moving(xid) || r.moving(xid) {
+// addReplicaCompletions takes from the replicas the completions that their primary's binlog at hand lacks.
+func (x *index) addReplicaCompletions(primary *server) {
+	for _, replica := range primary.replicas {
+		for _, xid := range replica.branches.XIDs() {
+			completion, completed := replica.branches.ReplicatedCompletion(xid)
+			if !completed || primary.branches.Timeline(xid).Completed() {
 				continue
 			}
-			t := x.transaction(xid.Gtrid)
-			t.reused = t.reused || r.reused(xid)
-			t.add(half{theirs, r.Name})
-			if _, seen := primary.ahead[xid]; !seen {
-				if primary.ahead[xid] = (half{theirs, r.Name}); primary.listed[xid] {
-					primary.outrun = append(primary.outrun, xid)
-				}
+			if primary.branches.InFlight(xid) || replica.branches.InFlight(xid) {
+				continue
+			}
+
+			x.transactions.Add(completion)
+			if primary.listed[xid] {
+				primary.addHeldButCompleted(completion)
 			}
 		}
 	}
 }
 
-// findClosed finds the lost branches that have been repaired. A repair stays out of
-// the binlog, which so keeps the prepare for ever. But a replica does not let go of
-// a branch unless it crashes: once every replica has had it and none holds it, someone finished it.
-func (x *index) findClosed(primary *server) {
-	if primary.Binlog == nil {
-		return
-	}
-	for _, g := range primary.Binlog.Groups {
-		xid := g.XID
-		if g != primary.last(xid) || g.Verb != xa.Prepare || !primary.lacks(xid) || primary.moving(xid) {
-			continue
-		}
-		atRest := primary.Coverage.Watch != nil || g.At.Compare(primary.Coverage.Crash) < 0
-		held := slices.ContainsFunc(primary.replicas, func(r *server) bool { return r.listed[xid] })
-		vouched := !held && slices.Contains(x.Repaired, xa.NewXID(xid.Gtrid))
-		proven := atRest && len(primary.replicas) > 0
-		for _, r := range primary.replicas {
-			received := r.last(xid).Verb == xa.Prepare || (r.Coverage.Watch != nil && g.At.Compare(r.Coverage.Watch.Applied) < 0)
-			crashed := r.last(xid).Verb == xa.Prepare && r.last(xid).At.Compare(r.Coverage.Crash) < 0
-			released := received && r.lacks(xid) && !r.moving(xid) && (!crashed || vouched)
-			if proven = proven && released; released {
-				r.closed = append(r.closed, xid)
+// findRepaired finds the lost branches that someone has repaired, so that they are not reported for ever.
+//
+// A repair is run outside the binlog, which so still ends in the prepare. The replicas
+// show it: each got that prepare, and no completion can have reached it by replication.
+// Once none of them holds the branch, someone has finished it there by hand.
+// Where the replicas cannot prove that, the user's word counts, unless one still holds the branch.
+func (x *index) findRepaired(primary *server) {
+	for _, prepare := range primary.lostPrepares() {
+		xid := prepare.XID
+		held := slices.ContainsFunc(primary.replicas, func(replica *server) bool { return replica.listed[xid] })
+		userSaysRepaired := !held && slices.Contains(x.Repaired, xa.NewXID(xid.Gtrid))
+
+		allReleased := len(primary.replicas) > 0
+		for _, replica := range primary.replicas {
+			// A crash can take a branch from a replica too, which is no repair.
+			mayHaveLostIt := replica.crashedWhileHolding(xid) && !userSaysRepaired
+			if !replica.hasReleased(prepare) || mayHaveLostIt {
+				allReleased = false
+				continue
 			}
+			replica.repaired = append(replica.repaired, xid)
 		}
-		if proven || vouched {
-			primary.closed = append(primary.closed, xid)
+
+		// Without a live audit or a later crash, the completion may just be newer than the copies of the binlogs.
+		knownAtRest := primary.Coverage.Watch != nil || prepare.At.Compare(primary.Coverage.Crash) < 0
+		if userSaysRepaired || (knownAtRest && allReleased) {
+			primary.repaired = append(primary.repaired, xid)
 		}
 	}
 }

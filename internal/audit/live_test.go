@@ -58,7 +58,8 @@ func (r *rig) leastPrivileged(server string) audit.Targets {
 	}
 	require := ""
 	if server == "mysql-9" { // which makes its own certificate
-		require, targets.Login.TLS = " REQUIRE SSL", "required"
+		require = " REQUIRE SSL"
+		targets.Login.TLS = "required"
 	}
 	byAddress := func(t audit.Target) audit.Target {
 		config, err := t.Login.Config()

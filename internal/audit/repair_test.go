@@ -57,7 +57,8 @@ func TestRepair(t *testing.T) {
 					t.Fatalf("the second audit:\n%s\nthe first:\n%s", show(second), show(first))
 				}
 			}
-			if t.Logf("%d crashes, repaired: %v", *crashes, found); found[xa.PrepareLoggedNotInEngine] < *crashes {
+			t.Logf("%d crashes, repaired: %v", *crashes, found)
+			if found[xa.PrepareLoggedNotInEngine] < *crashes {
 				t.Error("the branch that each crash is set up to lose was not found")
 			}
 		})
@@ -102,12 +103,14 @@ func (r *rig) crashUnderLoad(logPath string, transfers *atomic.Int64) {
 				if id == killAt {
 					close(due)
 				}
-				if err = from.Run(ctx, append(leg(xid, id, 2*client, -3), xa.Prepare.SQL(xid))...); err == nil {
+				err = from.Run(ctx, append(leg(xid, id, 2*client, -3), xa.Prepare.SQL(xid))...)
+				if err == nil {
 					err = to.Run(ctx, append(leg(xid, id, 2*client+1, 3), xa.Prepare.SQL(xid))...)
 				}
 				verb := xa.Rollback
 				if err == nil && id%5 != 0 {
-					verb, err = xa.Commit, decide(xid)
+					verb = xa.Commit
+					err = decide(xid)
 				}
 				for _, s := range []*session.Session{to, from} {
 					if err == nil {

@@ -17,6 +17,7 @@ import (
 	"github.com/xachaos/xachaos/internal/host/provision"
 	"github.com/xachaos/xachaos/internal/mysql/dsn"
 	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/testing/need"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/workload"
 	"github.com/xachaos/xachaos/xa"
@@ -42,9 +43,10 @@ func load(tb testing.TB, path string) []byte {
 	return content
 }
 
-// tool returns the command for a vendor's program.
+// tool returns the command for a vendor's program, which comes with a server.
 func tool(tb testing.TB, name string, args ...string) *exec.Cmd {
 	tb.Helper()
+	need.Servers(tb)
 	resolved, err := provision.ResolveTool(tb.Context(), name, nil)
 	must(tb, err)
 	argv := slices.Concat(resolved.Argv, args)
@@ -79,6 +81,7 @@ type rig struct {
 
 func newRig(t *testing.T, name string) *rig {
 	t.Helper()
+	need.Servers(t)
 	server, err := cluster.Resolve(t.Context(), name, nil)
 	must(t, err)
 	began := time.Now()
@@ -127,7 +130,7 @@ func (r *rig) prepare(node string, xid xa.XID, transfer, account, amount int) {
 func (r *rig) catchUp() {
 	r.t.Helper()
 	for _, shard := range r.Shards() {
-		applier, err := shard.Members()[1].CatchUp(r.t.Context(), shard.Primary())
+		applier, err := shard.Replicas()[0].CatchUp(r.t.Context(), shard.Primary())
 		if err != nil || applier.State != xa.CaughtUp {
 			r.t.Fatalf("the replica of %s: %+v, %v", shard.Name(), applier, err)
 		}
@@ -152,7 +155,7 @@ func (r *rig) targets(logs ...string) audit.Targets {
 	}
 	for _, shard := range r.Shards() {
 		primary := target(shard.Name())
-		primary.Replicas = []audit.Target{target(shard.Members()[1].Name())}
+		primary.Replicas = []audit.Target{target(shard.Replicas()[0].Name())}
 		targets.Primaries = append(targets.Primaries, primary)
 	}
 	return targets
@@ -162,9 +165,9 @@ func (r *rig) targets(logs ...string) audit.Targets {
 func (r *rig) saveFolder(dir, client, statement string, flags ...string) {
 	r.t.Helper()
 	for _, shard := range r.Shards() {
-		for i, node := range shard.Members() {
+		for _, node := range shard.Members() {
 			into := filepath.Join(dir, shard.Name())
-			if i > 0 {
+			if node != shard.Primary() {
 				into = filepath.Join(into, node.Name())
 			}
 			write(r.t, filepath.Join(into, "xa-recover.txt"), output(r.t, r.client(client, node.Name(), append(flags, "-e", statement)...)))

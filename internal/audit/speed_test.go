@@ -45,7 +45,8 @@ func synthesize(tb testing.TB, dir string, size int, end func(branch int) xa.Ver
 				w.group(groups[end(branches+i)], branches+i)
 			}
 		}
-		if size -= w.offset; size > 0 {
+		size -= w.offset
+		if size > 0 {
 			const rotate = 4
 			e := append(make([]byte, 19+8), fmt.Sprintf("binlog.%06d....", number+1)...)
 			e[4], e[19] = rotate, 4

@@ -18,20 +18,26 @@ type observation struct {
 	Notes   []string    `json:"notes,omitempty"`
 }
 
-// addObservation reads the file if there is one, and reports whether it named a gap.
-func (e *Evidence) addObservation(n *Node, path string) (gaps bool, err error) {
+// readObservation returns an empty observation if there is no such file.
+func readObservation(path string) (observation, error) {
 	var o observation
-	if err := rundir.ReadJSON(path, &o); errors.Is(err, fs.ErrNotExist) {
-		return false, nil
-	} else if err != nil {
-		return false, badinput.Mark(err)
+	err := rundir.ReadJSON(path, &o)
+	if errors.Is(err, fs.ErrNotExist) {
+		return observation{}, nil
 	}
-	n.Coverage.Watch, n.Applier = o.Watch, o.Applier
+	if err != nil {
+		return observation{}, badinput.Mark(err)
+	}
+	return o, rundir.CheckFormat(path, o.Format, format)
+}
+
+func (e *Evidence) addObservation(n *Node, o observation) {
+	n.Coverage.Watch = o.Watch
+	n.Applier = o.Applier
 	for _, reason := range o.Gaps {
 		e.gap(n.Name, reason)
 	}
 	for _, text := range o.Notes {
 		e.note(n.Name, text)
 	}
-	return len(o.Gaps) > 0, rundir.CheckFormat(path, o.Format, format)
 }

@@ -2,33 +2,13 @@ package audit
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/mysql/dialect"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
-
-// Write puts EvidenceFile, RepairFile and the replay scripts that the repairs name into dir.
-func (e *Evidence) Write(dir string, repairs []results.Repair) error {
-	if err := rundir.WriteJSON(filepath.Join(dir, EvidenceFile), e); err != nil {
-		return err
-	}
-	for _, n := range e.Nodes {
-		for _, replay := range n.Replays {
-			if statements := e.scripts[replay.File]; statements != nil {
-				// It holds row data.
-				if err := os.WriteFile(filepath.Join(dir, replay.File), replayScript(n, replay.XID, statements), 0o600); err != nil {
-					return err
-				}
-			}
-		}
-	}
-	return rundir.WriteFile(filepath.Join(dir, RepairFile), e.repairScript(repairs))
-}
 
 // script is SQL. Text from the evidence gets into it only as a hex literal, or escaped within a comment.
 type script struct{ strings.Builder }
@@ -50,7 +30,8 @@ func (s *script) heading(title string) {
 	s.comment("======== " + title + " ========")
 }
 
-func (s *script) about(r results.Repair) {
+// describe writes the comment that introduces a repair.
+func (s *script) describe(r results.Repair) {
 	subject := r.Node
 	if !r.XID.IsZero() {
 		subject = r.XID.String() + " on " + r.Node
@@ -63,21 +44,23 @@ func (s *script) about(r results.Repair) {
 	s.comment(r.Cautions...)
 }
 
+// replayScript applies the rows of a lost branch. The first of the statements is the binlog's format description.
 func replayScript(n *Node, xid xa.XID, statements []string) []byte {
 	var s script
 	s.comment(fmt.Sprintf("The rows of %s, which %s lost. Run this there, once, and only if %s says to.", xid, n.Name, RepairFile),
 		"Use a client that stops at an error, as mysql < FILE does: nothing is then committed.",
 		"To see the rows: mysqlbinlog -v, from the position that "+rundir.ResultFile+" gives.")
 	s.statements(binlogOff, statements[0])
-	if n.release().Product != mariadb { // after a format description, MySQL waits for a GTID
+	if n.release().Product != dialect.MariaDB { // after a format description, MySQL waits for a GTID
 		s.statements("SET gtid_next = 'AUTOMATIC'")
 	}
 	s.statements("BEGIN")
 	s.statements(statements[1:]...)
-	s.statements("COMMIT", "SET sql_log_bin = 1")
+	s.statements("COMMIT", binlogOn)
 	return []byte(s.String())
 }
 
+// repairScript has a section for each node with something to run, and then the other repairs as comments.
 func (e *Evidence) repairScript(repairs []results.Repair) []byte {
 	var s script
 	s.comment("Repair advice from xachaos audit. None of it has been run.")
@@ -88,14 +71,20 @@ func (e *Evidence) repairScript(repairs []results.Repair) []byte {
 	s.comment("Stop the coordinator first. Then run each section on the node that it names, and on no other.",
 		"XAER_NOTA means that the branch is gone, or that a session which is still connected owns it.")
 	for _, n := range e.Nodes {
-		s.section(n.Name, repairs)
+		s.nodeSection(n.Name, repairs)
 	}
-	rest := slices.DeleteFunc(slices.Clone(repairs), func(r results.Repair) bool { return len(r.Steps) > 0 })
+
+	var rest []results.Repair
+	for _, r := range repairs {
+		if len(r.Steps) == 0 {
+			rest = append(rest, r)
+		}
+	}
 	if len(rest) > 0 {
 		s.heading("Nothing to run as it stands")
 	}
 	for _, r := range rest {
-		s.about(r)
+		s.describe(r)
 		for _, step := range r.IfCommit {
 			s.comment(fmt.Sprintf("  To commit, on %s: %s", step.Node, step))
 		}
@@ -106,27 +95,42 @@ func (e *Evidence) repairScript(repairs []results.Repair) []byte {
 	return []byte(s.String())
 }
 
-// section writes a node's steps. Replays come last, when no prepared branch holds locks any more.
-func (s *script) section(node string, repairs []results.Repair) {
-	started := false
-	for _, replays := range []bool{false, true} {
-		for _, r := range repairs {
-			for _, step := range r.Steps {
-				if step.Node != node || (step.Replay != nil) != replays {
-					continue
-				}
-				if !started {
-					s.heading("On " + node)
-					started = true
-				}
-				if s.about(r); !replays {
-					s.statements(step.SQL...)
-				} else if step.Replay.Review {
-					s.comment(step.String())
-				} else {
-					s.WriteString(step.String() + "\n")
-				}
+// plannedStep is a step and the repair that it belongs to.
+type plannedStep struct {
+	results.RepairStep
+	repair results.Repair
+}
+
+// nodeSection writes a node's steps. Replays come last, when no prepared branch holds locks any more.
+func (s *script) nodeSection(node string, repairs []results.Repair) {
+	var completions, replays []plannedStep
+	for _, r := range repairs {
+		for _, step := range r.Steps {
+			if step.Node != node {
+				continue
 			}
+			if step.Replay == nil {
+				completions = append(completions, plannedStep{step, r})
+			} else {
+				replays = append(replays, plannedStep{step, r})
+			}
+		}
+	}
+	if len(completions) == 0 && len(replays) == 0 {
+		return
+	}
+
+	s.heading("On " + node)
+	for _, step := range completions {
+		s.describe(step.repair)
+		s.statements(step.SQL...)
+	}
+	for _, step := range replays {
+		s.describe(step.repair)
+		if step.Replay.Review {
+			s.comment(step.String()) // so that it cannot run before someone has read it
+		} else {
+			s.WriteString(step.String() + "\n")
 		}
 	}
 }

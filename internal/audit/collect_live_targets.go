@@ -103,9 +103,9 @@ func (f serversFileKeys) checkCount(path string) error {
 	if len(servers) == 0 {
 		return fmt.Errorf("%s:1: no server is named: list them under the key primaries", path)
 	}
-	if len(servers) > mostNodes {
-		firstTooMany := servers[mostNodes]
-		return yamlfile.ErrorAt(path, firstTooMany.Position, fmt.Errorf("there are more servers than the limit of %d", mostNodes))
+	if len(servers) > maxNodes {
+		firstTooMany := servers[maxNodes]
+		return yamlfile.ErrorAt(path, firstTooMany.Position, fmt.Errorf("there are more servers than the limit of %d", maxNodes))
 	}
 	return nil
 }

@@ -7,7 +7,6 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/xachaos/xachaos/internal/mysql/dsn"
-	"github.com/xachaos/xachaos/xa"
 )
 
 const serversFile = `
@@ -67,24 +66,4 @@ func FuzzTargets(f *testing.F) {
 			t.Errorf("%+v, %v", targets, err)
 		}
 	})
-}
-
-func TestAStoryStaysShortWhenItsXIDIsReused(t *testing.T) {
-	for logged, want := range map[string]string{
-		strings.Repeat("prepare commit one-phase ", 100) + "prepare rollback": "prepare commit prepare rollback",
-		"prepare commit prepare commit commit prepare commit prepare":         "prepare commit prepare commit commit prepare",
-		"one-phase prepare prepare commit prepare":                            "one-phase prepare prepare commit prepare",
-	} {
-		f := newFold(map[string]bool{"x": true}, nil)
-		for i, verb := range strings.Fields(logged) {
-			f.group(&xa.Group{Verb: xa.Verb(verb), XID: xa.NewXID("x"), At: xa.Position{Offset: int64(i)}})
-		}
-		var kept []string
-		for _, g := range f.groups(nil) {
-			kept = append(kept, string(g.Verb))
-		}
-		if got := strings.Join(kept, " "); got != want {
-			t.Errorf("%.60s: got %s", logged, got)
-		}
-	}
 }

@@ -1,0 +1,181 @@
+package audit
+
+// This file reads each server's saved XA RECOVER.
+//
+// A client that prints XA RECOVER as text blurs binary XIDs: a zero byte, for one,
+// comes out as a space. The row "a b" may so stand for 'a b' or for 'a\0b'. The
+// binlogs have the exact bytes, so where a row is blurred they are read once more,
+// to learn which XIDs look like it.
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/evidence/xarecover"
+	"github.com/xachaos/xachaos/internal/text/english"
+	"github.com/xachaos/xachaos/xa"
+)
+
+const saveExactXIDs = "save XA RECOVER CONVERT XID (MySQL) or XA RECOVER FORMAT='SQL' (MariaDB)"
+
+// readRecover reads the rows of a server's XA RECOVER. A file that cannot be read,
+// or that holds the client's error message, is a gap. A malformed one is an error.
+func (c *collector) readRecover(d *serverDir) error {
+	rows, err := xarecover.Read(d.recoverPath)
+	_, unreadable := errors.AsType[*fs.PathError](err)
+	switch {
+	case unreadable:
+		c.evidence.gap(d.name, recoverFile+" cannot be read: "+withoutPath(err).Error())
+	case errors.Is(err, xarecover.ErrFailed):
+		c.evidence.gap(d.name, strings.TrimPrefix(err.Error(), d.path+string(filepath.Separator)))
+	case err != nil:
+		return badinput.Mark(err)
+	case len(rows) > maxUnsettled:
+		return badinput.Errorf("%s lists more than the limit of %d branches", d.recoverPath, maxUnsettled)
+	default:
+		c.recoverRows[d] = rows
+	}
+	return nil
+}
+
+// addPrepared turns the rows of each XA RECOVER into the node's prepared branches.
+func (c *collector) addPrepared(ctx context.Context) error {
+	found, err := c.findLookalikes(ctx)
+	if err != nil {
+		return err
+	}
+	for i, d := range c.servers {
+		rows, known := c.recoverRows[d]
+		if !known {
+			continue
+		}
+		// The server's own binlog knows best, then its primary's, then any other.
+		binlogs := []lookalikes{found[d], found[d.primary]}
+		for _, other := range c.servers {
+			binlogs = append(binlogs, found[other])
+		}
+		c.evidence.setPrepared(c.evidence.Nodes[i], rows, binlogs)
+	}
+	return nil
+}
+
+// lookalikes holds one binlog's XIDs that a blurred row may stand for, and whether each is open at the end.
+type lookalikes map[xa.XID]bool
+
+// findLookalikes reads the binlogs, unless no row is blurred.
+func (c *collector) findLookalikes(ctx context.Context) (map[*serverDir]lookalikes, error) {
+	blurred := map[xa.XID][]xarecover.Row{} // by blurKey
+	for _, rows := range c.recoverRows {
+		for _, row := range rows {
+			key := blurKey(row.XID)
+			if row.Blurred && !slices.Contains(blurred[key], row) {
+				blurred[key] = append(blurred[key], row)
+			}
+		}
+	}
+	if len(blurred) == 0 {
+		return nil, nil
+	}
+
+	found := map[*serverDir]lookalikes{}
+	for _, d := range c.servers {
+		alike := lookalikes{}
+		scan := newBinlogScan(nil, nil)
+		scan.onGroup = func(g *xa.Group) {
+			resembles := func(row xarecover.Row) bool { return row.Resembles(g.XID) }
+			if len(alike) < maxUnsettled && slices.ContainsFunc(blurred[blurKey(g.XID)], resembles) {
+				alike[g.XID] = g.Verb == xa.Prepare
+			}
+		}
+		if err := scan.read(ctx, d); err != nil {
+			return nil, err
+		}
+		found[d] = alike
+	}
+	return found, nil
+}
+
+// blurKey is the same for an XID and for all its blurred forms.
+func blurKey(xid xa.XID) xa.XID {
+	blur := func(part string) string {
+		bytes := []byte(part)
+		for i, b := range bytes {
+			if b <= ' ' || b > '~' {
+				bytes[i] = '?'
+			}
+		}
+		return string(bytes)
+	}
+	return xa.XID{Gtrid: blur(xid.Gtrid), Bqual: blur(xid.Bqual), FormatID: xid.FormatID}
+}
+
+// setPrepared sets a node's prepared branches. If it cannot tell which XID a row stands for, they all stay unknown.
+func (e *Evidence) setPrepared(n *Node, rows []xarecover.Row, binlogs []lookalikes) {
+	// Several XIDs may be printed alike.
+	var distinct []xarecover.Row
+	copies := map[xarecover.Row]int{}
+	for _, row := range rows {
+		if copies[row] == 0 {
+			distinct = append(distinct, row)
+		}
+		copies[row]++
+	}
+
+	prepared := []xa.XID{} // not nil, which would mean unknown
+	var unconfirmed []string
+	for _, row := range distinct {
+		if !row.Blurred {
+			prepared = append(prepared, row.XID)
+			continue
+		}
+		xids := candidateXIDs(row, copies[row], binlogs)
+		switch {
+		case len(xids) == 0:
+			prepared = append(prepared, row.XID)
+			unconfirmed = append(unconfirmed, row.XID.String())
+		case len(xids) <= copies[row]:
+			prepared = append(prepared, xids...)
+		default:
+			e.gap(n.Name, fmt.Sprintf("in %s, %q may be any of %d XIDs, as the client prints a zero byte as a space: %s",
+				recoverFile, row.XID, len(xids), saveExactXIDs))
+			return
+		}
+	}
+
+	slices.SortFunc(prepared, xa.XID.Compare)
+	n.Prepared = slices.Compact(prepared)
+	if len(unconfirmed) > 0 {
+		e.note(n.Name, fmt.Sprintf("no binlog confirms the spelling of %s, whose spaces may be zero bytes: %s",
+			english.Some(unconfirmed), saveExactXIDs))
+	}
+}
+
+// candidateXIDs returns the XIDs that some copies of a row may stand for, by the first
+// binlog that has any. If enough of them are open there, it leaves out the others.
+func candidateXIDs(row xarecover.Row, copies int, binlogs []lookalikes) []xa.XID {
+	for _, alike := range binlogs {
+		var all, open []xa.XID
+		for xid, isOpen := range alike {
+			if !row.Resembles(xid) {
+				continue
+			}
+			all = append(all, xid)
+			if isOpen {
+				open = append(open, xid)
+			}
+		}
+		if len(open) >= copies {
+			return open
+		}
+		if len(all) > 0 {
+			return all
+		}
+	}
+	return nil
+}

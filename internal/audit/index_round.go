@@ -1,0 +1,163 @@
+package audit
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/xachaos/xachaos/checker"
+	"github.com/xachaos/xachaos/internal/text/english"
+	"github.com/xachaos/xachaos/xa"
+)
+
+// Round returns the evidence as the checker takes it.
+func (e *Evidence) Round() *xa.Round {
+	round, _ := newIndex(e).round()
+	return round
+}
+
+// round also returns notes on what it keeps the checker from judging.
+func (x *index) round() (round *xa.Round, notes []string) {
+	round = &xa.Round{
+		Audit:   &xa.Audit{Nodes: map[string]xa.Coverage{}},
+		Binlogs: map[string]xa.Binlog{},
+		Gaps:    slices.Clone(x.Gaps),
+	}
+	for _, primary := range x.primaries {
+		round.Shards = append(round.Shards, primary.shard())
+		if len(primary.heldButCompleted) > 0 {
+			reason := someXIDs(primary.heldButCompleted) +
+				": prepared here, but a replica has logged the completion, so the end of this binlog may be missing: copy it again"
+			round.Gaps = append(round.Gaps, xa.Gap{Check: checkEvidence, Node: primary.Name, Reason: reason})
+		}
+		if len(primary.repaired) > 0 {
+			notes = append(notes, fmt.Sprintf("%s: taken as repaired, since no node holds it any more, though the binlog has only its prepare: %s",
+				primary.Name, someXIDs(primary.repaired)))
+		}
+	}
+	for _, s := range x.servers {
+		s.addTo(round)
+	}
+	decisionNotes := x.addDecisions(round)
+	return round, append(notes, decisionNotes...)
+}
+
+// shard describes the shard of which s is the primary.
+func (s *server) shard() xa.Shard {
+	shard := xa.Shard{Name: s.Name, Primary: s.Name, LogsPrepares: s.release().LogsPrepares()}
+	for _, replica := range s.replicas {
+		shard.Replicas = append(shard.Replicas, replica.Name)
+	}
+	return shard
+}
+
+// addTo adds a server's binlog to a round, and its XA RECOVER as a snapshot that was taken after all of that binlog.
+func (s *server) addTo(round *xa.Round) {
+	coverage := s.Coverage
+	coverage.Closed = s.repaired
+	coverage.Cut = s.binlogEndMissing()
+	round.Audit.Nodes[s.Name] = coverage
+
+	if s.Binlog != nil {
+		round.Binlogs[s.Name] = s.binlog
+	}
+	if s.Prepared != nil {
+		round.Snapshots = append(round.Snapshots, xa.Snapshot{
+			Node:      s.Name,
+			Stage:     xa.Final,
+			Prepared:  s.Prepared,
+			BinlogEnd: positionAfter(s.binlog),
+			Applier:   s.Applier,
+		})
+	}
+}
+
+// positionAfter returns a position past every group of a binlog.
+func positionAfter(log xa.Binlog) xa.Position {
+	end := xa.Position{Offset: math.MaxInt64}
+	if len(log.Files) > 0 {
+		end.File = log.Files[len(log.Files)-1].Name
+	}
+	// A file that could not be read to its end is not among Files, but may have given groups.
+	if len(log.Groups) > 0 {
+		last := log.Groups[len(log.Groups)-1]
+		if last.At.Compare(end) > 0 {
+			end.File = last.At.File
+		}
+	}
+	return end
+}
+
+// forChecker leaves out the GTIDs, in which the checker would find a gap for each settled transaction.
+func (b *Binlog) forChecker() xa.Binlog {
+	log := xa.Binlog{Partial: b.Partial}
+	for _, name := range b.Files {
+		log.Files = append(log.Files, xa.BinlogFile{Name: name})
+	}
+	for _, g := range b.Groups {
+		log.Groups = append(log.Groups, xa.Group{Verb: g.Verb, XID: g.XID, At: g.At})
+	}
+	for _, flaw := range b.Flaws {
+		log.Flaws = append(log.Flaws, xa.Flaw(flaw))
+	}
+	return log
+}
+
+// addDecisions gives the checker the decisions that can be held against a branch, and
+// returns notes on the others. A log's silence cannot, nor can an intent that no branch followed.
+func (x *index) addDecisions(round *xa.Round) (notes []string) {
+	gtrids := slices.Collect(maps.Keys(x.transactions))
+	gtrids = slices.AppendSeq(gtrids, maps.Keys(x.decisions))
+	slices.Sort(gtrids)
+
+	var reused, contradictory, commitAbandoned, rollbackIgnored []string
+	for _, gtrid := range slices.Compact(gtrids) {
+		name := xa.Printable(gtrid)
+		t := x.transactions[gtrid]
+		onlyCommits := len(t.Commits) > 0 && len(t.Rollbacks) == 0
+		onlyRollbacks := len(t.Rollbacks) > 0 && len(t.Commits) == 0
+		d, decided := x.decision(gtrid)
+
+		switch {
+		case t.Reused():
+			reused = append(reused, name)
+		case !decided && len(x.decisions[gtrid]) > 0:
+			contradictory = append(contradictory, name)
+		case !decided || d.Presumed:
+			// The logs are silent.
+		case d.Intent && d.Commit && onlyRollbacks:
+			commitAbandoned = append(commitAbandoned, name)
+		case d.Intent && !d.Commit && onlyCommits:
+			rollbackIgnored = append(rollbackIgnored, name)
+		default:
+			round.Decisions = append(round.Decisions, xa.Decision{Gtrid: gtrid, Commit: d.Commit})
+		}
+	}
+
+	note := func(text string, names []string) {
+		if len(names) > 0 {
+			notes = append(notes, text+": "+english.Some(names))
+		}
+	}
+	note("used for more than one transaction, so not compared across shards or with the coordinator", reused)
+	note("the coordinator's log has both a commit and a rollback, so neither counts", contradictory)
+	note("the coordinator set out to commit, but every branch that ended rolled back", commitAbandoned)
+	if len(rollbackIgnored) > 0 {
+		round.Gaps = append(round.Gaps, xa.Gap{
+			Check: checker.CheckOf(xa.AtomicityBroken),
+			Reason: "the coordinator set out to roll back " + english.Some(rollbackIgnored) +
+				", yet a branch committed; one that was rolled back before its prepare would have left no trace",
+		})
+	}
+	return notes
+}
+
+// someXIDs names the first few, and counts the rest.
+func someXIDs(xids []xa.XID) string {
+	texts := make([]string, len(xids))
+	for i, xid := range xids {
+		texts[i] = xid.String()
+	}
+	return english.Some(texts)
+}
