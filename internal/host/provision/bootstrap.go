@@ -6,11 +6,6 @@ import (
 	"strings"
 )
 
-// needsBootstrap reports whether the server lacks --initialize.
-func (i *Install) needsBootstrap() bool {
-	return i.Product == "mariadb" || strings.HasPrefix(i.Version, "5.5.") || strings.HasPrefix(i.Version, "5.6.")
-}
-
 // bootstrapScript returns the SQL that mysql_install_db would feed the server,
 // less the help texts, the sys schema and the test database. That program
 // itself needs a shell or Perl, and cannot start a server through a loader.

@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/xachaos/xachaos/internal/mysql/dialect"
 )
 
 // Initialize makes a data directory in which root can log in over the unix
@@ -67,7 +69,8 @@ func (i *Install) initialize(ctx context.Context, dataDir string, args []string)
 	logFile := filepath.Join(tmpDir, "error.log")
 
 	cmd := command{env: i.Env()}
-	if i.needsBootstrap() {
+	release := dialect.Release{Product: i.Product, Version: i.Version}
+	if release.NeedsBootstrap() {
 		script, err := i.bootstrapScript()
 		if err != nil {
 			return err

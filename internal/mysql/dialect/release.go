@@ -40,6 +40,11 @@ func (r Release) LogsPrepares() bool {
 	return supported && d.LogsPrepares
 }
 
+// NeedsBootstrap reports whether the server lacks --initialize, so that its system tables are made with --bootstrap.
+func (r Release) NeedsBootstrap() bool {
+	return r.Product == MariaDB || Selector("mysql<5.7").Matches(r)
+}
+
 // Selector is "mysql", "mysql-5.7", "mysql>=8.0.29" or "mariadb<10.5", in any letter case.
 type Selector string
 

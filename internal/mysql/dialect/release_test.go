@@ -33,3 +33,17 @@ func TestWhoLogsPrepares(t *testing.T) {
 		}
 	}
 }
+
+func TestWhoNeedsBootstrap(t *testing.T) {
+	for version, want := range map[string]bool{
+		"5.5.62":         true,
+		"5.6.24":         true,
+		"5.7.20":         false,
+		"9.7.4":          false,
+		"11.8.9-MariaDB": true,
+	} {
+		if got := ParseVersion(version).NeedsBootstrap(); got != want {
+			t.Errorf("%q needs a bootstrap: got %t, want %t", version, got, want)
+		}
+	}
+}
