@@ -19,10 +19,12 @@ const (
 	DanglingBranch              Kind = "dangling-branch"
 	BalanceMismatch             Kind = "balance-mismatch"
 	NotLinearizable             Kind = "not-linearizable"
+	IndexMismatch               Kind = "index-mismatch"
 	ReplicaDiverged             Kind = "replica-diverged"
 	ReplicaStopped              Kind = "replica-stopped"
 	BinlogMalformed             Kind = "binlog-malformed"
 	ServerCrashed               Kind = "server-crashed"
+	ServerHung                  Kind = "server-hung"
 	RestartFailed               Kind = "restart-failed"
 	Nonconforming               Kind = "nonconforming"
 )
@@ -45,10 +47,12 @@ var kindTable = []kindRow{
 	{DanglingBranch, "a branch is still prepared after recovery has finished"},
 	{BalanceMismatch, "the total, an account against its ledger, or a locking read is wrong"},
 	{NotLinearizable, "an account's reads and writes fit no order"},
+	{IndexMismatch, "an index gives other rows than its table"},
 	{ReplicaDiverged, "a replica that has caught up differs from its primary"},
 	{ReplicaStopped, "a replica's applier failed or is blocked for good"},
 	{BinlogMalformed, "the binlog has a stray completion, a broken group, a GTID gap or a bad checksum"},
 	{ServerCrashed, "a server died unasked"},
+	{ServerHung, "a live server answers nothing, or a statement neither ends nor waits for a lock that anyone holds"},
 	{RestartFailed, "a server did not come back"},
 	{Nonconforming, "a scripted statement got another answer than the expected one"},
 }

@@ -126,7 +126,21 @@ type Applier struct {
 	Position Position `json:"position"`
 	Code     int      `json:"code,omitempty"`
 	Error    string   `json:"error,omitempty"`
+	// Receiver is set if the thread that stopped is the receiver, which fetches the binlog, and not the applier.
+	Receiver bool `json:"receiver,omitempty"`
+	// Lock is what a blocked applier waits for. Evidence of the first release lacks it, and there it is an InnoDB lock.
+	Lock Lock `json:"lock,omitempty"`
 }
+
+// Lock is a kind of lock that a thread can wait for.
+type Lock string
+
+// The locks.
+const (
+	RowLock      Lock = "row"      // InnoDB's, on a row or a gap
+	TableLock    Lock = "table"    // InnoDB's, on a whole table
+	MetadataLock Lock = "metadata" // the server's, on the definition of a table or a schema
+)
 
 // Fault is one attempt of the nemesis.
 type Fault struct {
