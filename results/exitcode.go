@@ -6,6 +6,9 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
+// ReportsCheck is the Check of the gap which says that a result's reports could not be written.
+const ReportsCheck = "reports"
+
 // The exit codes that a result can give. Code 2 is for bad input, which gives no result.
 const (
 	exitSuccess      = 0
@@ -16,7 +19,30 @@ const (
 // ExitCode is 0 for Consistent, 1 for Violation and 3 for Inconclusive. With an
 // expectation, it is 0 if that was met and 1 if not. With a baseline, only new
 // findings count as a violation, and they fail an expectation too.
+// It is never 0 if the reports of the result, or of one of its runs, could not be written.
 func (r *Result) ExitCode() int {
+	code := r.verdictExitCode()
+	if code == exitSuccess && r.lacksReports() {
+		return exitInconclusive
+	}
+	return code
+}
+
+func (r *Result) lacksReports() bool {
+	for _, gap := range r.Gaps {
+		if gap.Check == ReportsCheck {
+			return true
+		}
+	}
+	for i := range r.Runs {
+		if r.Runs[i].lacksReports() {
+			return true
+		}
+	}
+	return false
+}
+
+func (r *Result) verdictExitCode() int {
 	switch {
 	case r.hasNewFindings():
 		return exitViolation

@@ -75,3 +75,25 @@ func TestAKindFromALaterReleaseIsAViolationAndRanksLast(t *testing.T) {
 		t.Errorf("got %q and %+v, want %q and a met expectation", result.Summary, result.Expect, want)
 	}
 }
+
+func TestUnwrittenReportsAreNoSuccess(t *testing.T) {
+	lost := []xa.Kind{xa.CommitLost}
+	found := []xa.Finding{{Kind: xa.CommitLost}}
+	unwritten := []xa.Gap{{Check: results.ReportsCheck, Reason: "disk full"}}
+	for name, test := range map[string]struct {
+		result results.Result
+		expect []xa.Kind
+		exit   int
+	}{
+		"a met expectation":     {results.Result{Findings: found, Gaps: unwritten}, lost, 3},
+		"with a baseline":       {results.Result{Findings: found, Gaps: unwritten, Baseline: []results.Change{{Status: results.Known}}}, lost, 3},
+		"in a cell":             {results.Result{Findings: found, Runs: []results.Result{{Findings: found, Gaps: unwritten}}}, lost, 3},
+		"a violation stays one": {results.Result{Findings: found, Gaps: unwritten}, nil, 1},
+		"an unmet expectation":  {results.Result{Gaps: unwritten}, lost, 1},
+	} {
+		test.result.Conclude(test.expect)
+		if got := test.result.ExitCode(); got != test.exit {
+			t.Errorf("%s: exit code %d, want %d", name, got, test.exit)
+		}
+	}
+}

@@ -8,7 +8,6 @@ import (
 	"github.com/xachaos/xachaos/internal/present/report"
 	"github.com/xachaos/xachaos/internal/present/terminal"
 	"github.com/xachaos/xachaos/internal/run/baseline"
-	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -52,7 +51,7 @@ func (o *output) deliver(cmd *cobra.Command, result *results.Result, dir string,
 	if dir != "" {
 		if err := report.PublishWith(dir, result, report.Options{Evidence: o.evidence}); err != nil {
 			expect := result.Expect
-			result.Gaps = append(result.Gaps, xa.Gap{Check: judge.HarnessCheck, Reason: "write the result: " + err.Error()})
+			result.Gaps = append(result.Gaps, xa.Gap{Check: results.ReportsCheck, Reason: "write the result: " + err.Error()})
 			result.Conclude(nil)
 			result.Expect = expect
 		} else {

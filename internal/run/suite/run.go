@@ -183,8 +183,10 @@ func (e *execution) runCell(ctx context.Context, cell Cell) {
 		result, err = recordRefusal(dir, cell, refusal)
 	}
 	if err = errors.Join(err, report.Publish(dir, result)); err != nil {
-		result.Gaps = append(result.Gaps, xa.Gap{Check: judge.HarnessCheck, Reason: err.Error()})
+		expect := result.Expect
+		result.Gaps = append(result.Gaps, xa.Gap{Check: results.ReportsCheck, Reason: err.Error()})
 		result.Conclude(nil)
+		result.Expect = expect
 	}
 	observer.Note(string(result.Verdict) + ". " + result.Summary)
 
