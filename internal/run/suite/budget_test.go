@@ -30,7 +30,7 @@ func TestShare(t *testing.T) {
 		want   time.Duration
 	}{
 		"side by side": {budget{total: time.Hour, jobs: 4, waiting: 7}, 30 * time.Minute},
-		"used up":      {budget{total: -time.Hour, jobs: 1, waiting: 7}, shortestCell},
+		"used up":      {budget{total: -time.Hour, jobs: 1, waiting: 7}, minShare},
 	} {
 		if got := test.budget.take(0); got != test.want {
 			t.Errorf("%s: got %s, want %s", name, got, test.want)
@@ -39,10 +39,10 @@ func TestShare(t *testing.T) {
 }
 
 func TestCellsThatOverlappedAreChargedOnce(t *testing.T) {
-	minutes := func(start, length int) stretch {
-		return stretch{time.Unix(0, 0).Add(time.Duration(start) * time.Minute), time.Duration(length) * time.Minute}
+	minutes := func(start, length int) interval {
+		return interval{time.Unix(0, 0).Add(time.Duration(start) * time.Minute), time.Duration(length) * time.Minute}
 	}
-	if got := covered([]stretch{minutes(600, 5), minutes(0, 10), minutes(2, 3), minutes(8, 7)}); got != 20*time.Minute {
+	if got := covered([]interval{minutes(600, 5), minutes(0, 10), minutes(2, 3), minutes(8, 7)}); got != 20*time.Minute {
 		t.Errorf("got %s, want 20m", got)
 	}
 }
@@ -55,7 +55,7 @@ func TestScriptsGoFirstAndServersAlternate(t *testing.T) {
 		}
 	}
 	var got []string
-	for _, cell := range inTurn(cells) {
+	for _, cell := range runOrder(cells) {
 		got = append(got, cell.Dir)
 	}
 	if diff := cmp.Diff([]string{"script_old", "script_new", "kill_old", "kill_new", "pause_old", "pause_new"}, got); diff != "" {

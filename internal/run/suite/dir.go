@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
@@ -19,25 +18,35 @@ func IsSuite(dir string) bool {
 
 // Open reads a suite's manifest.
 func Open(dir string) (*Manifest, error) {
-	path, manifest := filepath.Join(dir, ManifestFile), new(Manifest)
+	manifest := new(Manifest)
 	if err := rundir.ReadMarker(dir, ManifestFile, "the directory of a suite", manifest); err != nil {
 		return nil, err
 	}
+	path := filepath.Join(dir, ManifestFile)
 	if err := rundir.CheckFormat(path, manifest.Format, Format); err != nil {
 		return nil, err
 	}
-	if part := manifest.Part; part.Index < 1 || part.Index > part.Of || part.Of > len(manifest.Cells) ||
-		slices.ContainsFunc(manifest.Cells, func(c Cell) bool { return !filepath.IsLocal(c.Dir) }) {
+	if manifest.isDamaged() {
 		return nil, badinput.Errorf("%s is damaged: its part does not fit its cells, or a cell is outside its directory", path)
 	}
 	return manifest, nil
+}
+
+func (m *Manifest) isDamaged() bool {
+	for _, cell := range m.Cells {
+		if !filepath.IsLocal(cell.Dir) {
+			return true
+		}
+	}
+	return m.Part.Index < 1 || m.Part.Index > m.Part.Of || m.Part.Of > len(m.Cells)
 }
 
 // StoredSum returns the sum of several runs that dir holds, as a suite does and as the output of a merge does; or nil.
 // Each run's Dir is relative to dir.
 func StoredSum(dir string) *results.Result {
 	var sum results.Result
-	if rundir.ReadJSON(filepath.Join(dir, rundir.ResultFile), &sum) != nil || len(sum.Runs) == 0 {
+	err := rundir.ReadJSON(filepath.Join(dir, rundir.ResultFile), &sum)
+	if err != nil || len(sum.Runs) == 0 {
 		return nil
 	}
 	return &sum
@@ -62,7 +71,10 @@ func RunDirs(dir string) (dirs []string, err error) {
 		for _, cell := range manifest.Cells {
 			dirs = append(dirs, cell.attempts(dir)...)
 		}
-	} else if sum := StoredSum(dir); sum != nil {
+		return dirs, nil
+	}
+
+	if sum := StoredSum(dir); sum != nil {
 		for _, run := range sum.Runs {
 			dirs = append(dirs, run.Dir)
 		}
@@ -81,4 +93,5 @@ func (c Cell) attempts(suiteDir string) (dirs []string) {
 	}
 }
 
+// attemptName is the directory to which an unfinished attempt is moved, such as bank_mysql-9~1.
 func (c Cell) attemptName(number int) string { return fmt.Sprintf("%s~%d", c.Dir, number) }

@@ -1,6 +1,7 @@
 package suite
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/xachaos/xachaos/results"
@@ -24,20 +25,45 @@ func cellClaim(attempts []*results.Result) claim {
 	return c
 }
 
+// missing returns the claimed kinds that none of the runs found.
+func (c claim) missing() []xa.Kind {
+	var found []xa.Kind
+	for _, run := range c.runs {
+		found = append(found, run.Kinds()...)
+	}
+
+	var missing []xa.Kind
+	for _, kind := range c.kinds {
+		if !slices.Contains(found, kind) {
+			missing = append(missing, kind)
+		}
+	}
+	return missing
+}
+
 // jointExpectation is met if each claim holds.
 func jointExpectation(claims []claim) *results.Expectation {
 	joint := &results.Expectation{Met: true}
 	for _, c := range claims {
-		var found []xa.Kind
 		for _, run := range c.runs {
-			joint.Runs, found = append(joint.Runs, run.Dir), append(found, run.Kinds()...)
+			joint.Runs = append(joint.Runs, run.Dir)
 		}
-		missing := slices.DeleteFunc(slices.Clone(c.kinds), func(kind xa.Kind) bool { return slices.Contains(found, kind) })
-		joint.Kinds, joint.Missing = append(joint.Kinds, c.kinds...), append(joint.Missing, missing...)
-		joint.Met = joint.Met && len(c.kinds) > 0 && len(missing) == 0
+		missing := c.missing()
+		joint.Kinds = append(joint.Kinds, c.kinds...)
+		joint.Missing = append(joint.Missing, missing...)
+
+		hasNotRun := len(c.kinds) == 0
+		if hasNotRun || len(missing) > 0 {
+			joint.Met = false
+		}
 	}
-	slices.Sort(joint.Kinds)
-	slices.Sort(joint.Missing)
-	joint.Kinds, joint.Missing = slices.Compact(joint.Kinds), slices.Compact(joint.Missing)
+	joint.Kinds = sortedSet(joint.Kinds)
+	joint.Missing = sortedSet(joint.Missing)
 	return joint
+}
+
+// sortedSet sorts values in place, and drops the repeated ones.
+func sortedSet[T cmp.Ordered](values []T) []T {
+	slices.Sort(values)
+	return slices.Compact(values)
 }

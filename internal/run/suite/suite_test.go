@@ -2,6 +2,7 @@ package suite_test
 
 import (
 	"context"
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -11,15 +12,20 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/run/runner"
 	"github.com/xachaos/xachaos/internal/run/suite"
+	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/internal/testing/need"
 	"github.com/xachaos/xachaos/internal/testing/testbed"
 	"github.com/xachaos/xachaos/results"
+	"github.com/xachaos/xachaos/xa"
 )
 
 // threeCells has a bank, a cell whose server will not start, and a script.
 func threeCells(t *testing.T, part suite.Part) *suite.Manifest {
 	t.Helper()
+	need.Servers(t)
 	const small = "shards: 1\nreplicas: 0\n"
 	manifest := &suite.Manifest{Name: "three", Part: part, Budget: time.Second}
 	err := manifest.AddCells([]suite.Member{
@@ -31,6 +37,10 @@ func threeCells(t *testing.T, part suite.Part) *suite.Manifest {
 		t.Fatal(err)
 	}
 	return manifest
+}
+
+func writeResult(dir string, result *results.Result) error {
+	return rundir.WriteJSON(filepath.Join(dir, rundir.ResultFile), result)
 }
 
 func cells(result *results.Result) (lines []string) {
@@ -46,7 +56,7 @@ func TestPartsMergeIntoTheWhole(t *testing.T) {
 	var dirs []string
 	for index := 1; index <= 2; index++ {
 		dirs = append(dirs, t.TempDir())
-		options := suite.Options{Dir: dirs[index-1], Habits: suite.Habits{Jobs: 2}, Observer: runner.Silent{}}
+		options := suite.Options{Dir: dirs[index-1], Execution: suite.Execution{Jobs: 2}, Observer: runner.Silent{}, Publish: writeResult}
 		if _, err := suite.Run(t.Context(), threeCells(t, suite.Part{Index: index, Of: 2}), options); err != nil {
 			t.Fatal(err)
 		}
@@ -83,7 +93,12 @@ func (i interrupter) Note(line string) {
 func TestInterruptedSuiteResumes(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
-	options := suite.Options{Dir: t.TempDir(), Habits: suite.Habits{Jobs: 1, KeepData: true}, Observer: interrupter{prefix: "bank_mariadb-11: starting", stop: stop}}
+	options := suite.Options{
+		Dir:       t.TempDir(),
+		Execution: suite.Execution{Jobs: 1, KeepData: true},
+		Observer:  interrupter{prefix: "bank_mariadb-11: starting", stop: stop},
+		Publish:   writeResult,
+	}
 	first, err := suite.Run(ctx, threeCells(t, suite.Whole), options)
 	if err != nil || !first.Interrupted || !slices.Contains(cells(first), "bank inconclusive") {
 		t.Fatalf("%v, %+v", err, first)
@@ -95,10 +110,11 @@ func TestInterruptedSuiteResumes(t *testing.T) {
 		t.Fatal(err)
 	}
 	manifest, err := suite.Open(options.Dir)
-	if err != nil || *manifest.Habits != options.Habits {
+	if err != nil || *manifest.Execution != options.Execution {
 		t.Fatalf("the stored suite: %v, %+v", err, manifest)
 	}
-	options.Observer, options.KeepData = runner.Silent{}, false
+	options.Observer = runner.Silent{}
+	options.KeepData = false
 	second, err := suite.Resume(t.Context(), manifest, options)
 	if err != nil {
 		t.Fatal(err)
@@ -111,5 +127,37 @@ func TestInterruptedSuiteResumes(t *testing.T) {
 	}
 	if diff := cmp.Diff(whole, cells(second)); diff != "" || second.Interrupted {
 		t.Error(diff)
+	}
+}
+
+func TestAMetExpectationWithoutReportsExitsWith3(t *testing.T) {
+	need.Servers(t)
+	bug, err := scenario.Load("mysql-98288")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := bug.Complete(); err != nil {
+		t.Fatal(err)
+	}
+	manifest := &suite.Manifest{Name: "bug", Part: suite.Whole}
+	if err := manifest.AddCells([]suite.Member{{Scenario: bug, Named: true}}, []string{"mysql-5.7"}, nil); err != nil {
+		t.Fatal(err)
+	}
+
+	result, err := suite.Run(t.Context(), manifest, suite.Options{
+		Dir:       t.TempDir(),
+		Execution: suite.Execution{Jobs: 1},
+		Observer:  runner.Silent{},
+		Publish:   func(string, *results.Result) error { return errors.New("disk full") },
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := []xa.Gap{{Check: results.ReportsCheck, Reason: "write the result: disk full"}}
+	if diff := cmp.Diff(want, result.Runs[0].Gaps); diff != "" {
+		t.Error(diff)
+	}
+	if !result.Expect.Met || result.ExitCode() != 3 {
+		t.Errorf("exit code %d with %+v, want 3 with a met expectation", result.ExitCode(), result.Expect)
 	}
 }

@@ -2,152 +2,153 @@ package suite
 
 import (
 	"cmp"
-	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/xachaos/xachaos/internal/badinput"
-	"github.com/xachaos/xachaos/internal/evidence/rundir"
-	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
 
-func judgeRun(path string) (*results.Result, error) {
-	dir, err := rundir.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	return judge.Run(dir), nil
-}
+// resultSource returns the result of the run in a directory.
+type resultSource func(dir string) (*results.Result, error)
 
-// Judge checks the evidence of runs and suites again, and sums them. A missing part of a suite is a gap.
-// With several directories, each run's Dir is its path as given; with one, it is relative to that.
-func Judge(dirs []string) (*results.Result, error) {
-	var parts []part
-	for i, dir := range dirs {
-		if slices.ContainsFunc(dirs[:i], func(other string) bool { return sameFile(dir, other) }) {
-			return nil, badinput.Errorf("%s is given twice", dir)
-		}
-		manifest, err := openAsSuite(dir)
-		if err != nil {
-			return nil, err
-		}
-		parts = append(parts, part{dir, manifest})
-	}
-	return sum(parts, true, judgeRun), nil
-}
-
-// openAsSuite takes a single run for a suite of one cell, whose verdict counts and whose expectation does not.
-func openAsSuite(dir string) (*Manifest, error) {
-	if IsSuite(dir) {
-		return Open(dir)
-	}
-	run, err := OpenRun(dir)
-	if err != nil {
-		return nil, err
-	}
-	cell := Cell{Dir: ".", Name: run.Manifest.Scenario, Grid: results.Cell{Row: run.Manifest.Scenario}}
-	return &Manifest{Name: cell.Name, Part: Whole, Cells: []Cell{cell}}, nil
-}
-
-func sameFile(a, b string) bool {
-	first, firstErr := os.Stat(a)
-	second, secondErr := os.Stat(b)
-	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
-}
-
-// summation adds up runs.
+// summation adds up the cells of some parts.
 type summation struct {
-	total    *results.Result
-	resultOf func(dir string) (*results.Result, error)
-	// merging is set if there are several directories, so that a run's Dir must say which.
-	merging bool
-	claims  []claim
+	parts    []part
+	resultOf resultSource
+	// wantAllParts makes a gap of each part of a suite that is not there.
+	wantAllParts bool
+
+	total  results.Result
+	claims []claim
 }
 
-// sum adds up the cells of some parts. With whole set, it also asks for the parts that are not there.
-func sum(parts []part, whole bool, resultOf func(dir string) (*results.Result, error)) *results.Result {
-	total := &results.Result{Command: parts[0].manifest.Command}
-	s, suites := &summation{total: total, resultOf: resultOf, merging: len(parts) > 1}, bySuite(parts)
-	if i := slices.Index(total.Command, "--part"); i >= 0 && i+1 < len(total.Command) && len(suites[0]) > 1 {
-		total.Command = slices.Concat(total.Command[:i], total.Command[i+2:]) // it repeats the whole
-	}
-	var (
-		names []string
-		gaps  []xa.Gap
-	)
+// sumPart adds up the cells of one part, and does not miss the other parts.
+func sumPart(p part, resultOf resultSource) *results.Result {
+	s := &summation{parts: []part{p}, resultOf: resultOf}
+	return s.sum()
+}
+
+// sumWhole adds up parts that should make whole suites.
+func sumWhole(parts []part, resultOf resultSource) *results.Result {
+	s := &summation{parts: parts, resultOf: resultOf, wantAllParts: true}
+	return s.sum()
+}
+
+func (s *summation) sum() *results.Result {
+	total := &s.total
+	suites := bySuite(s.parts)
+	allParts := slices.Concat(suites...)
+
+	var names []string
+	var partGaps []xa.Gap
 	for _, suite := range suites {
+		s.addSuite(suite)
+
 		manifest := suite[0].manifest
-		if s.addSuite(suite); !slices.Contains(names, manifest.Name) {
+		if !slices.Contains(names, manifest.Name) {
 			names = append(names, manifest.Name)
 		}
 		if len(manifest.Skipped) > 0 {
 			total.Notes = append(total.Notes, "left out with --skip: "+english.Some(manifest.Skipped))
 		}
-		if whole {
-			missing, notes := checkParts(suite, suites)
-			gaps, total.Notes = append(gaps, missing...), append(total.Notes, notes...)
+		if s.wantAllParts {
+			gaps, notes := checkParts(suite, allParts)
+			partGaps = append(partGaps, gaps...)
+			total.Notes = append(total.Notes, notes...)
 		}
 	}
-	total.Scenario, total.Gaps, total.Notes = strings.Join(names, ", "), append(gaps, total.Gaps...), append(total.Notes, mixedBuilds(total.Runs)...)
-	// An expectation that all the suites share is about their sum.
-	expect := parts[0].manifest.Expect
-	if slices.ContainsFunc(parts, func(p part) bool { return !slices.Equal(p.manifest.Expect, expect) }) {
-		expect = nil
-	}
-	if total.Conclude(expect); total.Expect == nil && len(s.claims) > 0 {
+
+	total.Scenario = strings.Join(names, ", ")
+	total.Command = commandOf(suites[0])
+	// Relocate and Result.ExitCode count on the sum's own gaps standing before those of its runs.
+	total.Gaps = slices.Concat(partGaps, total.Gaps)
+	total.Notes = append(total.Notes, mixedVersions(total.Runs)...)
+
+	total.Conclude(commonExpectation(s.parts))
+	if total.Expect == nil && len(s.claims) > 0 {
 		total.Expect = jointExpectation(s.claims)
 	}
 	return total
 }
 
+// commandOf returns the command that repeats some parts of one suite. For several, it runs the whole.
+func commandOf(suite []part) []string {
+	command := suite[0].manifest.Command
+	flag := slices.Index(command, "--part")
+	hasPart := flag >= 0 && flag+1 < len(command)
+	if hasPart && len(suite) > 1 {
+		return slices.Concat(command[:flag], command[flag+2:])
+	}
+	return command
+}
+
+// commonExpectation returns the expectation that all the parts share, which is then about their sum; or nil.
+func commonExpectation(parts []part) []xa.Kind {
+	expect := parts[0].manifest.Expect
+	for _, p := range parts {
+		if !slices.Equal(p.manifest.Expect, expect) {
+			return nil
+		}
+	}
+	return expect
+}
+
 // addSuite goes cell by cell, so that merged parts come in the order of the whole.
 func (s *summation) addSuite(parts []part) {
-	shared := claim{kinds: parts[0].manifest.Expect}
-	for i := range parts[0].manifest.Cells {
+	manifest := parts[0].manifest
+	// A suite's own expectation replaces those of its cells.
+	suiteExpects := len(manifest.Expect) > 0
+
+	var allRuns []*results.Result
+	for index := range manifest.Cells {
 		for _, p := range parts {
-			if p.manifest.partOf(i) != p.manifest.Part {
+			if !p.manifest.runsCell(index) {
 				continue
 			}
-			cell := p.manifest.Cells[i]
+			cell := p.manifest.Cells[index]
 			runs := s.runsOf(p.dir, cell)
 			for _, run := range runs {
-				add(s.total, run)
+				addRun(&s.total, run)
 			}
-			if shared.runs = append(shared.runs, runs...); cell.Binding && len(shared.kinds) == 0 {
+			allRuns = append(allRuns, runs...)
+			if cell.Binding && !suiteExpects {
 				s.claims = append(s.claims, cellClaim(runs))
 			}
 		}
 	}
-	if len(shared.kinds) > 0 {
-		s.claims = append(s.claims, shared)
+	if suiteExpects {
+		s.claims = append(s.claims, claim{kinds: manifest.Expect, runs: allRuns})
 	}
 }
 
 // runsOf returns a cell's unfinished attempts that found something, then the cell itself.
-func (s *summation) runsOf(suiteDir string, cell Cell) (runs []*results.Result) {
+func (s *summation) runsOf(suiteDir string, cell Cell) []*results.Result {
+	var runs []*results.Result
 	for _, name := range cell.attempts(suiteDir) {
-		path, superseded := filepath.Join(suiteDir, name), name != cell.Dir
+		path := filepath.Join(suiteDir, name)
 		run, err := s.resultOf(path)
-		if superseded && (err != nil || len(run.Findings) == 0) {
-			continue
-		}
 		if err != nil {
-			if _, statErr := os.Stat(path); statErr != nil {
-				err = errors.New("this cell has not run: resume the suite with --resume")
-			}
-			run = &results.Result{Scenario: cell.Name, Server: results.Server{Name: cell.Server}, Gaps: []xa.Gap{{Check: "run", Reason: err.Error()}}}
-			run.Conclude(nil)
+			run = unjudgedRun(cell, path, err)
 		}
+
+		superseded := name != cell.Dir
 		if superseded {
-			run.Gaps, run.Interrupted = nil, false // the later attempt made up for them
+			if len(run.Findings) == 0 {
+				continue
+			}
+			// The later attempt made up for what this one left undone.
+			run.Gaps = nil
+			run.Interrupted = false
 		}
-		if run.Dir = name; s.merging {
-			run.Dir = path
+
+		run.Dir = name
+		if len(s.parts) > 1 {
+			run.Dir = path // it must say which of the merged directories it is in
 		}
 		run.Cell = results.Cell{Row: cell.Grid.Row, Column: cmp.Or(cell.Grid.Column, run.Server.Name, "any server")}
 		runs = append(runs, run)
@@ -155,7 +156,23 @@ func (s *summation) runsOf(suiteDir string, cell Cell) (runs []*results.Result) 
 	return runs
 }
 
-func add(total, run *results.Result) {
+// unjudgedRun is the inconclusive result of a cell whose directory is missing or cannot be read.
+func unjudgedRun(cell Cell, path string, cause error) *results.Result {
+	reason := cause.Error()
+	if _, err := os.Stat(path); err != nil {
+		reason = "this cell has not run: resume the suite with --resume"
+	}
+	run := &results.Result{
+		Scenario: cell.Name,
+		Server:   results.Server{Name: cell.Server},
+		Gaps:     []xa.Gap{{Check: "run", Reason: reason}},
+	}
+	run.Conclude(nil)
+	return run
+}
+
+// addRun adds a run to a sum, in which its findings and gaps name its directory.
+func addRun(total, run *results.Result) {
 	for i := range run.Findings {
 		run.Findings[i].Run = run.Dir
 	}
@@ -168,31 +185,24 @@ func add(total, run *results.Result) {
 	total.Runs = append(total.Runs, *run)
 }
 
-// Relocate makes the directories in a sum that Judge gave for dirs relative to out, so that its report links to them.
-func Relocate(total *results.Result, dirs []string, out string) {
-	if len(total.Runs) == 0 {
-		return
-	}
-	base := ""
-	if len(dirs) == 1 {
-		base = dirs[0]
-	}
-	move := func(dir string) string {
-		from, fromErr := filepath.Abs(out)
-		to, toErr := filepath.Abs(filepath.Join(base, dir))
-		if relative, err := filepath.Rel(from, to); err == nil && fromErr == nil && toErr == nil {
-			return relative
+// mixedVersions notes each server name that stood for several versions, as it may on machines that fetched it on different days.
+func mixedVersions(runs []results.Result) []string {
+	var mixedNames []string
+	versions := map[string][]string{} // by name
+	for i := range runs {
+		server := runs[i].Server
+		if server.Version == "" || slices.Contains(versions[server.Name], server.Version) {
+			continue
 		}
-		return dir
+		versions[server.Name] = append(versions[server.Name], server.Version)
+		if len(versions[server.Name]) == 2 {
+			mixedNames = append(mixedNames, server.Name)
+		}
 	}
-	moved := new(results.Result)
-	for i := range total.Runs {
-		total.Runs[i].Dir = move(total.Runs[i].Dir)
-		add(moved, &total.Runs[i])
+
+	var notes []string
+	for _, name := range mixedNames {
+		notes = append(notes, fmt.Sprintf("%s was not the same version in every run: %s", name, english.Some(versions[name])))
 	}
-	// The sum's own gaps, such as a missing part, come first.
-	total.Findings, total.Gaps = append(total.Findings[:0], moved.Findings...), append(total.Gaps[:len(total.Gaps)-len(moved.Gaps)], moved.Gaps...)
-	for i := 0; total.Expect != nil && i < len(total.Expect.Runs); i++ {
-		total.Expect.Runs[i] = move(total.Expect.Runs[i])
-	}
+	return notes
 }

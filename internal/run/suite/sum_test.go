@@ -4,7 +4,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -27,7 +26,11 @@ func outcome(found, expected xa.Kind) (result results.Result) {
 	if found != "" {
 		result.Findings = []xa.Finding{{Kind: found}}
 	}
-	result.Conclude(slices.DeleteFunc([]xa.Kind{expected}, func(kind xa.Kind) bool { return kind == "" }))
+	var expect []xa.Kind
+	if expected != "" {
+		expect = []xa.Kind{expected}
+	}
+	result.Conclude(expect)
 	return result
 }
 
@@ -49,6 +52,8 @@ func single(dir string, binding bool, expect ...xa.Kind) part {
 func TestMerge(t *testing.T) {
 	const lost = xa.CommitLost
 	clean := outcome("", "")
+	unreported := outcome(lost, lost)
+	unreported.Gaps = []xa.Gap{{Check: results.ReportsCheck, Reason: "disk full"}}
 	for name, test := range map[string]struct {
 		parts []part
 		runs  judged
@@ -77,6 +82,12 @@ func TestMerge(t *testing.T) {
 		"met expectations": {
 			[]part{single("p", true), single("q", true)}, judged{"p/a": outcome(lost, lost), "q/a": outcome(lost, lost)}, 0, "",
 		},
+		"a met expectation whose cell has no reports": {
+			[]part{single("p", true)}, judged{"p/a": unreported}, 3, "",
+		},
+		"a suite's met expectation, and a cell that has no reports": {
+			[]part{single("p", false, lost)}, judged{"p/a": unreported}, 3, "",
+		},
 		"an expectation whose cell has not run": {
 			[]part{single("p", false), single("q", true)}, judged{"p/a": clean}, 1, "has not run",
 		},
@@ -87,7 +98,7 @@ func TestMerge(t *testing.T) {
 			[]part{single("p", false, lost), single("q", false)}, judged{"p/a": outcome(lost, ""), "q/a": outcome(lost, "")}, 1, "",
 		},
 	} {
-		total := sum(test.parts, true, test.runs.resultOf)
+		total := sumWhole(test.parts, test.runs.resultOf)
 		said := strings.Join(append(total.Notes, total.Summary), "\n")
 		if total.ExitCode() != test.exit || !strings.Contains(said, test.says) {
 			t.Errorf("%s: exit code %d, want %d with %q:\n%s", name, total.ExitCode(), test.exit, test.says, said)
@@ -101,9 +112,10 @@ func TestAnEarlierAttemptKeepsItsFindings(t *testing.T) {
 		t.Fatal(err)
 	}
 	attempt := outcome(xa.CommitLost, xa.CommitLost)
-	attempt.Interrupted, attempt.Gaps = true, []xa.Gap{{Check: "faults"}}
+	attempt.Interrupted = true
+	attempt.Gaps = []xa.Gap{{Check: "faults"}}
 	runs := judged{filepath.Join(dir, "a~1"): attempt, filepath.Join(dir, "a"): outcome("", xa.CommitLost)}
-	total := sum([]part{single(dir, true)}, true, runs.resultOf)
+	total := sumWhole([]part{single(dir, true)}, runs.resultOf)
 	if len(total.Findings) != 1 || total.Findings[0].Run != "a~1" || total.ExitCode() != 0 || total.Interrupted || len(total.Gaps) > 0 {
 		t.Errorf("exit code %d: %+v", total.ExitCode(), total)
 	}
@@ -112,7 +124,7 @@ func TestAnEarlierAttemptKeepsItsFindings(t *testing.T) {
 func TestRelocate(t *testing.T) {
 	run := outcome(xa.CommitLost, "")
 	run.Gaps = []xa.Gap{{Check: "faults"}}
-	total := sum([]part{half("p", 1, "")}, true, judged{"p/a": run}.resultOf)
+	total := sumWhole([]part{half("p", 1, "")}, judged{"p/a": run}.resultOf)
 	Relocate(total, []string{"p"}, "merged")
 	if len(total.Gaps) != 2 || total.Gaps[0].Check != partsCheck || total.Gaps[1].Check != "../p/a: faults" ||
 		total.Findings[0].Run != "../p/a" || total.Runs[0].Dir != "../p/a" {
