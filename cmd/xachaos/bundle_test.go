@@ -12,7 +12,7 @@ import (
 
 // TestBundleAndCheck unpacks a bundle, packs it again and checks that, as a user would.
 func TestBundleAndCheck(t *testing.T) {
-	fixture, err := filepath.Abs(filepath.Join("..", "..", "internal", "bundle", "testdata", "format1.tar.gz"))
+	fixture, err := filepath.Abs("../../internal/present/bundle/testdata/format1.tar.gz")
 	if err != nil {
 		t.Fatal(err)
 	}

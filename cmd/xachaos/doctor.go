@@ -26,37 +26,55 @@ func doctorCommand() *cobra.Command {
 		Short: "Say what this host can do, and how to get what it lacks",
 		Args:  arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			rows := [][]string{{"WHAT", "STATE", "DETAIL"}, {"host", "ok", fmt.Sprintf("%s/%s, %d CPUs", runtime.GOOS, runtime.GOARCH, runtime.NumCPU())}}
-			add := func(what, detail string, err error) {
-				if err != nil {
-					rows = append(rows, []string{what, "no", err.Error()})
-				} else {
-					rows = append(rows, []string{what, "ok", detail})
-				}
-			}
-			cache, err := provision.CacheDir()
-			if err == nil {
-				err = os.MkdirAll(cache, 0o755)
-			}
-			if err == nil {
-				cache, err = usableDir(cache, "set XACHAOS_CACHE to another directory")
-			}
-			add("cache", cache, err)
-			here, err := usableDir(".", "give --out another directory")
-			add("run directories", here, err)
-			engine, noEngine := describeEngine(cmd.Context())
-			add("Docker", engine, noEngine)
-			for _, source := range provision.Known() {
-				if err = nil; !source.Cached && source.Unavailable != "" && noEngine != nil {
-					err = fmt.Errorf("%s; with Docker, it would use the image %s", source.Unavailable, source.Image)
-				}
-				add(source.Name, serverState(source), err)
-			}
-			add("crash points", "ptrace works", supervisor.CanTrace())
-			add("power-loss, disk-error", "FUSE works", powerfs.Available())
-			return terminal.Table(cmd.OutOrStdout(), rows)
+			return terminal.Table(cmd.OutOrStdout(), examineHost(cmd.Context()))
 		},
 	}
+}
+
+func examineHost(ctx context.Context) [][]string {
+	host := fmt.Sprintf("%s/%s, %d CPUs", runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
+	cache, cacheErr := describeCache()
+	here, hereErr := describeDir(".", "give --out another directory")
+	engine, engineErr := describeEngine(ctx)
+
+	rows := [][]string{
+		{"WHAT", "STATE", "DETAIL"},
+		doctorRow("host", host, nil),
+		doctorRow("cache", cache, cacheErr),
+		doctorRow("run directories", here, hereErr),
+		doctorRow("Docker", engine, engineErr),
+	}
+	for _, source := range provision.Known() {
+		var lack error
+		needsDocker := !source.Cached && source.Unavailable != ""
+		if needsDocker && engineErr != nil {
+			lack = fmt.Errorf("%s; with Docker, it would use the image %s", source.Unavailable, source.Image)
+		}
+		rows = append(rows, doctorRow(source.Name, serverState(source), lack))
+	}
+	return append(rows,
+		doctorRow("crash points", "ptrace works", supervisor.CanTrace()),
+		doctorRow("power-loss, disk-error", "FUSE works", powerfs.Available()),
+	)
+}
+
+// doctorRow gives the detail of something that works, or else what it lacks.
+func doctorRow(what, detail string, lack error) []string {
+	if lack != nil {
+		return []string{what, "no", lack.Error()}
+	}
+	return []string{what, "ok", detail}
+}
+
+func describeCache() (string, error) {
+	dir, err := provision.CacheDir()
+	if err != nil {
+		return "", err
+	}
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return "", err
+	}
+	return describeDir(dir, "set XACHAOS_CACHE to another directory")
 }
 
 func describeEngine(ctx context.Context) (string, error) {
@@ -67,19 +85,30 @@ func describeEngine(ctx context.Context) (string, error) {
 	return fmt.Sprintf("engine %s at %s", engine.Version, engine.Endpoint), nil
 }
 
-// usableDir describes a directory, or says why it will not do.
-func usableDir(dir, remedy string) (string, error) {
-	probe, err := os.CreateTemp(dir, ".xachaos-doctor-*")
-	var stat syscall.Statfs_t
-	if err == nil {
-		err = errors.Join(probe.Close(), os.Remove(probe.Name()), syscall.Statfs(dir, &stat))
-	}
-	free := stat.Bavail * uint64(stat.Bsize)
-	if err == nil && free < neededSpace {
-		err = fmt.Errorf("%s has only %d MiB free", dir, free>>20)
-	}
+// describeDir says how much room a directory has, or why it will not do and what the remedy is.
+func describeDir(dir, remedy string) (string, error) {
+	free, err := writableBytes(dir)
 	if err != nil {
 		return "", fmt.Errorf("%w: %s", err, remedy)
 	}
+	if free < neededSpace {
+		return "", fmt.Errorf("%s has only %d MiB free: %s", dir, free>>20, remedy)
+	}
 	return fmt.Sprintf("%s, %d GiB free", dir, free>>30), nil
+}
+
+// writableBytes returns the free space of a directory, once it has made sure that it can create a file there.
+func writableBytes(dir string) (uint64, error) {
+	probe, err := os.CreateTemp(dir, ".xachaos-doctor-*")
+	if err != nil {
+		return 0, err
+	}
+	if err := errors.Join(probe.Close(), os.Remove(probe.Name())); err != nil {
+		return 0, err
+	}
+	var stat syscall.Statfs_t
+	if err := syscall.Statfs(dir, &stat); err != nil {
+		return 0, err
+	}
+	return stat.Bavail * uint64(stat.Bsize), nil
 }

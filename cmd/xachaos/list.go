@@ -19,7 +19,11 @@ import (
 
 func listCommand() *cobra.Command {
 	lists := map[string]func() [][]string{
-		"scenarios": listScenarios, "faults": listFaults, "servers": listServers, "findings": listFindings, "places": listPlaces,
+		"scenarios": listScenarios,
+		"faults":    listFaults,
+		"servers":   listServers,
+		"findings":  listFindings,
+		"places":    listPlaces,
 	}
 	names := slices.Sorted(maps.Keys(lists))
 	return &cobra.Command{

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"os/signal"
 	"strings"
@@ -33,19 +34,14 @@ func (c exitCode) Error() string { return fmt.Sprintf("exit code %d", int(c)) }
 func main() { os.Exit(execute()) }
 
 func execute() int {
-	// The first signal asks for a verdict on what there is. A second one ends the program at once.
-	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
-	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
-		signals = append(signals, syscall.SIGHUP)
-	}
-	ctx, stop := signal.NotifyContext(context.Background(), signals...)
+	ctx, stop := signalContext()
 	defer stop()
-	context.AfterFunc(ctx, stop)
-	// A reader that goes away, such as head, must not cut a run short.
-	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
 	err := rootCommand().ExecuteContext(ctx)
-	if code, ok := errors.AsType[exitCode](err); ok || err == nil {
+	if err == nil {
+		return 0
+	}
+	if code, ok := errors.AsType[exitCode](err); ok {
 		return int(code)
 	}
 	fmt.Fprintln(os.Stderr, "xachaos:", terminal.Safe(err.Error()))
@@ -53,6 +49,21 @@ func execute() int {
 		return exitBadInput
 	}
 	return exitFailure
+}
+
+// signalContext ends at the first signal, which asks for a verdict on what there is.
+// A second signal ends the program at once.
+func signalContext() (context.Context, context.CancelFunc) {
+	// A reader that goes away, such as head, must not cut a run short.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		signals = append(signals, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), signals...)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
 }
 
 func rootCommand() *cobra.Command {
@@ -66,41 +77,59 @@ func rootCommand() *cobra.Command {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 		Args:          cobra.ArbitraryArgs,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return cmd.Help()
-			}
-			var names []string
-			for _, command := range cmd.Commands() {
-				names = append(names, command.Name())
-			}
-			return badinput.Mark(english.Unknown("command", args[0], names))
-		},
+		RunE:          helpOrUnknownCommand,
 	}
 	// A mistyped command is the cause to name, and not the flags that follow it.
 	root.Flags().SetInterspersed(false)
 	root.SetFlagErrorFunc(flagError)
-	root.AddCommand(runCommand(), checkCommand(), auditCommand(), traceCommand(), shrinkCommand(), bundleCommand(), listCommand(), fetchCommand(), doctorCommand())
+	root.AddCommand(
+		runCommand(),
+		validateCommand(),
+		checkCommand(),
+		auditCommand(),
+		traceCommand(),
+		shrinkCommand(),
+		bundleCommand(),
+		listCommand(),
+		fetchCommand(),
+		doctorCommand(),
+	)
 	return root
 }
 
-func flagError(cmd *cobra.Command, err error) error {
-	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok && unknown.GetSpecifiedShortnames() == "" {
-		var names []string
-		cmd.Flags().VisitAll(func(flag *pflag.Flag) { names = append(names, "--"+flag.Name) })
-		err = english.Unknown("flag", "--"+unknown.GetSpecifiedName(), names)
+func helpOrUnknownCommand(root *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return root.Help()
 	}
-	return badinput.Mark(err)
+	var names []string
+	for _, command := range root.Commands() {
+		names = append(names, command.Name())
+	}
+	return badinput.Mark(english.Unknown("command", args[0], names))
 }
 
-// arguments accepts from least to most arguments; a negative most means any number.
-func arguments(least, most int) cobra.PositionalArgs {
+// flagError marks a mistake in a flag as bad input. For an unknown long flag, it suggests a known one.
+func flagError(cmd *cobra.Command, err error) error {
+	unknown, ok := errors.AsType[*pflag.NotExistError](err)
+	if !ok || unknown.GetSpecifiedShortnames() != "" {
+		return badinput.Mark(err)
+	}
+	var names []string
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) { names = append(names, "--"+flag.Name) })
+	return badinput.Mark(english.Unknown("flag", "--"+unknown.GetSpecifiedName(), names))
+}
+
+// unlimited, as the maxCount of arguments, accepts any number.
+const unlimited = math.MaxInt
+
+// arguments accepts from minCount to maxCount arguments.
+func arguments(minCount, maxCount int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
-		if len(args) < least {
+		if len(args) < minCount {
 			return badinput.Errorf("an argument is missing: %s", cmd.UseLine())
 		}
-		if most >= 0 && len(args) > most {
-			return badinput.Errorf("unexpected %q: %s", strings.Join(args[most:], " "), cmd.UseLine())
+		if len(args) > maxCount {
+			return badinput.Errorf("unexpected %q: %s", strings.Join(args[maxCount:], " "), cmd.UseLine())
 		}
 		return nil
 	}

@@ -11,14 +11,26 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/xachaos/xachaos/internal/host/provision"
+	"github.com/xachaos/xachaos/internal/testing/need"
 )
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"xachaos": main}) }
 
-func TestScripts(t *testing.T) {
-	cache, cacheErr := provision.CacheDir()
-	fixtures, pathErr := filepath.Abs("testdata/format1")
-	if err := errors.Join(cacheErr, pathErr); err != nil {
+// TestOfflineScripts gives its scripts an empty cache, and fails one that fetches a server into it.
+func TestOfflineScripts(t *testing.T) {
+	cache := filepath.Join(t.TempDir(), "cache")
+	t.Cleanup(func() {
+		if _, err := os.Stat(cache); err == nil {
+			t.Error("a script used the cache, so it belongs in testdata/servers")
+		}
+	})
+	runScripts(t, "testdata/offline", cache)
+}
+
+func TestScriptsWithServers(t *testing.T) {
+	need.Servers(t)
+	cache, err := provision.CacheDir()
+	if err != nil {
 		t.Fatal(err)
 	}
 	for _, name := range []string{"mysql-5.7", "mariadb-11"} {
@@ -27,11 +39,17 @@ func TestScripts(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
+	runScripts(t, "testdata/servers", cache)
+}
+
+// runScripts runs each script of a directory, in a working directory that has a copy of testdata/format1.
+func runScripts(t *testing.T, dir, cache string) {
+	t.Helper()
 	testscript.Run(t, testscript.Params{
-		Dir: "testdata/script",
+		Dir: dir,
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("XACHAOS_CACHE", cache)
-			return os.CopyFS(filepath.Join(env.WorkDir, "format1"), os.DirFS(fixtures))
+			return os.CopyFS(filepath.Join(env.WorkDir, "format1"), os.DirFS("testdata/format1"))
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits},
 	})
@@ -39,11 +57,14 @@ func TestScripts(t *testing.T) {
 
 // exits runs a command and checks its exit code: exits CODE COMMAND ARGS...
 func exits(ts *testscript.TestScript, _ bool, args []string) {
-	code, err := 0, ts.Exec(args[1], args[2:]...)
+	code := 0
+	err := ts.Exec(args[1], args[2:]...)
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
-		code, err = exit.ExitCode(), nil
+		code = exit.ExitCode()
+	} else {
+		ts.Check(err)
 	}
-	if ts.Check(err); strconv.Itoa(code) != args[0] {
+	if strconv.Itoa(code) != args[0] {
 		ts.Fatalf("exit code %d, want %s", code, args[0])
 	}
 }

@@ -1,31 +1,21 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/xachaos/xachaos"
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/present/terminal"
-	"github.com/xachaos/xachaos/internal/run/runner"
 	"github.com/xachaos/xachaos/internal/run/suite"
 	"github.com/xachaos/xachaos/internal/scenario"
-	"github.com/xachaos/xachaos/internal/text/shell"
 	"github.com/xachaos/xachaos/results"
-)
-
-const (
-	mostJobs = 64
-	runsDir  = "runs"
+	"github.com/xachaos/xachaos/xa"
 )
 
 // scenarioFlags each override the scenario key of their name.
@@ -41,15 +31,29 @@ var scenarioFlags = []struct{ name, usage string }{
 	{"replica-server", "another `server` for the replicas"},
 }
 
+// resumeFlags are those that may go with --resume.
+var resumeFlags = []string{"resume", "jobs", "json", "baseline", "keep-data", "keep-evidence", "allow-harm"}
+
+// localFlags do not shape a run, so the command that repeats it leaves them out.
+var localFlags = []string{"out", "json", "baseline", "keep-data", "keep-evidence", "allow-harm"}
+
 type runFlags struct {
-	output
-	servers, settings, options []string
-	skip                       []string
-	expect, budget             string
-	out, resume, part          string
-	jobs, evidenceMiB          int
-	keepData, allowHarm        bool
-	flags                      *pflag.FlagSet
+	verdictFlags
+	flags *pflag.FlagSet
+
+	servers     []string
+	settings    []string
+	options     []string
+	expect      string
+	out         string
+	keepData    bool
+	allowHarm   bool
+	evidenceMiB int
+	budget      string
+	jobs        int
+	skip        []string
+	part        string
+	resume      string
 }
 
 func runCommand() *cobra.Command {
@@ -85,203 +89,164 @@ func runCommand() *cobra.Command {
 	return cmd
 }
 
-func (f *runFlags) run(cmd *cobra.Command, args []string) error {
-	if err := cmp.Or(f.check(args), f.prepare(cmd)); err != nil {
-		return err
+func (f *runFlags) run(cmd *cobra.Command, scenarios []string) error {
+	warnIfEmpty(cmd, "baseline", "part", "resume")
+	// To the Go API, a 0 would mean the default, and a -1 no limit.
+	if f.jobs == 0 {
+		return badinput.Errorf("--jobs 0: give a number from 1 to %d", suite.MaxJobs)
 	}
-	warnIfEmpty(cmd, "part", "resume")
-	progress, chosen := terminal.NewProgress(cmd.ErrOrStderr()), f.out == "" && f.resume == ""
-	result, err := f.start(cmd, args, progress)
-	progress.Close()
-	if err != nil && chosen && f.out != "" {
-		// Each goes only if it is an empty directory.
-		_, _ = syscall.Rmdir(f.out), syscall.Rmdir(runsDir)
-	}
-	if err != nil {
-		return err
-	}
-	return f.deliver(cmd, result, f.out, runPointers(f.out, result))
-}
-
-func (f *runFlags) check(args []string) (err error) {
-	switch {
-	case f.jobs < 1 || f.jobs > mostJobs:
-		return badinput.Errorf("--jobs %d: give a number from 1 to %d", f.jobs, mostJobs)
-	case f.evidenceMiB < 0 || f.evidenceMiB > 1<<30:
+	if f.evidenceMiB < 0 {
 		return badinput.Errorf("--keep-evidence %d: give a number of MiB, or 0", f.evidenceMiB)
-	case slices.Contains(f.servers, ""):
-		return badinput.Errorf("--server is empty: give a name or a path, or leave the flag out")
-	case f.resume == "":
-		return nil
-	case len(args) > 0:
-		return badinput.Errorf("--resume takes its scenarios from the suite: leave out %s", args[0])
 	}
-	f.flags.Visit(func(flag *pflag.Flag) {
-		if !slices.Contains([]string{"resume", "jobs", "json", "baseline", "keep-data", "keep-evidence", "allow-harm"}, flag.Name) {
-			err = badinput.Errorf("--resume goes on as the suite began: leave out --%s", flag.Name)
-		}
-	})
-	return err
-}
 
-func (f *runFlags) start(cmd *cobra.Command, args []string, observer runner.Observer) (*results.Result, error) {
-	habits := suite.Habits{Jobs: f.jobs, KeepData: f.keepData, EvidenceBudget: int64(f.evidenceMiB) << 20}
-	options := suite.Options{Habits: habits, AllowHarm: f.allowHarm, Observer: observer}
+	start := f.runNew
 	if f.resume != "" {
-		return f.goOn(cmd.Context(), options)
+		start = f.resumeSuite
 	}
-	if len(args) == 0 {
-		args = []string{"bank"}
+	progress := terminal.NewProgress(cmd.ErrOrStderr())
+	result, err := start(cmd.Context(), scenarios, progress)
+	progress.Close()
+	if err != nil {
+		return err
 	}
-	manifest, members, err := f.plan(args)
+	return f.print(cmd, result, dirPointers("evidence", result))
+}
+
+func (f *runFlags) runNew(ctx context.Context, scenarios []string, progress xachaos.Progress) (*results.Result, error) {
+	expect, err := f.parseExpect()
 	if err != nil {
 		return nil, err
 	}
-	if f.out == "" {
-		f.out = newDirName(manifest.Name)
+	budget, err := f.parseBudget()
+	if err != nil {
+		return nil, err
 	}
-	if len(members) > 1 || !members[0].Named || len(f.servers) > 1 || f.part != "" || len(f.skip) > 0 || manifest.Budget > 0 {
-		if err := manifest.AddCells(members, f.servers, f.skip); err != nil {
-			return nil, err
-		}
-		options.Dir = f.out
-		return suite.Run(cmd.Context(), manifest, options)
+	overrides, err := f.overrides()
+	if err != nil {
+		return nil, err
 	}
-	return runner.Run(cmd.Context(), runner.Options{
-		Scenario: members[0].Scenario, Server: strings.Join(f.servers, ""), Command: f.commandLine(args, "server", "seed"),
-		Dir: f.out, KeepData: f.keepData, AllowHarm: f.allowHarm, EvidenceBudget: options.EvidenceBudget, Observer: observer,
+	if len(scenarios) == 0 {
+		scenarios = []string{"bank"}
+	}
+
+	return xachaos.Run(ctx, xachaos.Options{
+		Scenarios:       scenarios,
+		Servers:         f.servers,
+		Dir:             f.out,
+		Overrides:       overrides,
+		Expect:          expect,
+		Baseline:        f.baseline,
+		KeepData:        f.keepData,
+		KeepEvidenceMiB: f.evidenceLimit(),
+		AllowHarm:       f.allowHarm,
+		Budget:          budget,
+		Jobs:            f.jobs,
+		Part:            f.part,
+		Skip:            f.skip,
+		Progress:        progress,
+		Command:         f.commandLine(scenarios),
 	})
 }
 
-// goOn resumes a suite with the habits that it began with, but for those that a flag changes.
-func (f *runFlags) goOn(ctx context.Context, options suite.Options) (*results.Result, error) {
-	manifest, err := suite.Open(f.resume)
-	if err != nil {
+func (f *runFlags) resumeSuite(ctx context.Context, scenarios []string, progress xachaos.Progress) (*results.Result, error) {
+	if len(scenarios) > 0 {
+		return nil, badinput.Errorf("--resume takes its scenarios from the suite: leave out %s", scenarios[0])
+	}
+	for _, flag := range givenFlags(f.flags) {
+		if !slices.Contains(resumeFlags, flag.Name) {
+			return nil, badinput.Errorf("--resume goes on as the suite began: leave out --%s", flag.Name)
+		}
+	}
+
+	options := xachaos.ResumeOptions{Dir: f.resume, Baseline: f.baseline, AllowHarm: f.allowHarm, Progress: progress}
+	if f.flags.Changed("jobs") {
+		options.Jobs = f.jobs
+	}
+	if f.flags.Changed("keep-data") {
+		options.KeepData = &f.keepData
+	}
+	if f.flags.Changed("keep-evidence") {
+		options.KeepEvidenceMiB = f.evidenceLimit()
+	}
+	return xachaos.Resume(ctx, options)
+}
+
+func (f *runFlags) evidenceLimit() int {
+	if f.evidenceMiB == 0 {
+		return xachaos.NoLimit
+	}
+	return f.evidenceMiB
+}
+
+// parseExpect reads --expect as a scenario file would. It returns nil only if the flag is not given.
+func (f *runFlags) parseExpect() ([]xa.Kind, error) {
+	if !f.flags.Changed("expect") {
+		return nil, nil
+	}
+	var parsed scenario.Scenario
+	if err := parsed.Override("--expect", "expect", f.expect); err != nil {
 		return nil, err
 	}
-	if began := manifest.Habits; began != nil {
-		if !f.flags.Changed("jobs") {
-			options.Jobs = min(max(began.Jobs, 1), mostJobs)
-		}
-		if !f.flags.Changed("keep-data") {
-			options.KeepData = began.KeepData
-		}
-		if !f.flags.Changed("keep-evidence") {
-			options.EvidenceBudget = max(began.EvidenceBudget, 0)
-		}
-	}
-	f.out, options.Dir = f.resume, f.resume
-	return suite.Resume(ctx, manifest, options)
+	return append([]xa.Kind{}, parsed.Expected()...), nil
 }
 
-// plan loads the scenarios and applies the flags.
-func (f *runFlags) plan(args []string) (*suite.Manifest, []suite.Member, error) {
-	manifest := &suite.Manifest{Command: f.commandLine(args), Part: suite.Whole}
-	var (
-		members []suite.Member
-		names   []string
-		err     error
-	)
-	if f.part != "" {
-		if manifest.Part, err = suite.ParsePart(f.part); err != nil {
-			return nil, nil, err
-		}
+// parseBudget reads --budget as a scenario file would. Without it, --duration takes the place of a suite's own budget.
+func (f *runFlags) parseBudget() (time.Duration, error) {
+	switch {
+	case f.flags.Changed("budget"):
+		var parsed scenario.Scenario
+		err := parsed.Override("--budget", "budget", f.budget)
+		return time.Duration(parsed.Budget), err
+	case f.flags.Changed("duration"):
+		return xachaos.NoLimit, nil
+	default:
+		return 0, nil
 	}
-	for _, arg := range args {
-		s, err := scenario.Load(arg)
-		if err != nil {
-			return nil, nil, err
-		}
-		for _, flag := range []string{"expect", "budget"} {
-			if err := f.override(s, flag); err != nil {
-				return nil, nil, err
-			}
-		}
-		names, manifest.Budget = append(names, s.Name), max(manifest.Budget, time.Duration(s.Budget))
-		if s.IsSuite() || f.flags.Changed("expect") {
-			manifest.Expect = slices.Compact(slices.Sorted(slices.Values(append(manifest.Expect, s.Expected()...))))
-		}
-		scenarios, err := s.Members()
-		for _, member := range scenarios {
-			err = cmp.Or(err, f.apply(member))
-			members = append(members, suite.Member{Scenario: member, Named: !s.IsSuite()})
-		}
-		if err != nil {
-			return nil, nil, err
-		}
-	}
-	if manifest.Name = strings.Join(names, "+"); f.flags.Changed("duration") && !f.flags.Changed("budget") {
-		manifest.Budget = 0
-	}
-	return manifest, members, nil
 }
 
-func (f *runFlags) override(s *scenario.Scenario, name string) error {
-	if flag := f.flags.Lookup(name); flag.Changed {
-		return s.Override("--"+name, name, flag.Value.String())
-	}
-	return nil
-}
-
-func (f *runFlags) apply(s *scenario.Scenario) (err error) {
-	for _, flag := range scenarioFlags {
-		err = cmp.Or(err, f.override(s, flag.name))
+// overrides returns what the flags change in a scenario. --option comes last, and so has the last word.
+func (f *runFlags) overrides() ([]xachaos.Override, error) {
+	var overrides []xachaos.Override
+	for _, known := range scenarioFlags {
+		flag := f.flags.Lookup(known.name)
+		if flag.Changed {
+			overrides = append(overrides, xachaos.Override{Source: "--" + flag.Name, Key: flag.Name, Value: flag.Value.String()})
+		}
 	}
 	for _, setting := range f.settings {
-		err = cmp.Or(err, s.Override("--set", "set", setting))
+		overrides = append(overrides, xachaos.Override{Source: "--set", Key: "set", Value: setting})
 	}
 	for _, option := range f.options {
 		key, value, ok := strings.Cut(option, "=")
 		if !ok {
-			return badinput.Errorf("--option %s: write it as key=value", option)
+			return nil, badinput.Errorf("--option %s: write it as key=value", option)
 		}
-		err = cmp.Or(err, s.Override("--option", key, value))
+		overrides = append(overrides, xachaos.Override{Source: "--option", Key: key, Value: value})
 	}
-	if err != nil {
-		return err
-	}
-	return s.Complete()
+	return overrides, nil
 }
 
-// commandLine returns the command with the flags that shape the run, but for some.
-func (f *runFlags) commandLine(args []string, without ...string) []string {
-	line := append([]string{"xachaos", "run"}, args...)
-	without = append(without, "out", "json", "baseline", "keep-data", "keep-evidence", "allow-harm")
-	f.flags.Visit(func(flag *pflag.Flag) {
+// commandLine returns the command that repeats the run.
+func (f *runFlags) commandLine(scenarios []string) []string {
+	line := slices.Concat([]string{"xachaos", "run"}, scenarios)
+	for _, flag := range givenFlags(f.flags) {
+		if slices.Contains(localFlags, flag.Name) {
+			continue
+		}
 		values := []string{flag.Value.String()}
-		if list, ok := flag.Value.(pflag.SliceValue); ok {
-			values = list.GetSlice()
+		if repeated, ok := flag.Value.(pflag.SliceValue); ok {
+			values = repeated.GetSlice()
 		}
 		for _, value := range values {
-			if !slices.Contains(without, flag.Name) {
-				line = append(line, "--"+flag.Name, value)
-			}
+			line = append(line, "--"+flag.Name, value)
 		}
-	})
+	}
 	return line
 }
 
-func newDirName(name string) string {
-	base := filepath.Join(runsDir, time.Now().Format("20060102-150405")+"-"+suite.SafeName(name))
-	for dir, n := base, 2; ; dir, n = fmt.Sprintf("%s-%d", base, n), n+1 {
-		// Creating it here keeps two runs that start in one second apart. Any other failure shows when the run claims it.
-		if _ = os.MkdirAll(runsDir, 0o755); !os.IsExist(os.Mkdir(dir, 0o755)) {
-			return dir
-		}
-	}
-}
-
-// runPointers says where to look next.
-func runPointers(dir string, result *results.Result) [][2]string {
-	pointers := [][2]string{{"evidence", dir}}
-	for _, finding := range result.Findings {
-		if finding.GtridHex != "" {
-			xid := finding.XID.Gtrid
-			if xid != finding.XID.String() {
-				xid = "0x" + finding.GtridHex
-			}
-			return append(pointers, [2]string{"next", shell.Join("xachaos", "trace", filepath.Join(dir, finding.Run), xid)})
-		}
-	}
-	return pointers
+// givenFlags returns the flags that are on the command line.
+func givenFlags(flags *pflag.FlagSet) []*pflag.Flag {
+	var given []*pflag.Flag
+	flags.Visit(func(flag *pflag.Flag) { given = append(given, flag) })
+	return given
 }

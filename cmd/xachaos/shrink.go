@@ -20,13 +20,14 @@ import (
 	"github.com/xachaos/xachaos/internal/reduce/shrink"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/text/shell"
-	"github.com/xachaos/xachaos/xa"
 )
 
 type shrinkFlags struct {
-	shrink.Options
-	kind, xid, budget string
-	json              bool
+	options shrink.Options
+	kind    string
+	xid     string
+	budget  string
+	json    bool
 }
 
 func shrinkCommand() *cobra.Command {
@@ -46,34 +47,32 @@ func shrinkCommand() *cobra.Command {
 	flags.StringVar(&f.kind, "kind", "", "shrink the first finding of this `kind` (default: the first finding)")
 	flags.StringVar(&f.xid, "xid", "", "shrink the finding about this `XID`, as text or in hex")
 	flags.StringVar(&f.budget, "budget", shrink.DefaultBudget.String(), "stop after this `time`, with the best so far")
-	flags.StringVar(&f.Server, "server", "", "use this `server` in place of the run's")
-	flags.BoolVar(&f.NoCrashPoints, "no-crash-points", false, "look for a script that needs no debugger, though it may miss now and then")
+	flags.StringVar(&f.options.Server, "server", "", "use this `server` in place of the run's")
+	flags.BoolVar(&f.options.NoCrashPoints, "no-crash-points", false, "look for a script that needs no debugger, though it may miss now and then")
 	flags.BoolVar(&f.json, "json", false, "print shrink.json, and nothing else, on standard output")
 	return cmd
 }
 
-func (f *shrinkFlags) parse(cmd *cobra.Command) (shrink.Choice, error) {
+// choice returns which finding the flags ask for.
+func (f *shrinkFlags) choice() (shrink.Choice, error) {
+	if f.kind == "" {
+		return shrink.Choice{XID: f.xid}, nil
+	}
+	kind, err := parseKind(f.kind)
+	return shrink.Choice{Kind: kind, XID: f.xid}, err
+}
+
+func (f *shrinkFlags) run(cmd *cobra.Command, args []string) error {
 	for _, name := range []string{"kind", "xid", "server"} {
-		if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" {
-			return shrink.Choice{}, badinput.Errorf("--%s is empty: give a value, or leave the flag out", name)
+		if isGivenEmpty(cmd, name) {
+			return badinput.Errorf("--%s is empty: give a value, or leave the flag out", name)
 		}
 	}
 	var budget scenario.Duration
 	if err := budget.UnmarshalText([]byte(f.budget)); err != nil {
-		return shrink.Choice{}, badinput.Errorf("--budget: %w", err)
+		return badinput.Errorf("--budget: %w", err)
 	}
-	f.Budget = time.Duration(budget)
-	var kind scenario.Kind
-	if f.kind != "" {
-		if err := kind.UnmarshalText([]byte(f.kind)); err != nil {
-			return shrink.Choice{}, badinput.Errorf("--kind: %w", err)
-		}
-	}
-	return shrink.Choice{Kind: xa.Kind(kind), XID: f.xid}, nil
-}
-
-func (f *shrinkFlags) run(cmd *cobra.Command, args []string) error {
-	choice, err := f.parse(cmd)
+	choice, err := f.choice()
 	if err != nil {
 		return err
 	}
@@ -89,19 +88,24 @@ func (f *shrinkFlags) run(cmd *cobra.Command, args []string) error {
 	_ = os.Remove(probe) // an empty directory harms nothing
 
 	progress := terminal.NewProgress(cmd.ErrOrStderr())
-	f.Observer = progress
-	shrunk, err := shrink.Run(cmd.Context(), target, f.Options)
-	if progress.Close(); err != nil {
+	f.options.Budget = time.Duration(budget)
+	f.options.Observer = progress
+	shrunk, err := shrink.Run(cmd.Context(), target, f.options)
+	progress.Close()
+	if err != nil {
 		return err
 	}
+
 	if err := shrunk.Save(dir); err != nil {
 		return fmt.Errorf("save the shrunk scenario: %w", err)
 	}
 	if err := report.WriteTicket(dir, target.Result, shrunk.Kind); err != nil {
 		return fmt.Errorf("the scenario is in %s, but the ticket could not be written: %w", repro.Dir(dir, shrunk.Kind), err)
 	}
+
 	if !f.json {
-		return writeShrunk(cmd.OutOrStdout(), dir, shrunk, shellVariables(cmd.Context(), shrunk.Server.Name))
+		variables := shellVariables(cmd.Context(), shrunk.Server.Name)
+		return writeShrunk(cmd.OutOrStdout(), dir, shrunk, variables)
 	}
 	encoder := json.NewEncoder(cmd.OutOrStdout())
 	encoder.SetIndent("", "  ")

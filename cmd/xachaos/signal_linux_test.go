@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/xachaos/xachaos/internal/poll"
+	"github.com/xachaos/xachaos/internal/testing/need"
 	"github.com/xachaos/xachaos/results"
 )
 
@@ -25,6 +26,7 @@ func await(t *testing.T, what string, done func() bool) {
 // longRun starts a run that would last an hour, and returns once it has judged a round.
 func longRun(t *testing.T) (cmd *exec.Cmd, dir string, servers []string) {
 	t.Helper()
+	need.Servers(t)
 	dir = filepath.Join(t.TempDir(), "run")
 	cmd = exec.CommandContext(t.Context(), "xachaos", "run", "--server", "mariadb-11", "--shards", "1", "--faults", "rotate", "--duration", "1h", "--out", dir)
 	if err := cmd.Start(); err != nil {

@@ -46,12 +46,14 @@ func gtridReadings(text string) []string {
 	if xid, _, err := xa.ParseXID(text); err == nil {
 		readings = append(readings, xid.Gtrid)
 	}
-	if raw, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "0x")); err == nil {
+	digits := strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "0x")
+	if raw, err := hex.DecodeString(digits); err == nil {
 		readings = append(readings, string(raw))
 	}
 	return slices.Compact(readings)
 }
 
+// traceDir looks in the output of an audit, a run, the runs of a suite or a merge, or else an evidence folder.
 func traceDir(ctx context.Context, path string, gtrids []string) (traces []terminal.Trace, err error) {
 	if audit.IsDir(path) {
 		return traceAudit(ctx, path, gtrids)
@@ -95,23 +97,23 @@ func traceAudit(ctx context.Context, path string, gtrids []string) ([]terminal.T
 	if evidence.Source == "" {
 		return nil, badinput.Errorf("%s keeps only unsettled transactions, and that is not one: audit again with --save to trace any", path)
 	}
-	if evidence, err = audit.Read(ctx, evidence.Source, audit.Options{Trace: gtrids}); err != nil {
+	evidence, err = audit.Read(ctx, evidence.Source, audit.Options{Trace: gtrids})
+	if err != nil {
 		return nil, fmt.Errorf("%s keeps only unsettled transactions, and that is not one; %w", path, err)
 	}
 	return traceEvidence(evidence, gtrids), nil
 }
 
 func traceEvidence(evidence *audit.Evidence, gtrids []string) (traces []terminal.Trace) {
-	round, result := evidence.Round(), evidence.Judge()
+	round := evidence.Round()
+	result := evidence.Judge()
 	for _, gtrid := range gtrids {
 		trace := terminal.Trace{Where: "audit", Branches: checker.Trace(round, gtrid)}
 		if len(trace.Branches) == 0 {
 			continue
 		}
-		trace.Findings = slices.DeleteFunc(slices.Clone(result.Findings), func(f xa.Finding) bool { return f.XID.Gtrid != gtrid })
-		for _, gap := range result.Gaps {
-			trace.Gaps = append(trace.Gaps, gap.String())
-		}
+		trace.Findings = findingsAbout(gtrid, result.Findings)
+		trace.Gaps = gapLines(result.Gaps)
 		traces = append(traces, trace)
 	}
 	return traces
@@ -123,7 +125,8 @@ func traceRun(dir *rundir.Dir, prefix string, gtrids []string) (traces []termina
 		if err != nil {
 			round.Gaps = []xa.Gap{{Check: "evidence", Reason: err.Error()}}
 		}
-		traces = append(traces, traceRound(round, prefix+cmp.Or(round.Case, fmt.Sprintf("round %d", number)), gtrids)...)
+		name := cmp.Or(round.Case, fmt.Sprintf("round %d", number))
+		traces = append(traces, traceRound(round, prefix+name, gtrids)...)
 	}
 	return traces
 }
@@ -135,12 +138,35 @@ func traceRound(round *xa.Round, where string, gtrids []string) (traces []termin
 			continue
 		}
 		report := checker.Check(round)
-		trace.Faults = slices.DeleteFunc(slices.Clone(round.Faults), func(f xa.Fault) bool { return !f.Landed })
-		trace.Findings = slices.DeleteFunc(report.Findings, func(f xa.Finding) bool { return f.XID.Gtrid != gtrid })
-		for _, gap := range report.Gaps {
-			trace.Gaps = append(trace.Gaps, gap.String())
-		}
+		trace.Faults = landedFaults(round)
+		trace.Findings = findingsAbout(gtrid, report.Findings)
+		trace.Gaps = gapLines(report.Gaps)
 		traces = append(traces, trace)
 	}
 	return traces
+}
+
+func landedFaults(round *xa.Round) (landed []xa.Fault) {
+	for _, fault := range round.Faults {
+		if fault.Landed {
+			landed = append(landed, fault)
+		}
+	}
+	return landed
+}
+
+func findingsAbout(gtrid string, findings []xa.Finding) (about []xa.Finding) {
+	for _, finding := range findings {
+		if finding.XID.Gtrid == gtrid {
+			about = append(about, finding)
+		}
+	}
+	return about
+}
+
+func gapLines(gaps []xa.Gap) (lines []string) {
+	for _, gap := range gaps {
+		lines = append(lines, gap.String())
+	}
+	return lines
 }

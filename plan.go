@@ -1,0 +1,108 @@
+package xachaos
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/run/suite"
+	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/xa"
+)
+
+// plan is the scenarios of a run, read, overridden and checked. Making it starts nothing and writes nothing.
+type plan struct {
+	// manifest has no cells yet. A single run uses only its name and its command.
+	manifest *suite.Manifest
+	members  []suite.Member
+}
+
+func newPlan(options *Options) (*plan, error) {
+	p := &plan{manifest: &suite.Manifest{Part: suite.Whole, Command: commandFor(options)}}
+	if options.Part != "" {
+		part, err := suite.ParsePart(options.Part)
+		if err != nil {
+			return nil, err
+		}
+		p.manifest.Part = part
+	}
+
+	var names []string
+	for _, nameOrPath := range options.scenarios() {
+		s, err := scenario.Load(nameOrPath)
+		if err != nil {
+			return nil, err
+		}
+		if err := p.add(s, options); err != nil {
+			return nil, err
+		}
+		names = append(names, s.Name)
+	}
+	p.manifest.Name = strings.Join(names, "+")
+	return p, nil
+}
+
+// add puts a scenario into the plan. The expectation and the budget are about the scenario as a whole,
+// whereas the overrides go to each run of a suite.
+func (p *plan) add(s *scenario.Scenario, options *Options) error {
+	if options.Expect != nil {
+		if err := setExpectation(s, options.Expect); err != nil {
+			return err
+		}
+	}
+	if s.IsSuite() || options.Expect != nil {
+		kinds := slices.Concat(p.manifest.Expect, s.Expected())
+		slices.Sort(kinds)
+		p.manifest.Expect = slices.Compact(kinds)
+	}
+
+	if options.Budget > 0 {
+		if err := s.Override("--budget", "budget", options.Budget.String()); err != nil {
+			return err
+		}
+	}
+	if options.Budget != NoLimit {
+		p.manifest.Budget = max(p.manifest.Budget, time.Duration(s.Budget))
+	}
+
+	members, err := s.Members()
+	if err != nil {
+		return err
+	}
+	for _, member := range members {
+		if err := complete(member, options.Overrides); err != nil {
+			return err
+		}
+		p.members = append(p.members, suite.Member{Scenario: member, Named: !s.IsSuite()})
+	}
+	return nil
+}
+
+func setExpectation(s *scenario.Scenario, kinds []xa.Kind) error {
+	s.Expect = make([]scenario.Kind, len(kinds))
+	for i, kind := range kinds {
+		if err := s.Expect[i].UnmarshalText([]byte(kind)); err != nil {
+			return badinput.Errorf("--expect: %w", err)
+		}
+	}
+	return nil
+}
+
+func complete(s *scenario.Scenario, overrides []Override) error {
+	for _, override := range overrides {
+		source := cmp.Or(override.Source, "override")
+		if err := s.Override(source, override.Key, override.Value); err != nil {
+			return err
+		}
+	}
+	return s.Complete()
+}
+
+// isSuite reports whether the plan needs a suite's directory. Otherwise it is one scenario on one server.
+func (p *plan) isSuite(options *Options) bool {
+	isOneScenario := len(p.members) == 1 && p.members[0].Named
+	usesSuiteOptions := options.Part != "" || len(options.Skip) > 0 || p.manifest.Budget > 0
+	return !isOneScenario || len(options.servers()) > 1 || usesSuiteOptions
+}
