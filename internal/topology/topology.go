@@ -71,3 +71,18 @@ func (l Layout) ShardOf(name string) (xa.Shard, bool) {
 	}
 	return xa.Shard{}, false
 }
+
+// FirstRelease has every node that the first release could build. Its results name nodes, but not their shards.
+var FirstRelease = Layout{Shards: 16, Replicas: 4}
+
+// RecordedShard returns the shard of a node that a result names. recorded is the shard that the
+// result gives for it, if any. Without one, a node that xachaos did not build is a shard of its own.
+func RecordedShard(node, recorded string) string {
+	if recorded != "" {
+		return recorded
+	}
+	if shard, built := FirstRelease.ShardOf(node); built {
+		return shard.Name
+	}
+	return node
+}

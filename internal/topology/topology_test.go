@@ -28,3 +28,15 @@ func TestEachNodeHasARoleAndAnUpstream(t *testing.T) {
 		t.Error("two shards have a db3")
 	}
 }
+
+func TestRecordedShard(t *testing.T) {
+	for _, test := range []struct{ node, recorded, want string }{
+		{"db1-replica", "east", "east"},
+		{"db10-replica2", "", "db10"},
+		{"standby", "", "standby"},
+	} {
+		if got := RecordedShard(test.node, test.recorded); got != test.want {
+			t.Errorf("RecordedShard(%q, %q) = %q, want %q", test.node, test.recorded, got, test.want)
+		}
+	}
+}

@@ -43,6 +43,7 @@ func findChromium() (string, error) {
 
 func newBrowser(t *testing.T) *browser {
 	t.Helper()
+	need.Time(t, "a browser")
 	path, err := findChromium()
 	need.Tool(t, "Chromium", err)
 	options := []chromedp.ExecAllocatorOption{
@@ -85,7 +86,8 @@ func (b *browser) hear(event any) {
 func (b *browser) takeComplaints() (complaints []string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	complaints, b.complaints = b.complaints, nil
+	complaints = b.complaints
+	b.complaints = nil
 	return complaints
 }
 

@@ -12,10 +12,12 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// A chart has at most mostBuckets points in a line, however long the run. Its coordinates are percentages.
+// A chart has at most maxBuckets points in a line, however long the run. Its coordinates are percentages.
 const (
-	mostBuckets = 300
-	narrowest   = 0.25 // the least width of a band, and the least distance between two marks
+	maxBuckets = 300
+	narrowest  = 0.25 // the least width of a band, and the least distance between two marks
+	maxTicks   = 8    // on the time axis
+	maxLabel   = 80   // characters
 )
 
 // charts is throughput and latency over time.
@@ -39,9 +41,9 @@ type tick struct {
 // band is the time from a fault to its healing, or several such that are too close to tell apart.
 type band struct {
 	From, Width float64
-	covered     float64
+	covered     float64 // the part of Width in which a fault was in force
 	faults      int
-	first       string
+	first       string // the label of the first fault
 }
 
 // Opacity is lower where the faults cover only a part of the band.
@@ -55,11 +57,14 @@ func (b band) Label() string {
 	return b.first
 }
 
+// bucket sums the samples of one step of the time axis.
 type bucket struct {
 	committed int
-	medians   time.Duration // the sum of the samples' medians, each as often as it has transfers
+	medianSum time.Duration // the sum of the samples' medians, each as often as it has transfers
 	slowest   time.Duration
 }
+
+func (b bucket) median() time.Duration { return b.medianSum / time.Duration(b.committed) }
 
 // timeline sums a run's digests as they are read.
 type timeline struct {
@@ -89,12 +94,14 @@ func chartsOf(path string, findings []xa.Finding) *charts {
 	if t == nil || !slices.ContainsFunc(t.buckets, func(b bucket) bool { return b.committed > 0 }) {
 		return nil
 	}
+
 	c := &charts{Bucket: span(t.width), Bands: t.bands, Times: t.times(), Marks: t.marks(findings)}
 	t.drawThroughput(c)
 	t.drawLatency(c)
 	return c
 }
 
+// endOf returns the end of the last round that has a readable digest.
 func endOf(dir *rundir.Dir, rounds []int) time.Duration {
 	for _, number := range slices.Backward(rounds) {
 		if digest, err := dir.ReadDigest(number); err == nil {
@@ -107,7 +114,7 @@ func endOf(dir *rundir.Dir, rounds []int) time.Duration {
 func newTimeline(start, end time.Duration) *timeline {
 	start = max(0, start).Truncate(rundir.SampleWidth)
 	length := max(0, end-start)
-	width := (length / mostBuckets).Truncate(rundir.SampleWidth) + rundir.SampleWidth
+	width := (length / maxBuckets).Truncate(rundir.SampleWidth) + rundir.SampleWidth
 	return &timeline{start: start, width: width, buckets: make([]bucket, 1+length/width)}
 }
 
@@ -115,111 +122,169 @@ func (t *timeline) length() time.Duration { return t.width * time.Duration(len(t
 
 func hundredths(x float64) float64 { return math.Round(x*100) / 100 }
 
+// x places a moment on the time axis.
 func (t *timeline) x(at time.Duration) float64 {
 	return max(0, min(100, 100*float64(at-t.start)/float64(t.length())))
 }
 
 func (t *timeline) add(digest rundir.Digest) {
 	for _, sample := range digest.Samples {
-		if i := int((sample.At - t.start) / t.width); i >= 0 && i < len(t.buckets) {
-			b := &t.buckets[i]
-			b.committed += sample.Committed
-			b.medians += sample.Median * time.Duration(sample.Committed)
-			b.slowest = max(b.slowest, sample.Slowest)
+		i := int((sample.At - t.start) / t.width)
+		if i < 0 || i >= len(t.buckets) {
+			continue
 		}
+		b := &t.buckets[i]
+		b.committed += sample.Committed
+		b.medianSum += sample.Median * time.Duration(sample.Committed)
+		b.slowest = max(b.slowest, sample.Slowest)
 	}
 	for _, fault := range digest.Faults {
-		if !fault.Landed {
-			continue
+		if fault.Landed {
+			t.addBand(fault)
 		}
-		from := t.x(fault.At)
-		covered := max(0, t.x(fault.Healed)-from)
-		to := from + max(covered, narrowest)
-		if last := len(t.bands) - 1; last >= 0 && from < t.bands[last].From+t.bands[last].Width+narrowest {
-			b := &t.bands[last]
-			b.Width, b.covered, b.faults = hundredths(max(b.Width, to-b.From)), b.covered+covered, b.faults+1
-			continue
-		}
-		label := clip(fmt.Sprintf("%s on %s at %s", fault.Name, fault.Node, english.Clock(fault.At)), 80)
-		t.bands = append(t.bands, band{From: hundredths(from), Width: hundredths(to - from), covered: to - from, faults: 1, first: label})
 	}
 }
 
-func (t *timeline) marks(findings []xa.Finding) (marks []tick) {
+// addBand widens the last band instead, if the fault is too close to it to tell apart.
+func (t *timeline) addBand(fault xa.Fault) {
+	from := t.x(fault.At)
+	covered := max(0, t.x(fault.Healed)-from)
+	to := from + max(covered, narrowest)
+
+	if len(t.bands) > 0 {
+		last := &t.bands[len(t.bands)-1]
+		if from < last.From+last.Width+narrowest {
+			last.Width = hundredths(max(last.Width, to-last.From))
+			last.covered += covered
+			last.faults++
+			return
+		}
+	}
+
+	label := fmt.Sprintf("%s on %s at %s", fault.Name, fault.Node, english.Clock(fault.At))
+	t.bands = append(t.bands, band{
+		From:    hundredths(from),
+		Width:   hundredths(to - from),
+		covered: to - from,
+		faults:  1,
+		first:   clip(label, maxLabel),
+	})
+}
+
+// marks returns a mark for the fault of each finding, unless one stands there already.
+func (t *timeline) marks(findings []xa.Finding) []tick {
+	var marks []tick
 	taken := map[int]bool{}
 	for i := range findings {
 		f := &findings[i]
 		if f.Fault == nil {
 			continue
 		}
-		if x := t.x(f.Fault.At); !taken[int(x/narrowest)] {
-			taken[int(x/narrowest)] = true
-			marks = append(marks, tick{hundredths(x), clip(fmt.Sprintf("%s on %s", f.Kind, place(f)), 80)})
+		x := t.x(f.Fault.At)
+		slot := int(x / narrowest)
+		if taken[slot] {
+			continue
 		}
+		taken[slot] = true
+		label := fmt.Sprintf("%s on %s", f.Kind, place(f))
+		marks = append(marks, tick{At: hundredths(x), Label: clip(label, maxLabel)})
 	}
 	return marks
 }
 
-func (t *timeline) times() (ticks []tick) {
-	const mostTicks, day = 8, 24 * time.Hour
-	step := (t.length() / mostTicks).Truncate(day) + day
-	for _, seconds := range []float64{0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200} {
-		if candidate := time.Duration(seconds * float64(time.Second)); t.length()/candidate < mostTicks {
-			step = candidate
-			break
-		}
-	}
-	for at := (t.start + step - 1).Truncate(step); at >= 0 && at-t.start <= t.length() && len(ticks) <= mostTicks; at += step {
-		ticks = append(ticks, tick{hundredths(t.x(at)), span(at)})
+// times returns the ticks of the time axis.
+func (t *timeline) times() []tick {
+	var ticks []tick
+	step := tickStep(t.length())
+	first := (t.start + step - 1).Truncate(step)
+	// A damaged digest can hold any time, so at may overflow.
+	for at := first; at >= 0 && at-t.start <= t.length() && len(ticks) <= maxTicks; at += step {
+		ticks = append(ticks, tick{At: hundredths(t.x(at)), Label: span(at)})
 	}
 	return ticks
 }
 
+var roundSteps = []time.Duration{
+	100 * time.Millisecond, 200 * time.Millisecond, 500 * time.Millisecond,
+	time.Second, 2 * time.Second, 5 * time.Second, 10 * time.Second, 30 * time.Second,
+	time.Minute, 2 * time.Minute, 5 * time.Minute, 10 * time.Minute, 30 * time.Minute,
+	time.Hour, 2 * time.Hour, 6 * time.Hour, 12 * time.Hour,
+}
+
+// tickStep returns the shortest round step that divides an axis into few enough parts.
+func tickStep(length time.Duration) time.Duration {
+	for _, step := range roundSteps {
+		if length/step < maxTicks {
+			return step
+		}
+	}
+	const day = 24 * time.Hour
+	return (length / maxTicks).Truncate(day) + day
+}
+
+// drawThroughput outlines an area of steps, one for each bucket.
 func (t *timeline) drawThroughput(c *charts) {
 	rate := func(b bucket) float64 { return float64(b.committed) / t.width.Seconds() }
-	peak := rate(slices.MaxFunc(t.buckets, func(a, b bucket) int { return a.committed - b.committed }))
-	// The top of the scale is twice a round number.
+	peak := 0.0
+	for _, b := range t.buckets {
+		peak = max(peak, rate(b))
+	}
+
+	// The top of the scale is twice a round number, so that the middle is round too.
 	unit := math.Pow(10, math.Floor(math.Log10(max(1, peak/2))))
 	top := 2 * unit * math.Ceil(peak/2/unit)
 	for _, share := range []float64{0, 0.5, 1} {
-		c.Rates = append(c.Rates, tick{100 - 100*share, thousands(int(top * share))})
+		c.Rates = append(c.Rates, tick{At: 100 - 100*share, Label: thousands(int(top * share))})
 	}
+
 	var path strings.Builder
 	path.WriteString("M0 100")
 	for i, b := range t.buckets {
-		fmt.Fprintf(&path, "V%.1fH%.2f", 100-100*rate(b)/top, t.x(t.start+time.Duration(i+1)*t.width))
+		end := t.start + time.Duration(i+1)*t.width
+		fmt.Fprintf(&path, "V%.1fH%.2f", 100-100*rate(b)/top, t.x(end))
 	}
 	c.Throughput = path.String() + "V100"
 }
 
+// logScale runs from one power of ten of nanoseconds to another.
+type logScale struct{ low, high float64 }
+
+func powerOf(d time.Duration) float64 { return math.Log10(float64(max(d, time.Microsecond))) }
+
+func (s logScale) y(power float64) float64 { return 100 - 100*(power-s.low)/(s.high-s.low) }
+
 // drawLatency uses a logarithmic scale, as a transfer that waits out a fault is a thousand times slower than the others.
 func (t *timeline) drawLatency(c *charts) {
-	magnitude := func(d time.Duration) float64 { return math.Log10(float64(max(d, time.Microsecond))) }
-	median := func(b bucket) time.Duration { return b.medians / time.Duration(b.committed) }
-	low, high := math.Inf(1), math.Inf(-1)
+	scale := logScale{low: math.Inf(1), high: math.Inf(-1)}
 	for _, b := range t.buckets {
 		if b.committed > 0 {
-			low, high = min(low, math.Floor(magnitude(median(b)))), max(high, math.Ceil(magnitude(b.slowest)))
+			scale.low = min(scale.low, math.Floor(powerOf(b.median())))
+			scale.high = max(scale.high, math.Ceil(powerOf(b.slowest)))
 		}
 	}
-	high = max(high, low+1)
-	y := func(magnitude float64) float64 { return 100 - 100*(magnitude-low)/(high-low) }
-	for power := low; power <= high; power++ {
-		c.Latencies = append(c.Latencies, tick{hundredths(y(power)), span(time.Duration(math.Pow(10, power)))})
+	scale.high = max(scale.high, scale.low+1)
+
+	for power := scale.low; power <= scale.high; power++ {
+		latency := time.Duration(math.Pow(10, power))
+		c.Latencies = append(c.Latencies, tick{At: hundredths(scale.y(power)), Label: span(latency)})
 	}
-	line := func(value func(bucket) time.Duration) string {
-		var path strings.Builder
-		for i, b := range t.buckets {
-			if b.committed <= 0 {
-				continue
-			}
-			from := t.start + time.Duration(i)*t.width
-			if i == 0 || t.buckets[i-1].committed <= 0 {
-				fmt.Fprintf(&path, "M%.2f %.1f", t.x(from), y(magnitude(value(b))))
-			}
-			fmt.Fprintf(&path, "V%.1fH%.2f", y(magnitude(value(b))), t.x(from+t.width))
+	c.Median = t.latencyLine(scale, bucket.median)
+	c.Slowest = t.latencyLine(scale, func(b bucket) time.Duration { return b.slowest })
+}
+
+// latencyLine returns a line of steps, which breaks off where nothing was committed.
+func (t *timeline) latencyLine(scale logScale, latency func(bucket) time.Duration) string {
+	var path strings.Builder
+	for i, b := range t.buckets {
+		if b.committed <= 0 {
+			continue
 		}
-		return path.String()
+		from := t.start + time.Duration(i)*t.width
+		y := scale.y(powerOf(latency(b)))
+		if i == 0 || t.buckets[i-1].committed <= 0 {
+			fmt.Fprintf(&path, "M%.2f %.1f", t.x(from), y)
+		}
+		fmt.Fprintf(&path, "V%.1fH%.2f", y, t.x(from+t.width))
 	}
-	c.Median, c.Slowest = line(median), line(func(b bucket) time.Duration { return b.slowest })
+	return path.String()
 }

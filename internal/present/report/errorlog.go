@@ -2,6 +2,7 @@ package report
 
 import (
 	"bufio"
+	"iter"
 	"os"
 	"regexp"
 	"slices"
@@ -12,108 +13,157 @@ import (
 )
 
 const (
-	mostLogNodes   = 3
-	mostLogLines   = 14
-	mostCrashLines = 60 // a stack trace is worth more
-	longestLogLine = 1 << 20
+	maxLogNodes    = 3
+	maxLogLines    = 14
+	maxCrashLines  = 60 // a stack trace is worth more
+	maxLogLineSize = 1 << 20
 )
 
 var (
-	tellingLine = regexp.MustCompile(`(?i)\bXA\b|XAER|prepared|crash|recovering|roll(ed|ing) back|truncat|\[ERROR\]|\[FATAL\]|assertion|got signal`)
+	relevantLine = regexp.MustCompile(`(?i)\bXA\b|XAER|prepared|crash|recovering|roll(ed|ing) back|truncat|\[ERROR\]|\[FATAL\]|assertion|got signal`)
 	// InnoDB names each prepared transaction several times, by a number that is no XID.
-	idleLine     = regexp.MustCompile(`InnoDB: Transaction \d+ (in prepared state|was in the XA prepared state)`)
+	noiseLine    = regexp.MustCompile(`InnoDB: Transaction \d+ (in prepared state|was in the XA prepared state)`)
 	alarmingLine = regexp.MustCompile(`(?i)\[ERROR\]|\[FATAL\]|assertion|got signal`)
 )
 
 // logExcerpts returns what the nodes that a finding names logged between its fault and the end of its round.
-func (s *source) logExcerpts(f *xa.Finding, round *xa.Round, width int) (excerpts []excerpt) {
+func (s *source) logExcerpts(f *xa.Finding, round *xa.Round, width int) []excerpt {
 	if s.run == nil || round == nil || round.End == 0 {
 		return nil
 	}
-	started := s.run.Manifest.Started
-	w := logWindow{started: started, from: started.Add(round.Start), to: started.Add(round.End), most: mostLogLines}
-	if f.Kind == xa.ServerCrashed || f.Kind == xa.RestartFailed {
-		w.all, w.most = true, mostCrashLines
-	} else if f.Fault != nil {
-		w.from = started.Add(f.Fault.At)
-	}
-	if started.Nanosecond() == 0 {
-		w.to = w.to.Add(time.Second) // the start is known only to the second
-	}
 	nodes := []string{f.Node}
 	for _, c := range f.Consequences {
-		if !slices.Contains(nodes, c.Node) && len(nodes) < mostLogNodes {
+		if !slices.Contains(nodes, c.Node) && len(nodes) < maxLogNodes {
 			nodes = append(nodes, c.Node)
 		}
 	}
+
+	var excerpts []excerpt
+	window := windowOf(f, round, s.run.Manifest.Started)
 	for _, node := range nodes {
-		if lines := w.read(s.nodeFile(node, "error.log"), width); len(lines) > 0 {
+		lines := window.read(s.nodeFile(node, "error.log"), width)
+		if len(lines) > 0 {
 			excerpts = append(excerpts, excerpt{Title: "Error log of " + node, Lines: lines})
 		}
 	}
 	return excerpts
 }
 
-// logWindow picks lines from an error log.
+// logWindow is the part of an error log that bears on a finding.
 type logWindow struct {
-	started, from, to time.Time
-	all               bool // keep all from the first alarming line on, and not only the telling ones
-	most              int
-	zone              *time.Duration
+	// started is when the run began.
+	started  time.Time
+	from, to time.Time
+	// crash is set if all lines from the first alarming one on are wanted, since a stack trace follows it.
+	crash bool
 }
 
-// read keeps the last of the telling lines; or, with all set, the first from the alarm on.
-func (w logWindow) read(path string, width int) (lines []excerptLine) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil
+func windowOf(f *xa.Finding, round *xa.Round, started time.Time) logWindow {
+	w := logWindow{
+		started: started,
+		from:    started.Add(round.Start),
+		to:      started.Add(round.End),
+		crash:   f.Kind == xa.ServerCrashed || f.Kind == xa.RestartFailed,
 	}
-	defer func() { _ = file.Close() }()
-	scanner := bufio.NewScanner(file)
-	scanner.Buffer(nil, longestLogLine)
-	inside, alarmed, cut := false, false, false
-	for scanner.Scan() {
-		line := strings.ReplaceAll(scanner.Text(), "\t", " ")
-		// A line without a time belongs to the one before it.
-		if at, precision, ok := w.timeOf(line); ok && at.After(w.to) {
-			break
-		} else if ok {
-			inside = at.Add(precision).After(w.from)
-		}
-		if !inside || strings.TrimSpace(line) == "" {
-			continue
-		}
+	if f.Fault != nil && !w.crash {
+		w.from = started.Add(f.Fault.At)
+	}
+	if started.Nanosecond() == 0 {
+		w.to = w.to.Add(time.Second) // the start is known only to the second
+	}
+	return w
+}
+
+// read keeps the last few of the relevant lines. For a crash, it goes on with every line from the first alarming one.
+func (w logWindow) read(path string, width int) []excerptLine {
+	var lines []excerptLine
+	inCrash := false
+	droppedSome := false
+	for line := range w.lines(path) {
 		alarming := alarmingLine.MatchString(line)
-		if alarmed = alarmed || (w.all && alarming); !alarmed && (!tellingLine.MatchString(line) || idleLine.MatchString(line)) {
+		if w.crash && alarming {
+			inCrash = true
+		}
+
+		relevant := inCrash || (relevantLine.MatchString(line) && !noiseLine.MatchString(line))
+		if !relevant {
 			continue
 		}
-		if alarmed && len(lines) >= w.most {
+		if inCrash && len(lines) >= maxCrashLines {
 			return append(lines, excerptLine{Text: ellipsis})
 		}
-		if lines = append(lines, excerptLine{Text: clip(line, width), Marked: alarming}); !alarmed && len(lines) > mostLogLines {
-			lines, cut = lines[1:], true
+
+		lines = append(lines, excerptLine{Text: clip(line, width), Marked: alarming})
+		if !inCrash && len(lines) > maxLogLines {
+			lines = lines[1:]
+			droppedSome = true
 		}
 	}
-	if cut {
+
+	if droppedSome {
 		return slices.Insert(lines, 0, excerptLine{Text: ellipsis})
 	}
 	return lines
 }
 
+// lines yields the lines inside the window that are not blank. A log that cannot be read has none.
+func (w logWindow) lines(path string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		file, err := os.Open(path)
+		if err != nil {
+			return
+		}
+		defer func() { _ = file.Close() }()
+		scanner := bufio.NewScanner(file)
+		scanner.Buffer(nil, maxLogLineSize)
+
+		clock := logClock{started: w.started}
+		inside := false
+		for scanner.Scan() {
+			line := strings.ReplaceAll(scanner.Text(), "\t", " ")
+
+			// A line without a time belongs to the one before it.
+			at, precision, hasTime := clock.timeOf(line)
+			if hasTime {
+				if at.After(w.to) {
+					return
+				}
+				inside = at.Add(precision).After(w.from)
+			}
+
+			if !inside || strings.TrimSpace(line) == "" {
+				continue
+			}
+			if !yield(line) {
+				return
+			}
+		}
+	}
+}
+
+// logClock reads the times of one log's lines, in their order.
+type logClock struct {
+	started time.Time
+	// zone is the log's offset from UTC, or nil until a line has shown it.
+	zone *time.Duration
+}
+
 // timeOf reads a line's time. MariaDB and MySQL 5.6 write whole seconds in a zone
 // that they do not name: the first line, written as the run began, gives it away.
-func (w *logWindow) timeOf(line string) (at time.Time, precision time.Duration, ok bool) {
+func (c *logClock) timeOf(line string) (at time.Time, precision time.Duration, ok bool) {
 	word, _, _ := strings.Cut(line, " ")
 	if at, err := time.Parse(time.RFC3339Nano, word); err == nil {
 		return at, time.Microsecond, true
 	}
+
 	stamp := line[:min(len(line), len(time.DateTime))]
-	at, err := time.Parse(time.DateTime, strings.Replace(stamp, "  ", " 0", 1))
+	stamp = strings.Replace(stamp, "  ", " 0", 1) // MariaDB pads the hour with a space
+	at, err := time.Parse(time.DateTime, stamp)
 	if err != nil {
 		return time.Time{}, 0, false
 	}
-	if w.zone == nil {
-		w.zone = new(at.Sub(w.started).Round(15 * time.Minute))
+	if c.zone == nil {
+		c.zone = new(at.Sub(c.started).Round(15 * time.Minute))
 	}
-	return at.Add(-*w.zone), time.Second, true
+	return at.Add(-*c.zone), time.Second, true
 }

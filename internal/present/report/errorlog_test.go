@@ -40,7 +40,8 @@ func TestLogWindow(t *testing.T) {
 			var all, want, got []string
 			for _, line := range test.log {
 				line, wanted := strings.CutPrefix(line, "+")
-				if all = append(all, line); wanted {
+				all = append(all, line)
+				if wanted {
 					want = append(want, line)
 				}
 			}
@@ -48,7 +49,7 @@ func TestLogWindow(t *testing.T) {
 			if err := os.WriteFile(path, []byte(strings.Join(all, "\n")), 0o644); err != nil {
 				t.Fatal(err)
 			}
-			w := logWindow{started: started, from: started.Add(10 * time.Second), to: started.Add(20 * time.Second), all: test.crash, most: mostCrashLines}
+			w := logWindow{started: started, from: started.Add(10 * time.Second), to: started.Add(20 * time.Second), crash: test.crash}
 			for _, line := range w.read(path, 200) {
 				got = append(got, line.Text)
 			}

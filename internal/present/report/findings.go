@@ -3,7 +3,6 @@ package report
 import (
 	"bytes"
 	"cmp"
-	"errors"
 	"fmt"
 	"os"
 	"path"
@@ -18,8 +17,8 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// mostDetailed bounds the findings, of all kinds, whose rounds a page reads. There is one for each kind.
-const mostDetailed = 18
+// maxDetailed bounds the findings, of all kinds, whose rounds a page reads. It leaves room for one of each kind.
+var maxDetailed = len(xa.Kinds())
 
 // kindGroup is the findings of one kind.
 type kindGroup struct {
@@ -35,110 +34,144 @@ type kindGroup struct {
 // findingView is a finding with as much evidence as there is room for.
 type findingView struct {
 	*xa.Finding
+	// Open is set if the page shows it unfolded, and Detailed if its round was read.
 	Open, Detailed bool
-	Near, Far      *witnessGrid
-	Led            []xa.Consequence
-	MoreLed        int
-	Swimlane       *swimlane
-	Excerpts       []excerpt
+	// Near has the witnesses that bear on the disagreement, and Far those of the other shards.
+	Near, Far *witnessGrid
+	// Led is what the finding led to.
+	Led      []xa.Consequence
+	MoreLed  int
+	Swimlane *swimlane
+	Excerpts []excerpt
 	// Account links to porcupine's view.
 	Account string
 }
 
-// weight orders findings by how much they are worth a reader's time: the lowest first.
-func weight(f *xa.Finding) int {
+// priority orders findings by how much they are worth a reader's time: the lowest first.
+// Each reason to read a finding later outweighs all those below it together.
+func priority(f *xa.Finding) int {
 	total := 0
-	for _, against := range []bool{f.Baseline == string(results.Known), f.PermittedBy != "", f.Blame != xa.BlameServer} {
-		if total *= 2; against {
-			total++
-		}
+	if f.Baseline == string(results.Known) {
+		total += 4
+	}
+	if f.PermittedBy != "" {
+		total += 2
+	}
+	if f.Blame != xa.BlameServer {
+		total++
 	}
 	return total
 }
 
-// findingsOf returns the first findings of a kind by weight, and counts them all.
-func findingsOf(result *results.Result, kind xa.Kind, most int) (first []*xa.Finding, total int) {
+// findingsOf returns the findings of a kind by priority, and otherwise in the result's order.
+func findingsOf(result *results.Result, kind xa.Kind) []*xa.Finding {
+	var findings []*xa.Finding
 	for i := range result.Findings {
-		f := &result.Findings[i]
-		if f.Kind != kind {
-			continue
+		if result.Findings[i].Kind == kind {
+			findings = append(findings, &result.Findings[i])
 		}
-		total++
-		at, _ := slices.BinarySearchFunc(first, weight(f)+1, func(other *xa.Finding, w int) int { return weight(other) - w })
-		first, _ = head(slices.Insert(first, at, f), most)
 	}
-	return first, total
+	slices.SortStableFunc(findings, func(a, b *xa.Finding) int { return cmp.Compare(priority(a), priority(b)) })
+	return findings
 }
 
-func (p *publication) groups(room room) (groups []kindGroup) {
+func (p *publication) groups(limits limits) []kindGroup {
+	var groups []kindGroup
 	for _, kind := range p.result.Kinds() {
-		first, total := findingsOf(p.result, kind, room.listed)
-		group := kindGroup{Kind: kind, Count: total, More: total - len(first), Shrunk: p.home.shrunk(kind)}
-		for i := range p.result.Findings {
-			if f := &p.result.Findings[i]; f.Kind == kind {
-				group.note(f)
-			}
-		}
-		for _, f := range first {
-			view := &findingView{Finding: f}
-			near, _ := splitWitnesses(f, nil)
-			view.Near = gridOf(near, room)
-			view.Led, view.MoreLed = head(f.Consequences, room.testimonies/4)
-			group.Findings = append(group.Findings, view)
-		}
-		groups = append(groups, group)
+		groups = append(groups, p.group(kind, limits))
 	}
-	if len(groups) > 0 && len(p.result.Runs)+len(p.result.Cases) <= 1 {
+
+	// A page with a grid starts with every finding folded.
+	hasGrid := len(p.result.Runs)+len(p.result.Cases) > 1
+	if len(groups) > 0 && !hasGrid {
 		groups[0].Findings[0].Open = true
 	}
-	for _, view := range toDetail(groups, room) {
-		p.detail(view, room)
+
+	for _, view := range toDetail(groups, limits) {
+		p.detail(view, limits)
 	}
 	return groups
 }
 
-func (g *kindGroup) note(f *xa.Finding) {
-	const mostBugs = 4
+// group lists a kind's findings from the result alone, without reading their rounds.
+func (p *publication) group(kind xa.Kind, limits limits) kindGroup {
+	findings := findingsOf(p.result, kind)
+	listed, more := head(findings, limits.listed)
+	group := kindGroup{Kind: kind, Count: len(findings), More: more, Shrunk: p.home.shrunk(kind)}
+
+	for i := range p.result.Findings {
+		f := &p.result.Findings[i]
+		if f.Kind == kind {
+			group.tally(f)
+		}
+	}
+	for _, f := range listed {
+		near, _ := splitWitnesses(f, nil)
+		view := &findingView{Finding: f, Near: gridOf(near, limits)}
+		view.Led, view.MoreLed = head(f.Consequences, limits.testimonies/4)
+		group.Findings = append(group.Findings, view)
+	}
+	return group
+}
+
+// tally counts a finding if it is new, and adds the known bugs that it looks like.
+func (g *kindGroup) tally(f *xa.Finding) {
+	const maxBugs = 4
 	if f.Baseline == string(results.New) {
 		g.New++
 	}
 	for _, bug := range f.LooksLike {
-		if !slices.Contains(g.Bugs, bug) && len(g.Bugs) < mostBugs {
+		if !slices.Contains(g.Bugs, bug) && len(g.Bugs) < maxBugs {
 			g.Bugs = append(g.Bugs, bug)
 		}
 	}
 }
 
 // toDetail picks each kind's first finding before any kind's second, and orders them so that no round is read twice.
-func toDetail(groups []kindGroup, room room) (views []*findingView) {
-	for i := range room.detailed {
+func toDetail(groups []kindGroup, limits limits) []*findingView {
+	var views []*findingView
+	for i := range limits.detailed {
 		for _, group := range groups {
-			if i < len(group.Findings) && len(views) < mostDetailed {
+			if i < len(group.Findings) && len(views) < maxDetailed {
 				views = append(views, group.Findings[i])
 			}
 		}
 	}
-	slices.SortStableFunc(views, func(a, b *findingView) int { return cmp.Or(strings.Compare(a.Run, b.Run), a.Round-b.Round) })
+	slices.SortStableFunc(views, func(a, b *findingView) int {
+		return cmp.Or(cmp.Compare(a.Run, b.Run), cmp.Compare(a.Round, b.Round))
+	})
 	return views
 }
 
-func (p *publication) detail(view *findingView, room room) {
-	f, source := view.Finding, p.sourceOf(view.Finding)
+// detail adds what a finding's round and its servers' logs show.
+func (p *publication) detail(view *findingView, limits limits) {
+	f := view.Finding
+	source := p.sourceOf(f)
 	round := source.roundOf(f)
 	near, far := splitWitnesses(f, round)
-	view.Detailed, view.Near, view.Far = true, gridOf(near, room), gridOf(far, room)
+
+	view.Detailed = true
+	view.Near = gridOf(near, limits)
+	view.Far = gridOf(far, limits)
 	view.Swimlane = swimlaneOf(f, round)
-	view.Excerpts = slices.Concat(binlogExcerpts(f, round), source.logExcerpts(f, round, room.text))
-	if account, ok := accountOf(f); ok && round != nil {
-		if name, err := p.saveAccount(f, round, account); err == nil {
-			view.Account = name
-		}
+	view.Excerpts = slices.Concat(binlogExcerpts(f, round), source.logExcerpts(f, round, limits.text))
+
+	account, hasAccount := accountOf(f)
+	if !hasAccount || round == nil {
+		return
+	}
+	if link, err := p.saveAccount(f, round, account); err == nil {
+		view.Account = link
 	}
 }
 
+// accountOf returns the account whose history is not linearizable.
 func accountOf(f *xa.Finding) (account int, ok bool) {
+	if f.Kind != xa.NotLinearizable {
+		return 0, false
+	}
 	for _, trait := range f.Traits {
-		if number, found := strings.CutPrefix(trait, "account:"); found && f.Kind == xa.NotLinearizable {
+		if number, found := strings.CutPrefix(trait, "account:"); found {
 			account, err := strconv.Atoi(number)
 			return account, err == nil
 		}
@@ -149,11 +182,18 @@ func accountOf(f *xa.Finding) (account int, ok bool) {
 // saveAccount writes porcupine's view, which is too large to be part of the page, and returns the link to it.
 func (p *publication) saveAccount(f *xa.Finding, round *xa.Round, account int) (string, error) {
 	name := fmt.Sprintf("round-%d-account-%d.html", f.Round, account)
-	if run := slices.IndexFunc(p.result.Runs, func(run results.Result) bool { return run.Dir == f.Run }); run >= 0 {
+	run := slices.IndexFunc(p.result.Runs, func(run results.Result) bool { return run.Dir == f.Run })
+	if run >= 0 {
 		name = fmt.Sprintf("run-%d-%s", run+1, name)
 	}
+
 	var html bytes.Buffer
+	if err := checker.VisualizeAccount(round, account, &html); err != nil {
+		return "", err
+	}
 	dir := filepath.Join(p.dir, AccountsDir)
-	err := errors.Join(checker.VisualizeAccount(round, account, &html), os.MkdirAll(dir, 0o755))
-	return path.Join(AccountsDir, name), save(dir, name, html.Bytes(), err)
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return "", err
+	}
+	return path.Join(AccountsDir, name), save(dir, name, html.Bytes())
 }

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/xachaos/xachaos/internal/present/grid"
@@ -9,7 +8,7 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-const mostColumns = 24
+const maxColumns = 24
 
 // gridView is a grid.Grid, cut to size.
 type gridView struct {
@@ -38,53 +37,86 @@ type legendEntry struct {
 	Kind   xa.Kind
 }
 
-// gridViews gives each kind a letter, the same in all grids: a number would read as a count.
-func gridViews(result *results.Result, room room) (views []gridView, more int) {
-	grids, kinds, left := grid.Of(result), result.Kinds(), room.cells
-	legend := func(some []xa.Kind) (entries []legendEntry) {
-		for i, kind := range kinds {
-			if slices.Contains(some, kind) {
-				entries = append(entries, legendEntry{string(rune('A' + i)), kind})
-			}
-		}
-		return entries
-	}
+// gridViews returns as many of a result's grids as fit, and the number of those that do not.
+func gridViews(result *results.Result, limits limits) (views []gridView, more int) {
+	grids := grid.Of(result)
+	allKinds := result.Kinds()
+	cellsLeft := limits.cells
 	for _, g := range grids {
-		columns, _ := head(g.Columns, mostColumns)
-		if left < len(columns) || len(views) >= room.rows {
+		columns, _ := head(g.Columns, maxColumns)
+		if cellsLeft < len(columns) || len(views) >= limits.rows {
 			break
 		}
-		view := gridView{Title: g.Title, Columns: columns, Legend: legend(g.Legend()), Hidden: len(g.Cells)}
-		for _, name := range rowsToShow(&g, left/len(columns)) {
-			row := gridRow{Name: name}
-			for _, column := range columns {
-				entry, ok := g.Cells[results.Cell{Row: name, Column: column}]
-				if ok {
-					view.Hidden, view.Linked = view.Hidden-1, entry.Dir != ""
-				}
-				row.Cells = append(row.Cells, gridCell{Label: entry.Label, Link: pageOf(clip(entry.Dir, 255)), Tone: toneOf(entry), Kinds: legend(entry.Kinds)})
-			}
-			view.Rows, left = append(view.Rows, row), left-len(columns)
-		}
-		views = append(views, view)
+		rows := rowsToShow(&g, cellsLeft/len(columns))
+		views = append(views, gridViewOf(&g, rows, columns, allKinds))
+		cellsLeft -= len(rows) * len(columns)
 	}
 	return views, len(grids) - len(views)
 }
 
+func gridViewOf(g *grid.Grid, rows, columns []string, allKinds []xa.Kind) gridView {
+	const maxDirName = 255
+	view := gridView{
+		Title:   g.Title,
+		Columns: columns,
+		Legend:  legendOf(g.Legend(), allKinds),
+		Hidden:  len(g.Cells),
+	}
+	for _, name := range rows {
+		row := gridRow{Name: name}
+		for _, column := range columns {
+			entry, filled := g.Cells[results.Cell{Row: name, Column: column}]
+			if filled {
+				view.Hidden--
+				view.Linked = entry.Dir != ""
+			}
+			row.Cells = append(row.Cells, gridCell{
+				Label: entry.Label,
+				Link:  pageOf(clip(entry.Dir, maxDirName)),
+				Tone:  toneOf(entry),
+				Kinds: legendOf(entry.Kinds, allKinds),
+			})
+		}
+		view.Rows = append(view.Rows, row)
+	}
+	return view
+}
+
+// legendOf gives each kind a letter, the same in all grids of a page: a number would read as a count.
+func legendOf(kinds, allKinds []xa.Kind) []legendEntry {
+	var entries []legendEntry
+	for i, kind := range allKinds {
+		if slices.Contains(kinds, kind) {
+			entries = append(entries, legendEntry{Letter: string(rune('A' + i)), Kind: kind})
+		}
+	}
+	return entries
+}
+
 // rowsToShow keeps the rows with findings where not all fit.
-func rowsToShow(g *grid.Grid, most int) []string {
-	if len(g.Rows) <= most {
+func rowsToShow(g *grid.Grid, limit int) []string {
+	if len(g.Rows) <= limit {
 		return g.Rows
 	}
 	var found, others []string
 	for _, row := range g.Rows {
-		if slices.ContainsFunc(g.Columns, func(column string) bool { return len(g.Cells[results.Cell{Row: row, Column: column}].Kinds) > 0 }) {
+		if hasFindings(g, row) {
 			found = append(found, row)
 		} else {
 			others = append(others, row)
 		}
 	}
-	return slices.Concat(found, others)[:most]
+	return slices.Concat(found, others)[:limit]
+}
+
+func hasFindings(g *grid.Grid, row string) bool {
+	for _, column := range g.Columns {
+		entry := g.Cells[results.Cell{Row: row, Column: column}]
+		if len(entry.Kinds) > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 func toneOf(entry grid.Entry) tone {
@@ -98,43 +130,4 @@ func toneOf(entry grid.Entry) tone {
 	default:
 		return doubt
 	}
-}
-
-// landings says which faults landed in which XA phase.
-type landings struct {
-	// Phases is empty if no fault met a branch in a known phase, as in a script.
-	Phases []xa.Phase
-	Rows   []landingRow
-}
-
-type landingRow struct {
-	Name           string
-	Landed, Missed int
-	Cells          []landingCell
-}
-
-type landingCell struct {
-	Count int
-	Heat  string // a CSS class
-}
-
-func landingsOf(result *results.Result, room room) *landings {
-	const heats = 4
-	faults, _ := head(result.Faults, max(room.rows, 20))
-	if len(faults) == 0 {
-		return nil
-	}
-	view := &landings{}
-	if slices.ContainsFunc(faults, func(fault results.FaultCount) bool { return len(fault.Phases) > 0 }) {
-		view.Phases = xa.Phases()
-	}
-	for _, fault := range faults {
-		row := landingRow{Name: fault.Name, Landed: fault.Landed, Missed: fault.Missed}
-		for _, phase := range view.Phases {
-			n, landed := fault.Phases[phase], max(1, fault.Landed)
-			row.Cells = append(row.Cells, landingCell{Count: n, Heat: fmt.Sprint("heat", (heats*n+landed-1)/landed)})
-		}
-		view.Rows = append(view.Rows, row)
-	}
-	return view
 }

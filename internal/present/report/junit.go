@@ -64,37 +64,60 @@ type junitNote struct {
 // junit returns a test suite for each run, with a test case for each check.
 func junit(result *results.Result) ([]byte, error) {
 	document := junitDocument{Name: xa.Printable("xachaos " + result.Scenario), Time: seconds(result)}
-	names := junitNames(result.Runs)
-	for i := range result.Runs {
-		run := &result.Runs[i]
-		missed := result.Expect != nil && !result.Expect.Met && slices.Contains(result.Expect.Runs, run.Dir)
-		document.add(junitSuiteOf(run, names[i], missed))
+	if len(result.Runs) == 0 {
+		document.add(junitSuiteOf(result, "", true))
+	} else {
+		document.addRuns(result)
 	}
-	own := *result
-	if len(result.Runs) > 0 {
-		// What no run accounts for, such as a missing part.
-		own = results.Result{Scenario: result.Scenario, Verdict: result.Verdict, Command: result.Command, Expect: result.Expect}
-		own.Gaps = slices.DeleteFunc(slices.Clone(result.Gaps), func(gap xa.Gap) bool {
-			return slices.ContainsFunc(result.Runs, func(run results.Result) bool { return strings.HasPrefix(gap.Check, run.Dir+": ") })
-		})
-	}
-	if suite := junitSuiteOf(&own, "", true); len(suite.Cases) > 0 || len(result.Runs) == 0 {
-		document.add(suite)
-	}
+
 	text, err := xml.MarshalIndent(document, "", "  ")
-	return slices.Concat([]byte(xml.Header), text, []byte("\n")), err
+	if err != nil {
+		return nil, err
+	}
+	return slices.Concat([]byte(xml.Header), text, []byte("\n")), nil
+}
+
+func (d *junitDocument) addRuns(sum *results.Result) {
+	names := junitNames(sum.Runs)
+	for i := range sum.Runs {
+		run := &sum.Runs[i]
+		mustMeet := sum.Expect != nil && !sum.Expect.Met && slices.Contains(sum.Expect.Runs, run.Dir)
+		d.add(junitSuiteOf(run, names[i], mustMeet))
+	}
+
+	rest := junitSuiteOf(withoutRuns(sum), "", true)
+	if len(rest.Cases) > 0 {
+		d.add(rest)
+	}
+}
+
+// withoutRuns returns what no run of a sum accounts for, such as a missing part.
+func withoutRuns(sum *results.Result) *results.Result {
+	rest := &results.Result{Scenario: sum.Scenario, Verdict: sum.Verdict, Command: sum.Command, Expect: sum.Expect}
+	for _, gap := range sum.Gaps {
+		// A sum puts the directory of a run before each of its gaps.
+		hasGap := func(run results.Result) bool { return strings.HasPrefix(gap.Check, run.Dir+": ") }
+		if !slices.ContainsFunc(sum.Runs, hasGap) {
+			rest.Gaps = append(rest.Gaps, gap)
+		}
+	}
+	return rest
 }
 
 // junitNames names each run after its cell, so that a CI system knows it again wherever its part lay.
 func junitNames(runs []results.Result) []string {
-	names, uses := make([]string, len(runs)), map[string]int{}
+	uses := map[string]int{}
 	for i := range runs {
 		uses[filepath.Base(runs[i].Dir)]++
 	}
+
+	var names []string
 	for i := range runs {
-		if names[i] = filepath.Base(runs[i].Dir); uses[names[i]] > 1 || names[i] == "." {
-			names[i] = runs[i].Dir
+		name := filepath.Base(runs[i].Dir)
+		if uses[name] > 1 || name == "." {
+			name = runs[i].Dir
 		}
+		names = append(names, name)
 	}
 	return names
 }
@@ -103,11 +126,14 @@ func seconds(result *results.Result) string { return fmt.Sprintf("%.3f", result.
 
 func (d *junitDocument) add(suite junitSuite) {
 	d.Suites = append(d.Suites, suite)
-	d.Tests, d.Failures, d.Errors = d.Tests+suite.Tests, d.Failures+suite.Failures, d.Errors+suite.Errors
+	d.Tests += suite.Tests
+	d.Failures += suite.Failures
+	d.Errors += suite.Errors
 }
 
 func (s *junitSuite) add(name string, c junitCase) {
-	c.Name, c.Class = xa.Printable(name), s.Name
+	c.Name = xa.Printable(name)
+	c.Class = s.Name
 	s.Cases = append(s.Cases, c)
 	s.Tests++
 	switch {
@@ -120,65 +146,90 @@ func (s *junitSuite) add(name string, c junitCase) {
 	}
 }
 
-// junitSuiteOf fails an unmet expectation only if it is binding: a bug that a server does not have is no failure.
-func junitSuiteOf(run *results.Result, dir string, binding bool) junitSuite {
+// junitSuiteOf names the suite after dir, or if that is empty after the scenario and the server.
+func junitSuiteOf(run *results.Result, dir string, mustMeetExpectation bool) junitSuite {
 	name := run.Scenario
 	if run.Server.Name != "" {
 		name += " on " + run.Server.Name
 	}
 	suite := junitSuite{Name: xa.Printable(cmp.Or(dir, name)), Time: seconds(run)}
-	for _, p := range []junitProperty{{"verdict", string(run.Verdict)}, {"server", run.Server.Banner}, {"command", commandOf(run)}} {
-		if p.Value != "" {
-			suite.Properties = append(suite.Properties, junitProperty{p.Name, xa.Printable(p.Value)})
-		}
-	}
-	findings, gaps, checks := map[string][]*xa.Finding{}, map[string][]string{}, slices.Clone(run.Checks)
-	for i := range run.Findings {
-		check := checker.CheckOf(run.Findings[i].Kind)
-		findings[check], checks = append(findings[check], &run.Findings[i]), append(checks, check)
-	}
-	for _, gap := range run.Gaps {
-		gaps[gap.Check], checks = append(gaps[gap.Check], gap.String()), append(checks, gap.Check)
-	}
-	slices.Sort(checks)
-	for _, check := range slices.Compact(checks) {
-		suite.add(check, checkCase(findings[check], gaps[check]))
-	}
-	switch expect := run.Expect; {
-	case expect == nil:
-	case expect.Met:
-		suite.add("expectation", junitCase{})
-	case binding:
-		suite.add("expectation", junitCase{Failure: &junitNote{Message: xa.Printable(unmet(expect)), Type: "expectation"}})
-	default:
-		suite.add("expectation", junitCase{Skipped: &junitNote{Message: xa.Printable(unmet(expect))}})
+	suite.addProperty("verdict", string(run.Verdict))
+	suite.addProperty("server", run.Server.Banner)
+	suite.addProperty("command", commandOf(run))
+
+	suite.addChecks(run)
+	if run.Expect != nil {
+		suite.add("expectation", expectationCase(run.Expect, mustMeetExpectation))
 	}
 	return suite
 }
 
+func (s *junitSuite) addProperty(name, value string) {
+	if value != "" {
+		s.Properties = append(s.Properties, junitProperty{Name: name, Value: xa.Printable(value)})
+	}
+}
+
+// addChecks adds a case for each check that ran, has a finding or has a gap.
+func (s *junitSuite) addChecks(run *results.Result) {
+	checks := slices.Clone(run.Checks)
+
+	findings := map[string][]*xa.Finding{}
+	for i := range run.Findings {
+		f := &run.Findings[i]
+		check := checker.CheckOf(f.Kind)
+		findings[check] = append(findings[check], f)
+		checks = append(checks, check)
+	}
+
+	gaps := map[string][]string{}
+	for _, gap := range run.Gaps {
+		gaps[gap.Check] = append(gaps[gap.Check], gap.String())
+		checks = append(checks, gap.Check)
+	}
+
+	slices.Sort(checks)
+	for _, check := range slices.Compact(checks) {
+		s.add(check, checkCase(findings[check], gaps[check]))
+	}
+}
+
+// expectationCase fails only an expectation that must be met: a bug that a server does not have is no failure.
+func expectationCase(expect *results.Expectation, mustMeet bool) junitCase {
+	switch {
+	case expect.Met:
+		return junitCase{}
+	case mustMeet:
+		return junitCase{Failure: &junitNote{Message: xa.Printable(unmet(expect)), Type: "expectation"}}
+	default:
+		return junitCase{Skipped: &junitNote{Message: xa.Printable(unmet(expect))}}
+	}
+}
+
 // checkCase fails on a finding, unless the baseline knows them all; and is in error on a gap.
 func checkCase(findings []*xa.Finding, gaps []string) junitCase {
-	var (
-		fresh, known []string
-		kinds        []string
-	)
+	var fresh, freshKinds, known []string
 	for _, f := range findings {
 		line := fmt.Sprintf("%s on %s: %s", f.Kind, place(f), f.Summary)
 		if f.Baseline == string(results.Known) {
 			known = append(known, "known: "+line)
 			continue
 		}
-		if fresh = append(fresh, line); !slices.Contains(kinds, string(f.Kind)) {
-			kinds = append(kinds, string(f.Kind))
+		fresh = append(fresh, line)
+		if !slices.Contains(freshKinds, string(f.Kind)) {
+			freshKinds = append(freshKinds, string(f.Kind))
 		}
 	}
+
 	switch {
 	case len(fresh) > 0:
-		return junitCase{Failure: note(count(len(fresh), "finding")+": "+strings.Join(kinds, ", "), results.Violation, fresh, gaps, known)}
+		message := count(len(fresh), "finding") + ": " + strings.Join(freshKinds, ", ")
+		return junitCase{Failure: note(message, results.Violation, fresh, gaps, known)}
 	case len(gaps) > 0:
 		return junitCase{Error: note(gaps[0], results.Inconclusive, gaps, known)}
 	case len(known) > 0:
-		return junitCase{Skipped: note(count(len(known), "finding")+" that the baseline knows", "", known)}
+		message := count(len(known), "finding") + " that the baseline knows"
+		return junitCase{Skipped: note(message, "", known)}
 	default:
 		return junitCase{}
 	}

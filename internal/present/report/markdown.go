@@ -35,10 +35,12 @@ func (m *markdown) list(items []string) {
 
 // block adds any text as it is.
 func (m *markdown) block(language, text string) {
-	if text = strings.TrimRight(printable(text), "\n"); text != "" {
-		fence := fenceFor(text, 3)
-		m.paragraph(fence + language + "\n" + text + "\n" + fence)
+	text = strings.TrimRight(printable(text), "\n")
+	if text == "" {
+		return
 	}
+	fence := fenceFor(text, 3)
+	m.paragraph(fence + language + "\n" + text + "\n" + fence)
 }
 
 func (m *markdown) bytes() []byte { return []byte(strings.TrimSpace(m.text.String()) + "\n") }

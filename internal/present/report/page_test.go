@@ -10,6 +10,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/present/report"
+	"github.com/xachaos/xachaos/internal/testing/need"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -41,7 +42,8 @@ func TestPublishWithoutEvidence(t *testing.T) {
 	evidence, out := t.TempDir(), t.TempDir()
 	result := demoRun(t, evidence)
 	page := publishPage(t, out, result)
-	if contains(t, page, `class="conflict"`); strings.Contains(page, `<table class="swimlane"`) {
+	contains(t, page, `class="conflict"`)
+	if strings.Contains(page, `<table class="swimlane"`) {
 		t.Error("a swimlane, with no history to draw it from")
 	}
 	must(t, report.PublishWith(out, result, report.Options{Evidence: evidence}))
@@ -74,17 +76,19 @@ func TestStaleReadLinksToPorcupine(t *testing.T) {
 }
 
 func TestLongRunIsDownsampled(t *testing.T) {
+	need.Time(t, "1,500 rounds on disk")
 	dir := t.TempDir()
 	result := cleanRun(t, dir, 1500)
+	kinds := xa.Kinds()[:10]
 	for i := range 20_000 {
-		f := hostileFinding(xa.Kinds()[i%len(xa.Kinds())], "text", 1)
+		f := hostileFinding(kinds[i%len(kinds)], "text", 1)
 		f.Round = 1 + i%1500
 		result.Findings = append(result.Findings, f)
 	}
 	result.Conclude(nil)
 	page := publishPage(t, dir, result)
 	t.Logf("1,500 rounds and 20,000 findings: %d bytes", len(page))
-	contains(t, page, "20,000 findings of 18 kinds", "result.json has 1,087 more of this kind", ">1h<")
+	contains(t, page, "20,000 findings of 10 kinds", "result.json has 1,975 more of this kind", ">1h<")
 	if steps := strings.Count(regexp.MustCompile(`class="area" d="[^"]*`).FindString(page), "H"); steps < 100 || steps > 300 {
 		t.Errorf("the throughput has %d steps", steps)
 	}
@@ -93,12 +97,12 @@ func TestLongRunIsDownsampled(t *testing.T) {
 func TestPageFitsAnyResult(t *testing.T) {
 	long := strings.Repeat("\x01<", 300)
 	var runs []*results.Result
-	for i := range 18 {
+	for i, kind := range xa.Kinds() {
 		run := &results.Result{Scenario: fmt.Sprint(i, long), Server: results.Server{Name: fmt.Sprint(i%8, long)}, Dir: fmt.Sprint(i, long)}
-		for c := range 20 {
+		for c := range 33 {
 			run.Cases = append(run.Cases, results.Case{Name: fmt.Sprint(c), Status: results.Found, Kinds: xa.Kinds()})
 		}
-		run.Findings = []xa.Finding{hostileFinding(xa.Kinds()[i%len(xa.Kinds())], long, 10)}
+		run.Findings = []xa.Finding{hostileFinding(kind, long, 10)}
 		run.Gaps = []xa.Gap{{Check: long, Node: long, Reason: long}}
 		run.Conclude(nil)
 		runs = append(runs, run)
@@ -110,7 +114,7 @@ func TestPageFitsAnyResult(t *testing.T) {
 	}
 	page := publishPage(t, t.TempDir(), result)
 	t.Logf("%d bytes", len(page))
-	contains(t, page, "18 findings of 18 kinds", "more cells", `id="nonconforming"`)
+	contains(t, page, fmt.Sprintf("%d findings of %[1]d kinds", len(xa.Kinds())), "more cells", `id="nonconforming"`)
 }
 
 func TestNewFindingsComeFirst(t *testing.T) {
@@ -124,4 +128,37 @@ func TestNewFindingsComeFirst(t *testing.T) {
 	dir := t.TempDir()
 	contains(t, publishPage(t, dir, result), "New since the baseline: 1 finding.", "<b>fresh</b>")
 	contains(t, read(t, dir, report.TicketFile), "node:   fresh")
+}
+
+func TestKindOfALaterReleaseIsInEveryFile(t *testing.T) {
+	const unknown = "in a way that this release of xachaos does not know"
+	run := &results.Result{
+		Scenario: "bank",
+		Dir:      "bank",
+		Findings: []xa.Finding{{Kind: "group-split", Node: "db1", Summary: "two primaries"}},
+	}
+	run.Conclude(nil)
+
+	dir := t.TempDir()
+	contains(t, publishPage(t, dir, run), `id="group-split"`, "two primaries", unknown+".</h1>")
+	contains(t, read(t, dir, report.TicketFile), unknown+"\n", "`group-split`", "two primaries", "All witnesses agree.")
+	contains(t, read(t, dir, report.JUnitFile), `<failure message="1 finding: group-split"`)
+	contains(t, publishPage(t, t.TempDir(), suiteOf(run)), `<i title="group-split">A</i>`, `<a href="#group-split"><i>A</i>`)
+}
+
+func TestWitnessesGoByTheirShardsAndNotTheirNames(t *testing.T) {
+	result := &results.Result{Findings: []xa.Finding{{
+		Kind:  xa.CommitLost,
+		Node:  "ann",
+		Shard: "east",
+		Witnesses: []xa.Testimony{
+			{Witness: xa.EngineWitness, Node: "bob", Shard: "east", Says: "on the same shard"},
+			{Witness: xa.EngineWitness, Node: "ann-replica", Shard: "west", Says: "on another shard"},
+		},
+	}}}
+	result.Conclude(nil)
+
+	near, far, _ := strings.Cut(publishPage(t, t.TempDir(), result), "other shards")
+	contains(t, near, "on the same shard")
+	contains(t, far, "on another shard")
 }

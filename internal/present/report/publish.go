@@ -35,18 +35,17 @@ type Options struct {
 // Publish writes a result's files into dir, which holds its evidence if it has any.
 func Publish(dir string, result *results.Result) error { return PublishWith(dir, result, Options{}) }
 
-// PublishWith is Publish with options. Evidence that is missing or damaged only makes the report shorter.
+// PublishWith is Publish with options. Evidence that is missing or damaged only makes the report shorter,
+// and a file that cannot be written does not keep the others from being written.
 func PublishWith(dir string, result *results.Result, options Options) error {
-	var document bytes.Buffer
-	err := result.WriteJSON(&document)
-	err = save(dir, rundir.ResultFile, document.Bytes(), err)
-	cases, junitErr := junit(result)
-	return errors.Join(err, save(dir, JUnitFile, cases, junitErr), newPublication(dir, result, options).write())
+	p := newPublication(dir, result, options)
+	return errors.Join(p.writeResult(), p.writeJUnit(), p.writePage(), p.writeTicket())
 }
 
 // WriteTicket writes the ticket for one kind of finding, and the page again, which then names its reproducer.
 func WriteTicket(dir string, result *results.Result, kind xa.Kind) error {
-	return newPublication(dir, result, Options{Kind: kind}).write()
+	p := newPublication(dir, result, Options{Kind: kind})
+	return errors.Join(p.writePage(), p.writeTicket())
 }
 
 // publication is a result on its way into a directory.
@@ -64,14 +63,39 @@ func newPublication(dir string, result *results.Result, options Options) *public
 	return &publication{Options: options, dir: dir, result: result, home: openSource(options.Evidence)}
 }
 
-func (p *publication) write() error {
-	page, err := p.page()
-	err = save(p.dir, PageFile, page, err)
-	if len(p.result.Findings) == 0 && p.Kind == "" {
+func (p *publication) writeResult() error {
+	var document bytes.Buffer
+	if err := p.result.WriteJSON(&document); err != nil {
 		return err
 	}
-	ticket, ticketErr := p.ticket()
-	return errors.Join(err, save(p.dir, TicketFile, ticket, ticketErr))
+	return save(p.dir, rundir.ResultFile, document.Bytes())
+}
+
+func (p *publication) writeJUnit() error {
+	document, err := junit(p.result)
+	if err != nil {
+		return err
+	}
+	return save(p.dir, JUnitFile, document)
+}
+
+func (p *publication) writePage() error {
+	page, err := p.page()
+	if err != nil {
+		return err
+	}
+	return save(p.dir, PageFile, page)
+}
+
+func (p *publication) writeTicket() error {
+	if len(p.result.Findings) == 0 && p.Kind == "" {
+		return nil // there is nothing to file
+	}
+	ticket, err := p.ticket()
+	if err != nil {
+		return err
+	}
+	return save(p.dir, TicketFile, ticket)
 }
 
 // sourceOf returns the evidence for a finding. Only one run of a suite is held at a time.
@@ -79,7 +103,8 @@ func (p *publication) sourceOf(f *xa.Finding) *source {
 	if f.Run == "" {
 		return p.home
 	}
-	if path := filepath.Join(p.dir, f.Run); p.recent == nil || p.recent.path != path {
+	path := filepath.Join(p.dir, f.Run)
+	if p.recent == nil || p.recent.path != path {
 		p.recent = openSource(path)
 	}
 	return p.recent
@@ -95,10 +120,6 @@ func (p *publication) runOf(f *xa.Finding) *results.Result {
 	return p.result
 }
 
-// save writes content, unless making it failed.
-func save(dir, name string, content []byte, err error) error {
-	if err != nil {
-		return err
-	}
+func save(dir, name string, content []byte) error {
 	return rundir.WriteFile(filepath.Join(dir, name), content)
 }

@@ -14,33 +14,44 @@ import (
 func (t *ticket) steps() {
 	t.heading("Steps to reproduce")
 	shrunk := t.source.shrunk(t.finding.Kind)
+	ownSteps := t.numberedSteps(t.ownScript())
 	switch {
 	case shrunk != nil:
 		t.shrunkSteps(shrunk)
-	case t.script(t.ownScript()):
+	case ownSteps != "":
+		t.block("text", ownSteps)
 		t.command("With xachaos:")
 	case t.source.audit:
 		t.paragraph("This was found in the evidence of a running system, so there is no recipe yet. " +
 			"Describe here what happened to the server: a crash, a restart, a failover.")
 	default:
-		t.command("It is a race, so it may take several tries. This repeats the run:")
-		if s := t.source.scenario; s != nil && !s.IsScript() {
-			t.paragraph(fmt.Sprintf("It starts %s with %s each, and %s that send XA transactions to these tables:",
-				count(s.Shards, "shard"), count(s.Replicas, "replica"), count(s.Clients, "client")))
-			t.block("sql", tables(t.source.run.Manifest.Tables))
-		}
-		t.paragraph("**Before you file this:** run `xachaos shrink` on the run's directory. It looks for a few plain SQL steps, and puts them here.")
+		t.randomRun()
 	}
+}
+
+func (t *ticket) randomRun() {
+	t.command("It is a race, so it may take several tries. This repeats the run:")
+	s := t.source.scenario
+	if s != nil && !s.IsScript() {
+		t.paragraph(fmt.Sprintf("It starts %s with %s each, and %s that send XA transactions to these tables:",
+			count(s.Shards, "shard"), count(s.Replicas, "replica"), count(s.Clients, "client")))
+		t.block("sql", tables(t.source.run.Manifest.Tables))
+	}
+	t.paragraph("**Before you file this:** run `xachaos shrink` on the run's directory. It looks for a few plain SQL steps, and puts them here.")
 }
 
 func (t *ticket) shrunkSteps(shrunk *repro.Shrunk) {
 	folder := path.Join(repro.Folder, string(shrunk.Kind))
-	if !t.script(shrunk.Scenario) {
+	steps := t.numberedSteps(shrunk.Scenario)
+	if steps != "" {
+		t.block("text", steps)
+	} else {
 		t.paragraph("It is a race, and this is the smallest run that showed it: " + words(shrunk.After.String()) + ".")
 		t.block("sh", shell.Join("xachaos", "run", path.Join(folder, repro.ScenarioFile)))
 		t.block("yaml", t.redactor.Code(readText(path.Join(t.source.path, folder, repro.ScenarioFile))))
 	}
-	rate := fmt.Sprintf("This showed it in %d of %d tries on %s.", shrunk.Hits, shrunk.Tries, words(t.quote(serverTitle(shrunk.Server))))
+
+	rate := fmt.Sprintf("This showed it in %d of %d tries on %s.", shrunk.Hits, shrunk.Tries, t.serverName(shrunk.Server))
 	if shrunk.NoShell == "" {
 		rate += " " + code(path.Join(folder, repro.ShellFile)) + " takes these steps without xachaos."
 	}
@@ -54,20 +65,21 @@ func (t *ticket) ownScript() *scenario.Scenario {
 	}
 	s := *t.source.scenario
 	s.Cases = slices.DeleteFunc(s.Plays(), func(c scenario.Case) bool { return c.Name != t.finding.Case })
-	s.Steps, s.Sweep = nil, nil
+	s.Steps = nil
+	s.Sweep = nil
 	return &s
 }
 
-// script adds a script as numbered steps, and reports whether s is one.
-func (t *ticket) script(s *scenario.Scenario) bool {
+// numberedSteps returns a script as redacted steps for a person, or "" if s cannot be told that way.
+func (t *ticket) numberedSteps(s *scenario.Scenario) string {
 	if s == nil || !s.IsScript() {
-		return false
+		return ""
 	}
 	steps, err := repro.Steps(s, t.finding.Kind)
-	if err == nil {
-		t.block("text", t.redactor.Code(steps))
+	if err != nil {
+		return ""
 	}
-	return err == nil
+	return t.redactor.Code(steps)
 }
 
 func (t *ticket) command(lead string) {

@@ -16,32 +16,39 @@ type repairView struct {
 	Scripts  []fact
 }
 
-func repairViews(repairs []results.Repair, room room) (views []repairView, more int) {
-	repairs, more = head(repairs, room.rows)
-	for i := range repairs {
-		repair := &repairs[i]
-		view := repairView{Repair: repair, Tone: doubt, Held: strings.Join(repair.Holders, ", ")}
-		switch repair.Action {
-		case results.Commit, results.RollBack:
-			view.Tone = good
-		case results.Wait:
-			view.Tone = neutral
-		}
-		view.Warnings, _ = head(repair.Cautions, room.testimonies)
-		for _, script := range []fact{
-			{"Steps", repairScript(repair.Steps)}, {"To commit", repairScript(repair.IfCommit)}, {"To roll back", repairScript(repair.IfRollBack)},
-		} {
-			// Half a repair is worse than none.
-			if len(script.Value) > 8*room.text {
-				script.Value = "-- too long for this page: see result.json"
-			}
-			if script.Value != "" {
-				view.Scripts = append(view.Scripts, script)
-			}
-		}
-		views = append(views, view)
+func repairViews(repairs []results.Repair, limits limits) (views []repairView, more int) {
+	shown, more := head(repairs, limits.rows)
+	for i := range shown {
+		views = append(views, repairViewOf(&shown[i], limits))
 	}
 	return views, more
+}
+
+func repairViewOf(repair *results.Repair, limits limits) repairView {
+	view := repairView{Repair: repair, Tone: doubt, Held: strings.Join(repair.Holders, ", ")}
+	switch repair.Action {
+	case results.Commit, results.RollBack:
+		view.Tone = good
+	case results.Wait:
+		view.Tone = neutral
+	}
+	view.Warnings, _ = head(repair.Cautions, limits.testimonies)
+
+	scripts := []fact{
+		{Name: "Steps", Value: repairScript(repair.Steps)},
+		{Name: "To commit", Value: repairScript(repair.IfCommit)},
+		{Name: "To roll back", Value: repairScript(repair.IfRollBack)},
+	}
+	for _, script := range scripts {
+		// A script is never cut short: half a repair is worse than none.
+		if len(script.Value) > 8*limits.text {
+			script.Value = "-- too long for this page: see result.json"
+		}
+		if script.Value != "" {
+			view.Scripts = append(view.Scripts, script)
+		}
+	}
+	return view
 }
 
 // repairScript is meant to be copied, so no name may break out of its comment.

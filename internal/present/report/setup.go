@@ -11,6 +11,7 @@ import (
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/internal/text/shell"
+	"github.com/xachaos/xachaos/internal/topology"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -33,47 +34,67 @@ type nodeView struct {
 	Findings int
 }
 
-func (p *publication) setup(room room) setup {
-	r, source, secrets := p.result, p.home, redact.New(redact.Identity{})
-	view := setup{Command: clip(commandOf(r), 4*room.text)}
+func (p *publication) setup(limits limits) setup {
+	facts, _ := head(p.setupFacts(), limits.rows)
+	return setup{
+		Command:  clip(commandOf(p.result), 4*limits.text),
+		Facts:    facts,
+		Topology: shardViews(p.home.shards(), p.result.Findings, limits),
+		Files:    p.home.setupFiles(limits),
+	}
+}
+
+// setupFacts leaves out each fact that is not known.
+func (p *publication) setupFacts() []fact {
+	var facts []fact
 	add := func(name, value string) {
-		if value != "" && len(view.Facts) < room.rows {
-			view.Facts = append(view.Facts, fact{name, value})
+		if value != "" {
+			facts = append(facts, fact{Name: name, Value: value})
 		}
 	}
-	if source.run != nil {
-		add("Scenario", source.run.Manifest.Description)
+
+	run := p.home.run
+	if run != nil {
+		add("Scenario", run.Manifest.Description)
 	}
-	for _, server := range serversOf(r) {
+	for _, server := range serversOf(p.result) {
 		add("Server", describeServer(server))
 	}
-	if source.run != nil {
-		m := &source.run.Manifest
-		add("Replicas", describeServer(m.ReplicaServer))
-		add("Replication", replication(source.scenario))
-		add("Load", load(source.scenario))
-		add("Seed", fmt.Sprint(m.Seed))
-		if !m.Started.IsZero() {
-			add("Started", m.Started.UTC().Format("2006-01-02 15:04:05 UTC"))
+	if run != nil {
+		add("Replicas", describeServer(run.Manifest.ReplicaServer))
+		add("Replication", describeReplication(p.home.scenario))
+		add("Load", describeLoad(p.home.scenario))
+		add("Seed", fmt.Sprint(run.Manifest.Seed))
+		if !run.Manifest.Started.IsZero() {
+			add("Started", run.Manifest.Started.UTC().Format("2006-01-02 15:04:05 UTC"))
 		}
-		add("Harness", m.Tool)
+		add("Harness", run.Manifest.Tool)
 	}
-	add("Checks", strings.Join(r.Checks, ", "))
-	if r.Stats.RoundsPruned > 0 {
-		add("Pruned", "the evidence of "+count(r.Stats.RoundsPruned, "clean round"))
+	add("Checks", strings.Join(p.result.Checks, ", "))
+	if pruned := p.result.Stats.RoundsPruned; pruned > 0 {
+		add("Pruned", "the evidence of "+count(pruned, "clean round"))
 	}
-	view.Topology = topology(source.shards(), r.Findings, room)
-	file := func(title, text string) {
+	return facts
+}
+
+// setupFiles returns one server's settings, the tables and the scenario, without any password.
+func (s *source) setupFiles(limits limits) []fact {
+	nodes := s.nodes()
+	if len(nodes) == 0 {
+		return nil
+	}
+
+	var files []fact
+	redactor := redact.New(redact.Identity{})
+	add := func(title, text string) {
 		if text != "" {
-			view.Files = append(view.Files, fact{title, clip(secrets.Code(text), 20*room.text)})
+			files = append(files, fact{Name: title, Value: clip(redactor.Code(text), 20*limits.text)})
 		}
 	}
-	if nodes := source.nodes(); len(nodes) > 0 {
-		file("Settings of "+nodes[0], source.settings(nodes[0]))
-		file("Tables", tables(source.run.Manifest.Tables))
-		file("Scenario", readText(source.run.File(rundir.ScenarioFile)))
-	}
-	return view
+	add("Settings of "+nodes[0], s.settings(nodes[0]))
+	add("Tables", tables(s.run.Manifest.Tables))
+	add("Scenario", readText(s.run.File(rundir.ScenarioFile)))
+	return files
 }
 
 // commandOf returns the command that repeats a run, without any password.
@@ -88,8 +109,8 @@ func tables(statements []string) string {
 	return strings.Join(statements, ";\n") + ";"
 }
 
-func serversOf(r *results.Result) (servers []results.Server) {
-	servers = append(servers, r.Server)
+func serversOf(r *results.Result) []results.Server {
+	servers := []results.Server{r.Server}
 	for i := range r.Runs {
 		if !slices.Contains(servers, r.Runs[i].Server) {
 			servers = append(servers, r.Runs[i].Server)
@@ -105,59 +126,72 @@ func describeServer(server results.Server) string {
 	return serverTitle(server) + ": " + server.Banner
 }
 
-func replication(s *scenario.Scenario) string {
+func describeReplication(s *scenario.Scenario) string {
 	if s == nil || s.Replicas == 0 {
 		return ""
 	}
-	parts := []string{"asynchronous", "by GTID"}
+	text := "asynchronous"
 	if s.Semisync {
-		parts[0] = "semisynchronous"
+		text = "semisynchronous"
 	}
 	if s.Replication == "position" {
-		parts[1] = "by file position"
+		text += ", by file position"
+	} else {
+		text += ", by GTID"
 	}
 	if s.Appliers > 0 {
-		parts = append(parts, count(s.Appliers, "applier thread"))
+		text += ", " + count(s.Appliers, "applier thread")
 	}
-	return strings.Join(parts, ", ")
+	return text
 }
 
-func load(s *scenario.Scenario) string {
+func describeLoad(s *scenario.Scenario) string {
 	if s == nil || s.IsScript() {
 		return ""
 	}
+	faults := cmp.Or(strings.Join(english.Names(s.Faults), ", "), "none")
 	return fmt.Sprintf("%s moving money between %s on each shard; faults: %s",
-		count(s.Clients, "client"), count(s.Accounts, "account"), cmp.Or(strings.Join(english.Names(s.Faults), ", "), "none"))
+		count(s.Clients, "client"), count(s.Accounts, "account"), faults)
 }
 
 // shards returns the topology that a run began with, or that an audit saw.
-func (s *source) shards() (shards []xa.Shard) {
+func (s *source) shards() []xa.Shard {
 	if s.audit && s.auditRound() != nil {
 		return s.auditRound().Shards
 	}
-	for _, node := range s.nodes() {
-		primary, _, isReplica := strings.Cut(node, "-replica")
-		if i := slices.IndexFunc(shards, func(shard xa.Shard) bool { return shard.Primary == primary }); isReplica && i >= 0 {
-			shards[i].Replicas = append(shards[i].Replicas, node)
-		} else {
-			shards = append(shards, xa.Shard{Name: node, Primary: node})
+
+	layout := topology.FirstRelease // for a run whose scenario is damaged
+	if s.scenario != nil {
+		layout = s.scenario.Layout()
+	}
+
+	// Only the nodes that have left a folder are shown: a run that never started has none.
+	nodes := s.nodes()
+	var shards []xa.Shard
+	for index := range layout.Shards {
+		shard := layout.Shard(index)
+		shard.Replicas = slices.DeleteFunc(shard.Replicas, func(name string) bool { return !slices.Contains(nodes, name) })
+		if slices.Contains(nodes, shard.Primary) || len(shard.Replicas) > 0 {
+			shards = append(shards, shard)
 		}
 	}
-	slices.SortStableFunc(shards, func(a, b xa.Shard) int { return len(a.Name) - len(b.Name) }) // db10 after db9
 	return shards
 }
 
-func topology(shards []xa.Shard, findings []xa.Finding, room room) (views []shardView) {
-	found := map[string]int{}
+func shardViews(shards []xa.Shard, findings []xa.Finding, limits limits) []shardView {
+	findingsOn := map[string]int{}
 	for i := range findings {
-		found[findings[i].Node]++
+		findingsOn[findings[i].Node]++
 	}
-	shards, _ = head(shards, room.rows)
-	for _, shard := range shards {
-		view := shardView{Primary: nodeView{shard.Primary, found[shard.Primary]}}
-		replicas, _ := head(shard.Replicas, room.testimonies)
+	node := func(name string) nodeView { return nodeView{Name: name, Findings: findingsOn[name]} }
+
+	var views []shardView
+	shown, _ := head(shards, limits.rows)
+	for _, shard := range shown {
+		view := shardView{Primary: node(shard.Primary)}
+		replicas, _ := head(shard.Replicas, limits.testimonies)
 		for _, replica := range replicas {
-			view.Replicas = append(view.Replicas, nodeView{replica, found[replica]})
+			view.Replicas = append(view.Replicas, node(replica))
 		}
 		views = append(views, view)
 	}

@@ -1,10 +1,8 @@
 package report
 
 import (
-	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/audit"
@@ -15,7 +13,7 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-const largestText = 1 << 20
+const maxTextSize = 1 << 20
 
 // source is a directory that may hold evidence. Whatever it lacks is nil or empty.
 type source struct {
@@ -33,14 +31,25 @@ func openSource(path string) *source {
 		return s
 	}
 	s.run = run
-	if parsed, err := scenario.Parse(rundir.ScenarioFile, []byte(readText(run.File(rundir.ScenarioFile)))); err == nil && parsed.Complete() == nil {
-		s.scenario = parsed
+	s.scenario = readScenario(run)
+	return s
+}
+
+// readScenario returns nil if the run's scenario is missing or damaged.
+func readScenario(run *rundir.Dir) *scenario.Scenario {
+	text := readText(run.File(rundir.ScenarioFile))
+	s, err := scenario.Parse(rundir.ScenarioFile, []byte(text))
+	if err != nil {
+		return nil
+	}
+	if err := s.Complete(); err != nil {
+		return nil
 	}
 	return s
 }
 
 func readText(path string) string {
-	text, _ := textfile.Read(path, largestText) // a report does without what it cannot read
+	text, _ := textfile.Read(path, maxTextSize) // a report does without what it cannot read
 	return string(text)
 }
 
@@ -71,13 +80,16 @@ func (s *source) nodeFile(node, name string) string {
 }
 
 // nodes returns the names of a run's servers, sorted.
-func (s *source) nodes() (names []string) {
+func (s *source) nodes() []string {
 	if s.run == nil {
 		return nil
 	}
+	var names []string
 	entries, _ := os.ReadDir(s.run.File(rundir.NodesDir)) // a run that never started has none
-	for _, entry := range slices.DeleteFunc(entries, func(entry fs.DirEntry) bool { return !entry.IsDir() }) {
-		names = append(names, entry.Name())
+	for _, entry := range entries {
+		if entry.IsDir() {
+			names = append(names, entry.Name())
+		}
 	}
 	return names
 }

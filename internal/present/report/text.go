@@ -24,18 +24,20 @@ func printable(text string) string {
 }
 
 // clip cuts text to a number of characters.
-func clip(text string, most int) string {
-	for i := range text {
-		if most--; most < 0 {
-			return text[:i] + "…"
+func clip(text string, limit int) string {
+	characters := 0
+	for offset := range text {
+		if characters == limit {
+			return text[:offset] + "…"
 		}
+		characters++
 	}
 	return text
 }
 
 // head returns the first items of a list, and how many it left out.
-func head[T any](items []T, most int) (shown []T, more int) {
-	shown = items[:min(len(items), most)]
+func head[T any](items []T, limit int) (shown []T, more int) {
+	shown = items[:min(len(items), limit)]
 	return shown, len(items) - len(shown)
 }
 
@@ -61,6 +63,11 @@ func sentence(clause string) string {
 	return strings.ToUpper(clause[:1]) + strings.TrimSuffix(clause[1:], ".") + "."
 }
 
+// meaning is a kind's Meaning, or a clause that fits any kind of a later release.
+func meaning(kind xa.Kind) string {
+	return cmp.Or(kind.Meaning(), "the witnesses disagree in a way that this release of xachaos does not know")
+}
+
 // span writes a duration in few characters: 250ms, 1.5s, 2m30s, 8h.
 func span(d time.Duration) string {
 	switch {
@@ -72,13 +79,15 @@ func span(d time.Duration) string {
 	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.String())
 }
 
+var productTitles = map[string]string{"mysql": "MySQL", "mariadb": "MariaDB"}
+
 // serverTitle names a server as its vendor does, such as MySQL 5.7.29.
 func serverTitle(server results.Server) string {
-	product := map[string]string{"mysql": "MySQL", "mariadb": "MariaDB"}[server.Product]
 	if server.Version == "" {
 		return server.Name
 	}
-	return strings.TrimSpace(cmp.Or(product, server.Product) + " " + server.Version)
+	product := cmp.Or(productTitles[server.Product], server.Product)
+	return strings.TrimSpace(product + " " + server.Version)
 }
 
 // what is a finding's or a consequence's summary without the XID that opens it.
@@ -101,7 +110,9 @@ func pageOf(dir string) string {
 	if dir == "" {
 		return ""
 	}
-	return "./" + (&url.URL{Path: strings.TrimLeft(filepath.ToSlash(filepath.Join(dir, PageFile)), "/")}).EscapedPath()
+	file := filepath.ToSlash(filepath.Join(dir, PageFile))
+	link := url.URL{Path: strings.TrimLeft(file, "/")}
+	return "./" + link.EscapedPath()
 }
 
 // phasesMet lists the branches that a fault met, by phase.

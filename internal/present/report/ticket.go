@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -28,36 +29,48 @@ type ticket struct {
 	redactor *redact.Redactor
 }
 
-// ticketKind returns the kind that is most worth filing: by weight, then one that has been shrunk, then by rank.
+// ticketKind returns the kind that was asked for, or else the one that is most
+// worth filing: by priority, then one that has been shrunk, then by rank.
 func (p *publication) ticketKind() xa.Kind {
-	score := func(kind xa.Kind) int {
-		first, _ := findingsOf(p.result, kind, 1)
-		if p.home.shrunk(kind) != nil {
-			return 2 * weight(first[0])
+	kinds := p.result.Kinds()
+	if p.Kind != "" || len(kinds) == 0 {
+		return p.Kind
+	}
+
+	score := map[xa.Kind]int{}
+	for _, kind := range kinds {
+		first := findingsOf(p.result, kind)[0]
+		score[kind] = 2 * priority(first)
+		if p.home.shrunk(kind) == nil {
+			score[kind]++
 		}
-		return 2*weight(first[0]) + 1
 	}
-	if kinds := p.result.Kinds(); p.Kind == "" && len(kinds) > 0 {
-		return slices.MinFunc(kinds, func(a, b xa.Kind) int { return score(a) - score(b) })
-	}
-	return p.Kind
+	return slices.MinFunc(kinds, func(a, b xa.Kind) int { return cmp.Compare(score[a], score[b]) })
 }
 
 func (p *publication) ticket() ([]byte, error) {
 	kind := p.ticketKind()
-	first, _ := findingsOf(p.result, kind, 1)
-	if len(first) == 0 {
+	findings := findingsOf(p.result, kind)
+	if len(findings) == 0 {
 		return nil, fmt.Errorf("write a ticket: the result has no finding of the kind %q", kind)
 	}
-	f := first[0]
-	t := &ticket{all: p.result, run: p.runOf(f), finding: f, source: p.sourceOf(f)}
-	t.round, t.redactor = t.source.roundOf(f), redact.New(redact.Local(t.source.path))
+	f := findings[0]
+	source := p.sourceOf(f)
+	t := &ticket{
+		all:      p.result,
+		run:      p.runOf(f),
+		finding:  f,
+		source:   source,
+		round:    source.roundOf(f),
+		redactor: redact.New(redact.Local(source.path)),
+	}
+
+	t.title()
 	t.introduce()
 	t.version()
 	t.configuration()
 	t.steps()
-	t.heading("Expected result")
-	t.paragraph(sentence(repro.Expected(kind)))
+	t.expected()
 	t.actual()
 	t.evidence()
 	t.related()
@@ -67,17 +80,23 @@ func (p *publication) ticket() ([]byte, error) {
 // quote makes a server's or a user's text fit to publish.
 func (t *ticket) quote(text string) string { return clip(t.redactor.Prose(text), ticketWidth) }
 
-func (t *ticket) introduce() {
+func (t *ticket) serverName(server results.Server) string { return words(t.quote(serverTitle(server))) }
+
+func (t *ticket) title() {
 	f := t.finding
-	title := f.Kind.Meaning()
+	title := meaning(f.Kind)
 	if f.Fault != nil {
 		title = "after " + words(t.quote(f.Fault.Name)) + ", " + title
 	}
-	if server := serverTitle(t.run.Server); server != "" {
-		t.paragraph("# " + words(t.quote(server)) + ": " + title)
+	if serverTitle(t.run.Server) != "" {
+		t.paragraph("# " + t.serverName(t.run.Server) + ": " + title)
 	} else {
 		t.paragraph("# " + strings.TrimSuffix(sentence(title), "."))
 	}
+}
+
+func (t *ticket) introduce() {
+	f := t.finding
 	switch {
 	case f.PermittedBy != "":
 		t.paragraph("**Before you file this:** the loss is permitted by " + code(t.quote(f.PermittedBy)) + ", so it is not a bug of the server.")
@@ -86,7 +105,8 @@ func (t *ticket) introduce() {
 	case f.Blame == xa.BlameUnknown:
 		t.paragraph("**Before you file this:** the evidence does not rule out that someone changed the servers by hand.")
 	}
-	_, total := findingsOf(t.run, f.Kind, 0)
+
+	total := len(findingsOf(t.run, f.Kind))
 	found := "xachaos made " + count(max(1, total), "finding") + " of the kind " + code(string(f.Kind))
 	if landed := t.run.Stats.FaultsLanded; landed > 0 {
 		found += " in a run with " + count(landed, "fault")
@@ -99,7 +119,7 @@ func (t *ticket) version() {
 	t.heading("Version")
 	items := []string{"Not known from the evidence: add the output of `SELECT VERSION()`."}
 	if t.run.Server.Version != "" {
-		items[0] = "Affected: " + words(t.quote(serverTitle(t.run.Server)))
+		items[0] = "Affected: " + t.serverName(t.run.Server)
 	}
 	if banner := t.run.Server.Banner; banner != "" {
 		items = append(items, "Build: "+code(t.quote(banner)))
@@ -107,12 +127,13 @@ func (t *ticket) version() {
 	if run := t.source.run; run != nil && run.Manifest.ReplicaServer.Banner != "" {
 		items = append(items, "Replicas: "+code(t.quote(run.Manifest.ReplicaServer.Banner)))
 	}
+
 	for i := range t.all.Runs {
 		other := &t.all.Runs[i]
 		if other.Server == t.run.Server || other.Scenario != t.run.Scenario || len(items) >= ticketItems {
 			continue
 		}
-		server := words(t.quote(serverTitle(other.Server)))
+		server := t.serverName(other.Server)
 		if slices.Contains(other.Kinds(), t.finding.Kind) {
 			items = append(items, "Also affected: "+server)
 		} else if len(other.Gaps) == 0 {
@@ -131,12 +152,18 @@ func (t *ticket) configuration() {
 	t.block("ini", t.redactor.Code(settings))
 }
 
+func (t *ticket) expected() {
+	t.heading("Expected result")
+	t.paragraph(sentence(cmp.Or(repro.Expected(t.finding.Kind), "all witnesses agree")))
+}
+
 func (t *ticket) actual() {
 	f := t.finding
 	t.heading("Actual result")
-	t.paragraph(sentence(f.Kind.Meaning()) + " As it was first found:")
+	t.paragraph(sentence(meaning(f.Kind)) + " As it was first found:")
 	lines := []string{"node:   " + t.quote(place(f))}
-	if summary := what(f.Summary, f.XID); summary != f.Kind.Meaning() {
+	summary := what(f.Summary, f.XID)
+	if summary != f.Kind.Meaning() {
 		lines = append(lines, "what:   "+t.quote(summary))
 	}
 	if !f.XID.IsZero() {
@@ -156,30 +183,42 @@ func (t *ticket) actual() {
 }
 
 func (t *ticket) evidence() {
-	f := t.finding
 	t.heading("Evidence")
-	near, _ := splitWitnesses(f, t.round)
-	near, _ = head(near, 3*ticketItems)
-	name := func(w xa.Testimony) string { return t.quote(strings.TrimSpace(w.Node + " " + string(w.Witness))) }
-	width := 0
-	for _, w := range near {
-		width = max(width, len(name(w)))
-	}
-	var lines []excerptLine
-	for _, w := range near {
-		says := strings.ReplaceAll(t.quote(w.Says), "\n", "\n"+strings.Repeat(" ", width+4))
-		lines = append(lines, excerptLine{fmt.Sprintf("%-*s  %s", width, name(w), says), w.Conflict})
-	}
-	t.excerpt("What each witness says; `>` marks those that contradict each other:", lines)
-	for _, e := range slices.Concat(binlogExcerpts(f, t.round), t.source.logExcerpts(f, t.round, ticketWidth)) {
+	t.excerpt("What each witness says; `>` marks those that contradict each other:", t.witnessLines())
+
+	excerpts := slices.Concat(binlogExcerpts(t.finding, t.round), t.source.logExcerpts(t.finding, t.round, ticketWidth))
+	for _, e := range excerpts {
 		for i := range e.Lines {
 			e.Lines[i].Text = t.quote(e.Lines[i].Text)
 		}
 		t.excerpt(words(t.quote(e.Title))+":", e.Lines)
 	}
+
 	if t.round != nil {
 		t.paragraph("The archive that `xachaos bundle` makes has the rest of the evidence, and `xachaos check` judges it again.")
 	}
+}
+
+// witnessLines sets the witnesses and what they say in two columns.
+func (t *ticket) witnessLines() []excerptLine {
+	near, _ := splitWitnesses(t.finding, t.round)
+	shown, _ := head(near, 3*ticketItems)
+
+	var names []string
+	width := 0
+	for _, w := range shown {
+		name := t.quote(strings.TrimSpace(w.Node + " " + string(w.Witness)))
+		names = append(names, name)
+		width = max(width, len(name))
+	}
+
+	var lines []excerptLine
+	margin := strings.Repeat(" ", len("> ")+width+len("  "))
+	for i, w := range shown {
+		says := strings.ReplaceAll(t.quote(w.Says), "\n", "\n"+margin)
+		lines = append(lines, excerptLine{Text: fmt.Sprintf("%-*s  %s", width, names[i], says), Marked: w.Conflict})
+	}
+	return lines
 }
 
 func (t *ticket) excerpt(title string, lines []excerptLine) {
@@ -188,7 +227,11 @@ func (t *ticket) excerpt(title string, lines []excerptLine) {
 	}
 	var text strings.Builder
 	for _, line := range lines {
-		text.WriteString(map[bool]string{true: "> ", false: "  "}[line.Marked] + line.Text + "\n")
+		mark := "  "
+		if line.Marked {
+			mark = "> "
+		}
+		text.WriteString(mark + line.Text + "\n")
 	}
 	t.paragraph(title)
 	t.block("text", text.String())
@@ -202,7 +245,7 @@ func (t *ticket) related() {
 	}
 	for _, kind := range t.run.Kinds() {
 		if kind != t.finding.Kind {
-			items = append(items, "The same run also found "+code(string(kind))+": "+kind.Meaning()+".")
+			items = append(items, "The same run also found "+code(string(kind))+": "+meaning(kind)+".")
 		}
 	}
 	if len(items) > 0 {

@@ -47,7 +47,8 @@ func TestTicketOfAScriptHasItsOneCase(t *testing.T) {
 	result.Conclude(nil)
 	must(t, report.Publish(dir, result))
 	ticket := read(t, dir, report.TicketFile)
-	if contains(t, ticket, "SELECT 'second';", "permitted by `sync_binlog=0`"); strings.Contains(ticket, "SELECT 'first'") {
+	contains(t, ticket, "SELECT 'second';", "permitted by `sync_binlog=0`")
+	if strings.Contains(ticket, "SELECT 'first'") {
 		t.Errorf("the ticket has another case's steps:\n%s", ticket)
 	}
 }
@@ -62,7 +63,8 @@ func TestTicketOfASuiteComparesVersions(t *testing.T) {
 	}
 	must(t, report.Publish(dir, suiteOf(affected, other("9.7.4"), other("8.0.1", xa.Gap{Check: "harness"}))))
 	ticket := read(t, dir, report.TicketFile)
-	if contains(t, ticket, "Affected: MySQL 5.7.29", "Not seen on MySQL 9.7.4, in the same scenario with 40 faults", "Binlog of db"); strings.Contains(ticket, "8.0.1") {
+	contains(t, ticket, "Affected: MySQL 5.7.29", "Not seen on MySQL 9.7.4, in the same scenario with 40 faults", "Binlog of db")
+	if strings.Contains(ticket, "8.0.1") {
 		t.Error("an inconclusive run counts as unaffected")
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/topology"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -28,27 +29,32 @@ type witnessCell struct {
 	Conflict bool
 }
 
-// shardMates returns a finding's node and the others of its shard. Without the round, it goes by their names.
-func shardMates(f *xa.Finding, round *xa.Round) func(node string) bool {
+// inShardOf reports whether a node is in the shard of a finding's node. The round, if there
+// is one, knows the shards best. recordedShard is the shard that the result gives for the node.
+func inShardOf(f *xa.Finding, round *xa.Round, node, recordedShard string) bool {
 	if round != nil {
 		for _, shard := range round.Shards {
-			if nodes := shard.Nodes(); slices.Contains(nodes, f.Node) {
-				return func(node string) bool { return slices.Contains(nodes, node) }
+			nodes := shard.Nodes()
+			if slices.Contains(nodes, f.Node) {
+				return slices.Contains(nodes, node)
 			}
 		}
 	}
-	primary, _, _ := strings.Cut(f.Node, "-replica")
-	return func(node string) bool { return node == primary || strings.HasPrefix(node, primary+"-replica") }
+	return topology.RecordedShard(node, recordedShard) == topology.RecordedShard(f.Node, f.Shard)
 }
 
 // splitWitnesses sets the testimonies that bear on the disagreement apart from those of the other shards.
 func splitWitnesses(f *xa.Finding, round *xa.Round) (near, far []xa.Testimony) {
-	isMate := shardMates(f, round)
-	conflicts := func(node string) bool {
-		return slices.ContainsFunc(f.Witnesses, func(t xa.Testimony) bool { return t.Conflict && t.Node == node })
-	}
+	inConflict := map[string]bool{} // by node
 	for _, t := range f.Witnesses {
-		if t.Node == "" || isMate(t.Node) || f.Kind == xa.AtomicityBroken || conflicts(t.Node) {
+		if t.Conflict {
+			inConflict[t.Node] = true
+		}
+	}
+
+	spansShards := f.Kind == xa.AtomicityBroken
+	for _, t := range f.Witnesses {
+		if spansShards || t.Node == "" || inConflict[t.Node] || inShardOf(f, round, t.Node, t.Shard) {
 			near = append(near, t)
 		} else {
 			far = append(far, t)
@@ -57,37 +63,56 @@ func splitWitnesses(f *xa.Finding, round *xa.Round) (near, far []xa.Testimony) {
 	return near, far
 }
 
-func gridOf(testimonies []xa.Testimony, room room) *witnessGrid {
+func gridOf(testimonies []xa.Testimony, limits limits) *witnessGrid {
 	if len(testimonies) == 0 {
 		return nil
 	}
 	// Where not all fit, the contradiction must.
-	if len(testimonies) > room.testimonies {
-		agreeing := slices.DeleteFunc(slices.Clone(testimonies), func(t xa.Testimony) bool { return t.Conflict })
-		conflicting := slices.DeleteFunc(slices.Clone(testimonies), func(t xa.Testimony) bool { return !t.Conflict })
-		testimonies = slices.Concat(conflicting, agreeing)[:room.testimonies]
+	if len(testimonies) > limits.testimonies {
+		testimonies = conflictingFirst(testimonies)[:limits.testimonies]
 	}
+
 	g := &witnessGrid{}
 	for _, witness := range []xa.Witness{xa.ClientWitness, xa.BinlogWitness, xa.EngineWitness} {
-		if slices.ContainsFunc(testimonies, func(t xa.Testimony) bool { return t.Witness == witness && t.Node != "" }) {
+		speaksOfNode := func(t xa.Testimony) bool { return t.Witness == witness && t.Node != "" }
+		if slices.ContainsFunc(testimonies, speaksOfNode) {
 			g.Columns = append(g.Columns, witness)
 		}
 	}
 	for _, t := range testimonies {
-		t.Says = clip(t.Says, room.text)
-		switch column := slices.Index(g.Columns, t.Witness); {
-		case t.Node == "":
-			g.Global = append(g.Global, t)
-		case column < 0:
-			g.Messages = append(g.Messages, t)
-		default:
-			cell := &g.row(t.Node).Cells[column]
-			cell.Lines, cell.Conflict = append(cell.Lines, strings.Split(t.Says, "; ")...), cell.Conflict || t.Conflict
-		}
+		t.Says = clip(t.Says, limits.text)
+		g.add(t)
 	}
 	return g
 }
 
+func conflictingFirst(testimonies []xa.Testimony) []xa.Testimony {
+	var conflicting, agreeing []xa.Testimony
+	for _, t := range testimonies {
+		if t.Conflict {
+			conflicting = append(conflicting, t)
+		} else {
+			agreeing = append(agreeing, t)
+		}
+	}
+	return slices.Concat(conflicting, agreeing)
+}
+
+func (g *witnessGrid) add(t xa.Testimony) {
+	column := slices.Index(g.Columns, t.Witness)
+	switch {
+	case t.Node == "":
+		g.Global = append(g.Global, t)
+	case column < 0:
+		g.Messages = append(g.Messages, t)
+	default:
+		cell := &g.row(t.Node).Cells[column]
+		cell.Lines = append(cell.Lines, strings.Split(t.Says, "; ")...)
+		cell.Conflict = cell.Conflict || t.Conflict
+	}
+}
+
+// row returns a node's row, which it adds if need be.
 func (g *witnessGrid) row(node string) *witnessRow {
 	if i := slices.IndexFunc(g.Rows, func(row witnessRow) bool { return row.Node == node }); i >= 0 {
 		return &g.Rows[i]

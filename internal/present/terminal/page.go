@@ -46,6 +46,8 @@ type cell struct {
 	style style
 }
 
+func styled(s style, text string) cell { return cell{text: text, style: s} }
+
 func cells(texts ...string) []cell {
 	row := make([]cell, len(texts))
 	for i, text := range texts {
@@ -54,27 +56,50 @@ func cells(texts ...string) []cell {
 	return row
 }
 
+func heading(texts []string) []cell {
+	row := make([]cell, len(texts))
+	for i, text := range texts {
+		row[i] = styled(bold, text)
+	}
+	return row
+}
+
+// head returns the first items of a list, and how many it left out.
+func head[T any](items []T, limit int) (shown []T, more int) {
+	shown = items[:min(len(items), limit)]
+	return shown, len(items) - len(shown)
+}
+
 // table aligns rows in columns.
 func (p *page) table(indent string, rows [][]cell) {
+	widths := columnWidths(rows)
+	for _, row := range rows {
+		line := indent
+		margin := indent // as wide as the line so far, without its colour codes
+		for i, c := range row[:len(row)-1] {
+			line += p.paint(c.style, fmt.Sprintf("%-*s", widths[i], xa.Printable(c.text)))
+			margin += strings.Repeat(" ", widths[i])
+		}
+
+		last := row[len(row)-1]
+		line += p.paint(last.style, strings.ReplaceAll(Safe(last.text), "\n", "\n"+margin))
+		p.text.WriteString(strings.TrimRight(line, " ") + "\n")
+	}
+}
+
+// columnWidths includes the gap after each column. A row's last cell does not count, since nothing follows it.
+func columnWidths(rows [][]cell) []int {
+	const gap = 2
 	var widths []int
 	for _, row := range rows {
 		for i, c := range row[:len(row)-1] {
 			if i == len(widths) {
 				widths = append(widths, 0)
 			}
-			widths[i] = max(widths[i], utf8.RuneCountInString(xa.Printable(c.text)))
+			widths[i] = max(widths[i], utf8.RuneCountInString(xa.Printable(c.text))+gap)
 		}
 	}
-	for _, row := range rows {
-		line, margin := indent, indent
-		for i, c := range row[:len(row)-1] {
-			line += p.paint(c.style, fmt.Sprintf("%-*s", widths[i]+2, xa.Printable(c.text)))
-			margin += strings.Repeat(" ", widths[i]+2)
-		}
-		last := row[len(row)-1]
-		line += p.paint(last.style, strings.ReplaceAll(Safe(last.text), "\n", "\n"+margin))
-		p.text.WriteString(strings.TrimRight(line, " ") + "\n")
-	}
+	return widths
 }
 
 func (p *page) writeTo(out io.Writer) error {
@@ -84,13 +109,11 @@ func (p *page) writeTo(out io.Writer) error {
 
 // Table prints rows in aligned columns, the first as a heading.
 func Table(out io.Writer, rows [][]string) error {
-	p, table := newPage(out), make([][]cell, len(rows))
-	for i, row := range rows {
-		table[i] = cells(row...)
+	table := [][]cell{heading(rows[0])}
+	for _, row := range rows[1:] {
+		table = append(table, cells(row...))
 	}
-	for i := range table[0] {
-		table[0][i].style = bold
-	}
+	p := newPage(out)
 	p.table("", table)
 	return p.writeTo(out)
 }

@@ -32,11 +32,13 @@ func NewProgress(out io.Writer) *Progress {
 	return &Progress{out: out, screen: screenOf(out), printed: time.Now()}
 }
 
+// screenOf returns out if it is a terminal that can redraw a line, and else nil.
 func screenOf(out io.Writer) *os.File {
-	if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {
-		return file
+	file, isFile := out.(*os.File)
+	if !isFile || !term.IsTerminal(int(file.Fd())) || os.Getenv("TERM") == "dumb" {
+		return nil
 	}
-	return nil
+	return file
 }
 
 // Safe is xa.Printable for text that may have several lines.
@@ -76,14 +78,16 @@ func (p *Progress) Close() {
 	p.draw("")
 }
 
-// draw ignores errors: a closed pipe must not stop a run.
+// draw prints text, and on a terminal the status line below it. It ignores errors: a closed pipe must not stop a run.
 func (p *Progress) draw(text string) {
 	if p.screen != nil {
 		width, _, err := term.GetSize(int(p.screen.Fd()))
 		if err != nil || width < 2 {
 			width = 80
 		}
-		text = fmt.Sprintf("\r\x1b[K%s%.*s", text, width-1, p.status)
+		// The status is cut short of the last column: a line that wraps could not be wiped.
+		const wipeLine = "\r\x1b[K"
+		text = fmt.Sprintf("%s%s%.*s", wipeLine, text, width-1, p.status)
 	}
 	_, _ = io.WriteString(p.out, text)
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/present/grid"
@@ -13,64 +12,62 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-const shownGaps = 8
+const maxGaps = 8
+
+var verdictStyles = map[results.Verdict]style{
+	results.Consistent:   green,
+	results.Violation:    red,
+	results.Inconclusive: yellow,
+}
 
 // WriteSummary prints a result, with the verdict last. pointers are pairs of a label and where to look next.
 func WriteSummary(out io.Writer, result *results.Result, pointers [][2]string) error {
 	p := newPage(out)
-	p.findings(result.Findings)
+	p.findings(result)
 	for _, g := range grid.Of(result) {
 		p.grid(&g)
 	}
 	p.repairs(result.Repairs)
 	p.changes(result.Baseline)
-	p.line(plain, "")
-	rows := facts(result)
+
+	rows := factRows(result)
 	for _, note := range result.Notes {
 		rows = append(rows, cells("note", note))
 	}
-	for _, gap := range result.Gaps[:min(len(result.Gaps), shownGaps)] {
-		rows = append(rows, []cell{{"not tested", yellow}, {text: gap.String()}})
-	}
-	if more := len(result.Gaps) - shownGaps; more > 0 {
-		rows = append(rows, []cell{{"not tested", yellow}, {text: fmt.Sprintf("%d more", more)}})
-	}
+	rows = append(rows, gapRows(result.Gaps)...)
 	for _, pointer := range pointers {
 		rows = append(rows, cells(pointer[0], pointer[1]))
 	}
-	if expect := result.Expect; expect != nil && expect.Met {
-		rows = append(rows, []cell{{text: "expected"}, {"found " + kinds(expect.Kinds), green}})
-	} else if expect != nil {
-		rows = append(rows, []cell{{text: "expected"}, {"did not find " + cmp.Or(kinds(expect.Missing), "it: a run is missing"), red}})
+	if result.Expect != nil {
+		rows = append(rows, []cell{{text: "expected"}, expectationCell(result.Expect)})
 	}
-	verdict := map[results.Verdict]style{results.Consistent: green, results.Violation: red, results.Inconclusive: yellow}[result.Verdict]
-	p.table("", append(rows, []cell{{text: "verdict"}, {string(result.Verdict) + ". " + result.Summary, verdict}}))
+	verdict := styled(verdictStyles[result.Verdict], string(result.Verdict)+". "+result.Summary)
+	rows = append(rows, []cell{{text: "verdict"}, verdict})
+
+	p.line(plain, "")
+	p.table("", rows)
 	return p.writeTo(out)
 }
 
-func kinds(list []xa.Kind) string { return strings.Join(english.Names(list), ", ") }
-
-func facts(result *results.Result) (rows [][]cell) {
-	stats := result.Stats
+// factRows says what was run. An audit has few of these facts.
+func factRows(result *results.Result) [][]cell {
+	var rows [][]cell
 	if result.Server.Name != "" {
-		rows = append(rows, cells("server", strings.TrimSuffix(result.Server.Name+": "+result.Server.Banner, ": ")))
+		server := strings.TrimSuffix(result.Server.Name+": "+result.Server.Banner, ": ")
+		rows = append(rows, cells("server", server))
 	}
+
+	stats := result.Stats
 	if stats.Seconds > 0 {
-		run := fmt.Sprintf("%s, %s in %.1fs", result.Scenario, english.Count(stats.Rounds, "round"), stats.Seconds)
-		if stats.RebuildSeconds > 0 {
-			run += fmt.Sprintf(" (%.1fs rebuilding shards)", stats.RebuildSeconds)
-		}
-		if len(result.Runs) == 0 {
-			run += fmt.Sprintf(", seed %d", result.Seed)
-		}
-		if result.Interrupted {
-			run += ", interrupted"
-		}
-		rows = append(rows, cells("run", run))
+		rows = append(rows, cells("run", describeRun(result)))
 	}
-	if stats.Reads+stats.Failed+stats.Unknown > 0 {
-		rows = append(rows, cells("transfers", fmt.Sprintf("%d committed, %d rolled back, %d unknown; %d reads", stats.Committed, stats.Failed, stats.Unknown, stats.Reads)))
+	ranBank := stats.Reads+stats.Failed+stats.Unknown > 0
+	if ranBank {
+		transfers := fmt.Sprintf("%d committed, %d rolled back, %d unknown; %d reads",
+			stats.Committed, stats.Failed, stats.Unknown, stats.Reads)
+		rows = append(rows, cells("transfers", transfers))
 	}
+
 	var faults []string
 	for _, fault := range result.Faults {
 		faults = append(faults, fmt.Sprintf("%s %d of %d", fault.Name, fault.Landed, fault.Landed+fault.Missed))
@@ -81,56 +78,39 @@ func facts(result *results.Result) (rows [][]cell) {
 	return rows
 }
 
-var statusStyles = map[results.CaseStatus]style{results.Safe: green, results.Found: red, results.NotReached: yellow, results.Undecided: yellow}
-
-func (p *page) grid(g *grid.Grid) {
-	legend := g.Legend()
-	heading := cells(append([]string{g.Title}, g.Columns...)...)
-	for i := range heading {
-		heading[i].style = bold
+func describeRun(result *results.Result) string {
+	stats := result.Stats
+	text := fmt.Sprintf("%s, %s in %.1fs", result.Scenario, english.Count(stats.Rounds, "round"), stats.Seconds)
+	if stats.RebuildSeconds > 0 {
+		text += fmt.Sprintf(" (%.1fs rebuilding shards)", stats.RebuildSeconds)
 	}
-	rows := [][]cell{heading}
-	for _, name := range g.Rows {
-		row := cells(name)
-		for _, column := range g.Columns {
-			entry := g.Cells[results.Cell{Row: name, Column: column}]
-			var numbers []string
-			for _, kind := range entry.Kinds {
-				numbers = append(numbers, fmt.Sprint(1+slices.Index(legend, kind)))
-			}
-			text := cmp.Or(entry.Label, "-")
-			if len(numbers) > 0 {
-				text += " [" + strings.Join(numbers, ",") + "]"
-			}
-			colour := statusStyles[entry.Status]
-			if entry.Known {
-				colour = yellow
-			}
-			row = append(row, cell{text, colour})
-		}
-		rows = append(rows, row)
+	if len(result.Runs) == 0 {
+		text += fmt.Sprintf(", seed %d", result.Seed)
 	}
-	p.line(plain, "")
-	p.table("", rows)
-	for i, kind := range legend {
-		p.line(plain, fmt.Sprintf("[%d] %s", i+1, kind))
+	if result.Interrupted {
+		text += ", interrupted"
 	}
+	return text
 }
 
-func (p *page) changes(changes []results.Change) {
-	if changes == nil {
-		return
-	}
-	p.line(plain, "")
-	p.line(bold, "Against the baseline")
-	if len(changes) == 0 {
-		p.line(plain, "no finding, then or now")
-	}
+func gapRows(gaps []xa.Gap) [][]cell {
 	var rows [][]cell
-	for _, change := range changes {
-		row := cells(string(change.Status), change.Server, string(change.Kind), grid.Circumstances(change), grid.Evidence(change))
-		row[0].style = map[results.ChangeStatus]style{results.New: red, results.Gone: green, results.Unproven: yellow}[change.Status]
-		rows = append(rows, row)
+	label := styled(yellow, "not tested")
+	shown, more := head(gaps, maxGaps)
+	for _, gap := range shown {
+		rows = append(rows, []cell{label, {text: gap.String()}})
 	}
-	p.table("", rows)
+	if more > 0 {
+		rows = append(rows, []cell{label, {text: fmt.Sprintf("%d more", more)}})
+	}
+	return rows
 }
+
+func expectationCell(expect *results.Expectation) cell {
+	if expect.Met {
+		return styled(green, "found "+listKinds(expect.Kinds))
+	}
+	return styled(red, "did not find "+cmp.Or(listKinds(expect.Missing), "it: a run is missing"))
+}
+
+func listKinds(kinds []xa.Kind) string { return strings.Join(english.Names(kinds), ", ") }
