@@ -100,7 +100,7 @@ func (c *conn) forwardReplies(server *net.TCPConn) {
 			p.send(chunk[sent:end])
 			p.drain()
 			sent = end
-			c.link.beginMidGroup(c)
+			c.link.beginMidGroup(c, pk)
 		})
 		p.send(chunk[sent:])
 	})

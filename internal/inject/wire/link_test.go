@@ -189,6 +189,38 @@ func TestMidGroupSplitsAChunk(t *testing.T) {
 	client.expect(after)
 }
 
+func TestPostponedCutsWaitForTheirOwnGroups(t *testing.T) {
+	for name, test := range map[string]struct {
+		firstIsPlain  bool
+		first, second string
+	}{
+		"a plain transaction first": {firstIsPlain: true, first: "BEGIN", second: "XA START 'a'"},
+		"a branch first":            {firstIsPlain: false, first: "XA START 'a'", second: "BEGIN"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			client, server := r.connect(t)
+			request := login(0) + frame(0, "\x12")
+			client.say(request)
+			server.expect(request)
+			early := r.Cut(Cut{Mode: Silent, MidGroup: true, Plain: test.firstIsPlain})
+			late := r.Cut(Cut{Mode: Silent, MidGroup: true, Plain: !test.firstIsPlain})
+
+			server.say(frame(1, query(test.first)))
+			receive(t, "the first outage", early.Began())
+			early.Heal()
+			select {
+			case <-late.Began():
+				t.Fatalf("%s began the cut that waits for %s", test.first, test.second)
+			default:
+			}
+
+			server.say(frame(2, query(test.second)))
+			receive(t, "the second outage", late.Began())
+		})
+	}
+}
+
 func BenchmarkRoundTrip(b *testing.B) {
 	client, server := newRig(b).connect(b)
 	request, reply := frame(0, "\x03SELECT 1"), frame(1, "ok")

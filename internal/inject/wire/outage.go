@@ -126,24 +126,22 @@ func (l *Link) meet(c *conn, mode Mode) *Outage {
 	return o
 }
 
-// awaits reports whether a packet of a binlog dump is the one that a postponed outage waits for.
+// awaits reports whether the outage is postponed until this packet of a binlog dump. The caller holds link.mu.
+func (o *Outage) awaits(pk packet) bool { return !o.inForce && startsGroup(pk, o.cut.Plain) }
+
+// awaits reports whether any outage awaits a packet.
 func (l *Link) awaits(pk packet) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, o := range l.outages {
-		if !o.inForce && startsGroup(pk, o.cut.Plain) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(l.outages, func(o *Outage) bool { return o.awaits(pk) })
 }
 
-// beginMidGroup begins the postponed outages, now that c has carried the start of a group.
-func (l *Link) beginMidGroup(c *conn) {
+// beginMidGroup begins the outages that await a packet, now that c has carried it.
+func (l *Link) beginMidGroup(c *conn, pk packet) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, o := range l.outages {
-		if !o.inForce && !c.orphaned() {
+		if o.awaits(pk) && !c.orphaned() {
 			o.affect(c)
 			o.begin()
 		}
