@@ -23,7 +23,7 @@ func (j *judge) reportStuck(n *node, applier *xa.Applier) {
 
 	if waitsForLock(applier) {
 		s.traits = []string{"blocked"}
-		j.explainBlock(s, applier.Position)
+		j.addLockHolder(s, applier.Position)
 	} else {
 		s.traits = []string{fmt.Sprintf("error:%d", applier.Code)}
 		if xid, named := failedBranch(applier); named && root == nil {
@@ -75,14 +75,16 @@ func (j *judge) rootOfStuck(n *node, applier *xa.Applier) *symptom {
 			// The replica lost the branch, or was sent a completion too many.
 			return root.node == n || root.hasKind(xa.BinlogMalformed)
 		default:
+			// Any other error, such as a missing row, can follow from any wrong binlog or engine.
 			return true
 		}
 	})
 }
 
-// explainBlock shows, if the primary's binlog does, that a transaction was logged
-// before the completion of a branch whose locks it needs.
-func (j *judge) explainBlock(s *symptom, at xa.Position) {
+// addLockHolder names, in the symptom of a blocked applier, the prepared branch that it waits for.
+// It can if the primary logged the applier's next transaction before that branch's completion.
+// It only adds evidence, and has no say in the root cause.
+func (j *judge) addLockHolder(s *symptom, at xa.Position) {
 	primary := s.node.upstream
 	if primary.binlog == nil {
 		return

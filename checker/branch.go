@@ -138,7 +138,7 @@ func (x *index) branchesAt(n *node, snap *snapshot) []xa.XID {
 func (j *judge) checkBranches(n *node) {
 	j.noteMissingEvidence(n)
 
-	roots := map[xa.XID]*symptom{} // the root cause of each branch's first symptom on this node
+	rootByXID := map[xa.XID]*symptom{} // the root cause of each branch's first symptom on this node
 	for _, snap := range n.snapshots {
 		if !snap.settled() {
 			continue
@@ -150,7 +150,7 @@ func (j *judge) checkBranches(n *node) {
 			j.ran(checkPromises)
 		}
 		for _, xid := range j.branchesAt(n, snap) {
-			j.applyBranchRules(n, snap, xid, roots)
+			j.applyBranchRules(n, snap, xid, rootByXID)
 		}
 		j.checkRows(n, snap)
 	}
@@ -170,17 +170,17 @@ func (j *judge) noteMissingEvidence(n *node) {
 
 // applyBranchRules reports each rule that fits a branch. What explains it is an
 // earlier symptom of the branch on this node, or else one on the node's upstream.
-func (j *judge) applyBranchRules(n *node, snap *snapshot, xid xa.XID, roots map[xa.XID]*symptom) {
+func (j *judge) applyBranchRules(n *node, snap *snapshot, xid xa.XID, rootByXID map[xa.XID]*symptom) {
 	b := j.branchAt(n, snap, xid)
 	for _, rule := range branchRules {
 		if !rule.fits(b) || j.excused(n, b, rule.kind) {
 			continue
 		}
-		root := roots[xid]
+		root := rootByXID[xid]
 		if root == nil && n.upstream != nil {
 			root = j.rootOn(n.upstream, xid)
 		}
-		roots[xid] = j.report(root, &symptom{
+		rootByXID[xid] = j.report(root, &symptom{
 			kind:     rule.kind,
 			node:     n,
 			summary:  fmt.Sprintf("%s: %s", xid, rule.kind.Meaning()),

@@ -36,7 +36,8 @@ const (
 	checkAnswers   = "answers"
 )
 
-// CheckOf names the check that reports a kind.
+// CheckOf names the check that reports a kind. Any kind that is not listed is
+// a disagreement between binlog and engine.
 func CheckOf(kind xa.Kind) string {
 	switch kind {
 	case xa.ServerCrashed, xa.RestartFailed:
@@ -69,6 +70,7 @@ func Check(round *xa.Round) Report {
 	}
 
 	// The order matters: a symptom can only be explained by one that was reported before it.
+	// So a new check goes after those that find its causes, and before those that find its effects.
 	j.checkServers()
 	for _, n := range j.nodes {
 		j.checkBranches(n)

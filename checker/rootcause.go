@@ -19,7 +19,8 @@ package checker
 //  3. checkReplicas sees the stopped applier. It searches for a root cause upstream
 //     whose XID the applier's error names, and adds replica-stopped to the same one.
 //
-// Each check knows what can explain its symptoms, and searches in one of these ways:
+// The search takes the earliest root cause that could explain a symptom; it does not prove
+// that it did. Each check knows what can explain its own symptoms, and searches in one of these ways:
 //
 //	rootByGtrid  the same global transaction, on any node
 //	rootOn       the same branch, on a given node
@@ -49,7 +50,7 @@ type symptom struct {
 	// xid is the branch concerned, if any. The finding then has every witness's
 	// testimony on that branch, and marks those in conflict as contradicting each other.
 	xid      xa.XID
-	branch   branch
+	branch   branch // what the witnesses said of it, for the finding's traits; it may be zero
 	conflict []xa.Witness
 	// witnesses adds to those testimonies.
 	witnesses []xa.Testimony
@@ -89,7 +90,7 @@ func (s *symptom) hasKind(kind xa.Kind) bool {
 
 // explains reports whether a root cause can account for trouble in a node's binlog
 // or data. It must lie on that node or upstream of it, and be of a kind that
-// leaves a binlog or an engine wrong.
+// leaves a binlog or an engine wrong. CheckOf tells those kinds, so one that it does not list counts.
 func (s *symptom) explains(n *node) bool {
 	reachesNode := s.node == n || n.replicatesFrom(s.node)
 	check := CheckOf(s.kind)
@@ -106,7 +107,8 @@ func (j *judge) findRoot(fits func(root *symptom) bool) *symptom {
 	return nil
 }
 
-// rootOn returns the root cause that concerns a branch on a node, or nil.
+// rootOn returns the root cause that was itself seen on a node, in a branch, or nil.
+// It does not look among consequences, which keep no XID.
 func (j *judge) rootOn(n *node, xid xa.XID) *symptom {
 	if j.rootByGtrid[xid.Gtrid] == nil {
 		return nil // the usual case, which needs no search
@@ -115,6 +117,7 @@ func (j *judge) rootOn(n *node, xid xa.XID) *symptom {
 }
 
 // rootOfLeg returns a root cause whose transfer has a leg that fits, or nil.
+// A leg is the part of a transfer that changes one account.
 func (j *judge) rootOfLeg(fits func(xa.Leg) bool) *symptom {
 	return j.findRoot(func(root *symptom) bool {
 		op := j.transferByGtrid[root.xid.Gtrid]
