@@ -90,7 +90,8 @@ func (s *symptom) hasKind(kind xa.Kind) bool {
 
 // explains reports whether a root cause can account for trouble in a node's binlog
 // or data. It must lie on that node or upstream of it, and be of a kind that
-// leaves a binlog or an engine wrong. CheckOf tells those kinds, so one that it does not list counts.
+// leaves a binlog or an engine wrong. The check that reports a kind tells which it is.
+// A kind that CheckOf does not list falls under checkEngine, and therefore explains such trouble.
 func (s *symptom) explains(n *node) bool {
 	reachesNode := s.node == n || n.replicatesFrom(s.node)
 	check := CheckOf(s.kind)

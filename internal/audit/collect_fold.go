@@ -3,10 +3,10 @@ package audit
 // A fold reduces one server's binlog as its groups stream by. Its memory grows with
 // the number of unsettled transactions, not with the size of the binlog.
 //
-// It has two jobs. It keeps every group of the watched gtrids. In the first pass it
-// also searches for other gtrids that deserve watching. For that it remembers only
-// which branches are open (prepared, and not yet completed), and it records each
-// commit and rollback in a Bloom filter that all servers and logs share.
+// It has two jobs. It keeps every group of the watched gtrids, which at first are those in
+// any XA RECOVER. In the first pass it also searches for other gtrids that deserve watching.
+// For that it remembers only which branches are open (prepared, and not yet completed), and
+// it records each commit and rollback in a Bloom filter that all servers and logs share.
 //
 // For example, with nothing watched:
 //
@@ -20,8 +20,9 @@ package audit
 //	XA PREPARE  d   d                d is still open at the end
 //
 // The groups of a and b went by without being kept, so a second pass must fetch
-// them. The same holds for c, unless its prepare may simply have been purged. For d
-// none is needed if it has ended nowhere: its prepare is all that there is.
+// them. The same holds for c, unless its prepare may simply have been purged.
+// d needs a second pass only if a branch of it has ended somewhere. Otherwise its
+// prepare is all that there is, and the fold remembers where that lies.
 //
 // A suspect is not a finding. The checker decides that, from the groups that are kept.
 
@@ -51,8 +52,8 @@ type fold struct {
 	outcomes *outcomeFilter
 	batch    []gtridOutcome         // not yet in outcomes
 	open     map[xa.XID]xa.Position // where each open branch was prepared
-	suspects gtridSet
-	strays   []string
+	suspects gtridSet               // those that may have gone wrong
+	strays   []string               // the gtrids with a completion and no prepare
 
 	// Totals over all groups.
 	branches   int64
@@ -152,6 +153,7 @@ func (f *fold) flush() {
 
 // keep adds a group to its branch's timeline. Of an XID that is used again and
 // again, the first use and the last stay, and any in between that went wrong.
+// Two uses prove that it is reused, and an application may reuse one XID millions of times.
 func (f *fold) keep(g Group) {
 	timeline := f.timelines[g.XID]
 	if branchindex.StartsBranch(g.Verb) {
@@ -221,10 +223,10 @@ func (f *fold) suspectGtrids(partial bool) []string {
 	return gtrids
 }
 
-// keepOnlyPrepared keeps the branches that are open at the end and whose transaction
-// has ended nowhere, and returns their gtrids. The prepare is their whole timeline.
+// keepUnendedPrepares adds a timeline for each unwatched branch that is open at the end and whose
+// transaction has ended nowhere, and returns their gtrids. The prepare is their whole timeline.
 // It must be called when all folds have been flushed.
-func (f *fold) keepOnlyPrepared() []string {
+func (f *fold) keepUnendedPrepares() []string {
 	var gtrids []string
 	for xid, at := range f.open {
 		if !f.watched[xid.Gtrid] && !f.outcomes.mayHaveEnded(xid.Gtrid) {

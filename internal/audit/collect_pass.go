@@ -45,10 +45,10 @@ func (c *collector) runPass(ctx context.Context, watched gtridSet, outcomes *out
 // It reports whether the pass went past groups or decisions of any without keeping them.
 func (p *pass) watchUnsettled(watched gtridSet) (needsSecondPass bool) {
 	suspects := slices.Clone(p.logs.suspects)
-	var onlyPrepared []string
+	var unended []string
 	for _, scan := range p.binlogs {
 		suspects = append(suspects, scan.fold.suspectGtrids(scan.partial)...)
-		onlyPrepared = append(onlyPrepared, scan.fold.keepOnlyPrepared()...)
+		unended = append(unended, scan.fold.keepUnendedPrepares()...)
 	}
 
 	for _, gtrid := range suspects {
@@ -57,7 +57,7 @@ func (p *pass) watchUnsettled(watched gtridSet) (needsSecondPass bool) {
 			needsSecondPass = true
 		}
 	}
-	for _, gtrid := range onlyPrepared {
+	for _, gtrid := range unended {
 		watched[gtrid] = true
 	}
 	return needsSecondPass

@@ -17,5 +17,8 @@
 // the binlogs (stored.go).
 //
 // A group is the events that a binlog writes as one unit, such as a transaction or an
-// XA COMMIT. A completion is the commit or the rollback of a branch.
+// XA COMMIT. A completion is the commit or the rollback of a branch. A timeline is the
+// groups of one branch on one server, in log order. A hole is a missing piece in the middle
+// of a binlog. A server holds a branch if XA RECOVER lists it, and has lost one that it
+// logged as prepared, never completed and does not hold.
 package audit

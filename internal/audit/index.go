@@ -13,10 +13,10 @@ package audit
 //	b  lacks it              XA PREPARE             lists it
 //	c  lacks it              XA PREPARE             lacks it
 //
-// The replica can have the commit of a only from the primary, whose evidence must so have
-// been saved too early. That commit counts as the primary's (addReplicaCompletions).
-// Of b the index concludes nothing, and the checker finds that the primary has lost it.
-// The primary lost c too, but someone has since finished it on the replica (findRepaired).
+// In case a, the replica can have got the commit only from the primary, so the primary's
+// evidence was saved too early. The commit counts as the primary's (addReplicaCompletions).
+// In case b, the index concludes nothing, and the checker finds that the primary has lost the branch.
+// In case c, the primary lost it too, but someone has since finished it on the replica (findRepaired).
 
 import (
 	"slices"
@@ -118,8 +118,8 @@ func (x *index) addReplicaCompletions(primary *server) {
 
 // findRepaired finds the lost branches that someone has repaired, so that they are not reported for ever.
 //
-// A repair is run outside the binlog, which so still ends in the prepare. The replicas
-// show it: each got that prepare, and no completion can have reached it by replication.
+// A repair is run outside the binlog, so the branch's timeline still ends in the prepare. The
+// replicas show the repair: each got that prepare, and replication cannot have brought a completion.
 // Once none of them holds the branch, someone has finished it there by hand.
 // Where the replicas cannot prove that, the user's word counts, unless one still holds the branch.
 func (x *index) findRepaired(primary *server) {
@@ -139,9 +139,11 @@ func (x *index) findRepaired(primary *server) {
 			replica.repaired = append(replica.repaired, xid)
 		}
 
-		// Without a live audit or a later crash, the completion may just be newer than the copies of the binlogs.
-		knownAtRest := primary.Coverage.Watch != nil || prepare.At.Compare(primary.Coverage.Crash) < 0
-		if userSaysRepaired || (knownAtRest && allReleased) {
+		// A branch that completed normally after the binlogs were copied is missing from XA RECOVER too.
+		// A live audit would have seen that, and a crash after the prepare gives a reason for a loss.
+		observedLive := primary.Coverage.Watch != nil
+		crashedAfterPrepare := prepare.At.Compare(primary.Coverage.Crash) < 0
+		if userSaysRepaired || (allReleased && (observedLive || crashedAfterPrepare)) {
 			primary.repaired = append(primary.repaired, xid)
 		}
 	}

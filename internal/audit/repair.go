@@ -8,7 +8,7 @@ package audit
 // not say, the advice is "cannot tell", with the SQL for both ways as comments.
 //
 // Where must the statement run, and may it enter the binlog? That depends on the shard.
-// A replica stops at a completion for a branch that it does not hold. So there are two ways:
+// A replica stops at a completion for a branch that it does not hold. So there are two routes:
 //
 //	viaBinlog      The primary and its replicas all hold the branch. Finish it on the
 //	               primary, and replication does the rest.
@@ -17,7 +17,7 @@ package audit
 //	               with sql_log_bin = 0.
 //
 // For example, db1 has logged XA COMMIT 'x'. db2 logged XA PREPARE 'x', crashed, and
-// lacks the branch, which its replica still holds. The way is commit, since db1 committed.
+// lacks the branch, which its replica still holds. It must commit, since db1 committed.
 // The replica gets XA COMMIT outside the binlog. db2 has no branch to commit, so it gets a
 // replay: a script that applies the rows from its own binlog (repair_replay.go).
 //

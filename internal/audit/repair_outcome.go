@@ -44,16 +44,17 @@ func (a *adviser) outcome(xid xa.XID) outcome {
 	case committed && rolledBack:
 		return cannotTell(fmt.Sprintf("the transaction is already split: %s, and %s", commit, rollback))
 	case committed:
-		return a.outcomeLike(commit)
+		return a.outcomeOfEnded(commit)
 	case rolledBack:
-		return a.outcomeLike(rollback)
+		return a.outcomeOfEnded(rollback)
 	default:
 		return a.outcomeOfUnended(xid.Gtrid)
 	}
 }
 
-// outcomeLike follows a branch that has ended, unless it went against a firm decision.
-func (a *adviser) outcomeLike(ended branchindex.Completion) outcome {
+// outcomeOfEnded is for a transaction of which a branch has ended. The others follow it,
+// unless it went against a recorded decision, which leaves no right answer.
+func (a *adviser) outcomeOfEnded(ended branchindex.Completion) outcome {
 	committed := ended.Verb.Commits()
 	decision, decided := a.decision(ended.XID.Gtrid)
 	firm := decided && !decision.Intent && !decision.Presumed
