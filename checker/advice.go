@@ -26,6 +26,7 @@ var remedies = map[xa.Kind]string{
 	xa.DanglingBranch:  "The branch holds its locks until someone finishes it. Look up its decision, then run XA COMMIT or XA ROLLBACK {xid} on {node}.",
 	xa.BalanceMismatch: "Data changed outside any transfer. Make sure that nothing else wrote to the servers, then report it.",
 	xa.NotLinearizable: "A client saw a stale or uncommitted balance on {node}. Report it with this round's history.",
+	xa.IndexMismatch:   "Queries that use this index give wrong rows on {node}. Finish its prepared branches, then drop the index and create it again.",
 	xa.ReplicaDiverged: "Do not fail over to {node}. Rebuild it from its primary.",
 	xa.ReplicaStopped:  "Read the error log of {node}. Do not skip the event: that makes the replica diverge.",
 	xa.BinlogMalformed: "Replicas and point-in-time recovery may fail at this position. Take a fresh backup of {node}.",

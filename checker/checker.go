@@ -32,6 +32,7 @@ const (
 	checkAtomicity = "atomicity"
 	checkBalances  = "balances"
 	checkLinear    = "linearizability"
+	checkIndexes   = "indexes"
 	checkReplicas  = "replicas"
 	checkAnswers   = "answers"
 )
@@ -52,6 +53,8 @@ func CheckOf(kind xa.Kind) string {
 		return checkBalances
 	case xa.NotLinearizable:
 		return checkLinear
+	case xa.IndexMismatch:
+		return checkIndexes
 	case xa.ReplicaDiverged, xa.ReplicaStopped:
 		return checkReplicas
 	case xa.Nonconforming:
@@ -81,6 +84,7 @@ func Check(round *xa.Round) Report {
 	j.checkForeign()
 	j.checkBalances()
 	j.checkLinearizability()
+	j.checkIndexes()
 	j.checkReplicas()
 	j.checkAnswers()
 

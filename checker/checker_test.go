@@ -40,6 +40,17 @@ func reading(op xa.Op) version {
 	return edited(func(r *xa.Round) { r.Ops = append(r.Ops, op) })
 }
 
+var lacksRow = &xa.IndexDifference{Missing: []xa.Row{{"1"}}, TableRows: 1}
+
+func indexed(index xa.Index, nodes ...string) version {
+	index.Table, index.Name, index.Type = "test.t", "k", xa.BTreeIndex
+	return edited(func(r *xa.Round) {
+		for _, node := range nodes {
+			finalOf(r, node).Indexes = []xa.Index{index}
+		}
+	})
+}
+
 func preparesUnlogged(r *xa.Round) { r.Shards[1].LogsPrepares = false }
 
 // stories has, for each kind, a version in which it fires and an innocent twin.
@@ -174,6 +185,18 @@ var stories = []struct {
 		[]string{"not-linearizable db1"},
 	},
 	{
+		"an index lacks a row, on a primary and its replica",
+		indexed(xa.Index{Difference: lacksRow}, "db2", "db2-replica"),
+		indexed(xa.Index{}, "db2", "db2-replica"),
+		[]string{"index-mismatch db2 <- index-mismatch"},
+	},
+	{
+		"a MyISAM index lacks a row, which only a crash of its own server excuses",
+		indexed(xa.Index{Difference: lacksRow, CrashUnsafe: true}, "db2-replica"),
+		indexed(xa.Index{Difference: lacksRow, CrashUnsafe: true}, "db2"),
+		[]string{"index-mismatch db2-replica"},
+	},
+	{
 		"a replica has another balance",
 		edited(func(r *xa.Round) { finalOf(r, "db2-replica").Accounts[0].Amount++ }),
 		edited(nil),
@@ -273,6 +296,7 @@ func TestMissingEvidenceIsAGapAndNoFinding(t *testing.T) {
 		want []string
 	}{
 		"binlog":       {func(r *xa.Round) { delete(r.Binlogs, "db2") }, []string{"gap binlog-against-engine db2"}},
+		"unread index": {indexed(xa.Index{Unread: "it is disabled"}, "db1").edit, []string{"gap indexes db1"}},
 		"slow replica": {applier(xa.Behind, 0), []string{"gap replicas db2-replica"}},
 		"snapshot":     {func(r *xa.Round) { finalOf(r, "db1").Node = "" }, []string{"gap binlog-against-engine db1", "gap balances db1"}},
 	} {

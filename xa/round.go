@@ -93,6 +93,8 @@ type Snapshot struct {
 	Lifetime map[int]Balance `json:"lifetime,omitzero"`
 	// Tables holds a script's tables.
 	Tables []Table `json:"tables,omitempty"`
+	// Indexes holds the secondary indexes of those tables. Only a final snapshot has it.
+	Indexes []Index `json:"indexes,omitempty"`
 }
 
 // Account is a row of the accounts table.

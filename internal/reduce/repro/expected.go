@@ -16,6 +16,7 @@ var expectations = map[xa.Kind]string{
 	xa.DanglingBranch:              "no branch stays prepared once it has been completed",
 	xa.BalanceMismatch:             "the balances add up",
 	xa.NotLinearizable:             "reads and writes fit one order",
+	xa.IndexMismatch:               "a query gives the same rows through an index as from the table",
 	xa.ReplicaDiverged:             "a replica that has caught up has its primary's rows and prepared branches",
 	xa.ReplicaStopped:              "the replica applies all that its primary logged",
 	xa.BinlogMalformed:             "the binlog has whole groups, unbroken GTIDs, and one completion for each prepare",
