@@ -31,6 +31,7 @@ var remedies = map[xa.Kind]string{
 	xa.ReplicaStopped:  "Read the error log of {node}. Do not skip the event: that makes the replica diverge.",
 	xa.BinlogMalformed: "Replicas and point-in-time recovery may fail at this position. Take a fresh backup of {node}.",
 	xa.ServerCrashed:   "Report it with the error log of {node}, which has the stack trace.",
+	xa.ServerHung:      "Report it with the process list and the error log of {node}. xachaos killed the server once it had that evidence.",
 	xa.RestartFailed:   "Report it with the error log of {node}. A run keeps the first few such data directories in wrecks/.",
 	xa.Nonconforming:   "Compare the scenario's expectation with the manual of this version; if they agree, report it.",
 }

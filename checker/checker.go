@@ -41,7 +41,7 @@ const (
 // a disagreement between binlog and engine.
 func CheckOf(kind xa.Kind) string {
 	switch kind {
-	case xa.ServerCrashed, xa.RestartFailed:
+	case xa.ServerCrashed, xa.ServerHung, xa.RestartFailed:
 		return checkServers
 	case xa.PreparedLost, xa.CommitLost:
 		return checkPromises

@@ -235,6 +235,14 @@ var stories = []struct {
 		[]string{"server-crashed db1"},
 	},
 	{
+		"a server hangs",
+		edited(func(r *xa.Round) {
+			r.Incidents = []xa.Incident{{Kind: xa.ServerHung, Node: "db1", Hang: &xa.Hang{Activity: "its process is stopped"}}}
+		}),
+		edited(nil),
+		[]string{"server-hung db1"},
+	},
+	{
 		"a server does not come back",
 		edited(func(r *xa.Round) { r.Incidents = []xa.Incident{{Kind: xa.RestartFailed, Node: "db2"}} }),
 		edited(nil),

@@ -180,13 +180,27 @@ func (f Fault) String() string {
 	return fmt.Sprintf("%s at %.3fs", text, f.At.Seconds())
 }
 
-// Incident is a server that died unasked or did not come back.
+// Incident is a server that died unasked, hung or did not come back.
 type Incident struct {
-	Kind Kind          `json:"kind"` // ServerCrashed or RestartFailed
+	Kind Kind          `json:"kind"` // ServerCrashed, ServerHung or RestartFailed
 	Node string        `json:"node"`
 	At   time.Duration `json:"at"`
 	Exit string        `json:"exit"`
 	Log  []string      `json:"log,omitempty"` // the lines of its error log that say why
+	// Hang is set on a ServerHung, whose Exit then says what went unanswered, and for how long.
+	Hang *Hang `json:"hang,omitempty"`
+}
+
+// Hang is what a hung server was seen to do.
+type Hang struct {
+	// Activity is what the operating system saw of its process.
+	Activity string `json:"activity"`
+	// Statement and State are those of the session that hangs. They are empty if the server answers nothing.
+	Statement string `json:"statement,omitempty"`
+	State     string `json:"state,omitempty"`
+	// Processes is its process list, and LockWaits are the sessions in it that wait for a lock.
+	Processes []string `json:"processes,omitempty"`
+	LockWaits []string `json:"lock_waits,omitempty"`
 }
 
 // Gap is a check that could not run.
