@@ -30,7 +30,7 @@ func TestFoldExample(t *testing.T) {
 			t.Errorf("partial %v: the second pass is for %v, want %v", partial, got, want)
 		}
 	}
-	if got := f.keepOnlyPrepared(); !slices.Equal(got, []string{"d"}) {
+	if got := f.keepUnendedPrepares(); !slices.Equal(got, []string{"d"}) {
 		t.Errorf("only prepared: %v", got)
 	}
 	want := []Group{{Verb: xa.Prepare, XID: xa.NewXID("d"), At: xa.Position{Offset: 6}}}
