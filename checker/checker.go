@@ -88,7 +88,7 @@ func Check(round *xa.Round) Report {
 	j.checkReplicas()
 	j.checkAnswers()
 
-	report := Report{Gaps: j.gaps, Ran: j.checks}
+	report := Report{Gaps: j.unexplainedGaps(), Ran: j.checks}
 	for _, root := range j.roots {
 		report.Findings = append(report.Findings, j.finding(root))
 	}

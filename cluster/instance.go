@@ -32,6 +32,10 @@ type instance struct {
 	exitExpected atomic.Bool
 	// startFailed is set if the server did not come back. It is not tried again.
 	startFailed atomic.Bool
+	// hung is set if the server was killed because it hung. It is not started again.
+	hung atomic.Bool
+	// paused is set between Pause and Resume.
+	paused atomic.Bool
 	// exitNoted is closed once the process has exited, and any crash is in the journal.
 	exitNoted chan struct{}
 }
@@ -140,8 +144,17 @@ func (n *Node) start(ctx context.Context, extraArgs ...string) (*instance, error
 	if err != nil {
 		return nil, err
 	}
+	stopWatching := watchForHang(ctx, startPatience, func(ctx context.Context) bool {
+		takesSessions := func() bool { return n.viewSessions(ctx).answered }
+		return n.checkStall(ctx, started, fmt.Sprintf("it is alive, and takes no session %s after its start", startPatience+idleWindow), takesSessions)
+	})
+	defer stopWatching()
+
 	var refusal error
 	err = poll.Until(ctx, startLimit, func(ctx context.Context) (bool, error) {
+		if started.hung.Load() {
+			return false, errHung
+		}
 		if started.exited() {
 			return false, errors.New(started.Exit().String())
 		}

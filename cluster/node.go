@@ -4,6 +4,7 @@ import (
 	"context"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-sql-driver/mysql"
@@ -89,14 +90,23 @@ func (n *Node) adminConfig() *mysql.Config {
 	return config
 }
 
-// Admin lends a session that no network fault affects.
+// Admin lends a session that no network fault affects. If the server hangs meanwhile, it is dealt with as by CheckHang.
 func (n *Node) Admin(ctx context.Context, use func(*Session) error) error {
+	current := n.current()
+	var connID atomic.Uint64
+	stopWatching := watchForHang(ctx, answerPatience, func(ctx context.Context) bool { return n.CheckHang(ctx, connID.Load()) })
+	defer stopWatching()
+
 	s, err := dial(ctx, n.adminConfig(), adminTimeout)
-	if err != nil {
-		return err
+	if err == nil {
+		defer s.Close()
+		connID.Store(s.ID)
+		err = use(s)
 	}
-	defer s.Close()
-	return use(s)
+	if err != nil && current != nil && current.hung.Load() {
+		return errHung
+	}
+	return err
 }
 
 // ping says why the server takes no session, or returns nil if it does.

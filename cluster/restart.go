@@ -18,8 +18,9 @@ const (
 )
 
 // Kill sends SIGKILL, if the server runs, and waits for it to be gone.
-func (n *Node) Kill() error {
-	current := n.current()
+func (n *Node) Kill() error { return n.kill(n.current()) }
+
+func (n *Node) kill(current *instance) error {
 	if current == nil {
 		return nil
 	}
@@ -44,7 +45,7 @@ func (n *Node) cancelStop(i *instance) {
 	}
 }
 
-// Shutdown stops the server cleanly. One that crashes on the way is an incident; one that hangs is killed.
+// Shutdown stops the server cleanly. One that crashes or hangs on the way is an incident; one that is too slow is killed.
 func (n *Node) Shutdown(ctx context.Context) error {
 	current := n.current()
 	current.exitExpected.Store(true)
@@ -62,12 +63,19 @@ func (n *Node) Shutdown(ctx context.Context) error {
 	defer cancel()
 	select {
 	case <-current.exitNoted:
+		if current.hung.Load() {
+			return errHung
+		}
 		if exit := current.Exit(); exit.Code != 0 {
 			n.noteDeath(current, xa.ServerCrashed, exit.String()+" during a clean shutdown")
 		}
 		return nil
 	case <-limited.Done():
-		return errors.Join(fmt.Errorf("still running %s after SIGTERM", shutdownLimit), n.Kill())
+		overdue := fmt.Sprintf("it is still running %s after SIGTERM", shutdownLimit)
+		if n.checkStall(ctx, current, overdue, current.exited) {
+			return errHung
+		}
+		return errors.Join(errors.New(overdue), n.Kill())
 	}
 }
 
@@ -78,6 +86,9 @@ func (n *Node) Restart(ctx context.Context) error {
 		return nil // the kill did not arrive
 	}
 	<-previous.exitNoted
+	if previous.hung.Load() {
+		return errHung
+	}
 	if previous.startFailed.Load() {
 		return errors.New("it did not come back")
 	}
@@ -91,7 +102,7 @@ func (n *Node) Restart(ctx context.Context) error {
 		return n.rejoin(ctx)
 	}
 
-	if started != nil && ctx.Err() == nil {
+	if started != nil && ctx.Err() == nil && !started.hung.Load() {
 		n.noteFailedStart(started)
 	}
 	if n.remote != nil {
@@ -135,7 +146,15 @@ func (n *Node) noteRestarted(ctx context.Context, applier *xa.Applier) {
 }
 
 // Pause stops the server's process until Resume.
-func (n *Node) Pause() error { return n.current().Signal(syscall.SIGSTOP) }
+func (n *Node) Pause() error {
+	current := n.current()
+	current.paused.Store(true)
+	return current.Signal(syscall.SIGSTOP)
+}
 
 // Resume undoes Pause.
-func (n *Node) Resume() error { return n.current().Signal(syscall.SIGCONT) }
+func (n *Node) Resume() error {
+	current := n.current()
+	defer current.paused.Store(false)
+	return current.Signal(syscall.SIGCONT)
+}

@@ -102,6 +102,10 @@ func (p *Process) dispatch(e event) {
 		close(p.hold.reached)
 	}
 
+	if e.Activity != nil {
+		p.activity = *e.Activity
+	}
+
 	reply, ok := p.replies[e.ReplyTo]
 	if !ok {
 		return

@@ -19,10 +19,11 @@ type Process struct {
 	sending  sync.Mutex // guards requests
 	requests *json.Encoder
 
-	mu      sync.Mutex
-	lastID  uint64
-	replies map[uint64]chan error // nil once the server has exited
-	hold    *Hold                 // the one that is armed or holding, if any
+	mu       sync.Mutex
+	lastID   uint64
+	replies  map[uint64]chan error // nil once the server has exited
+	hold     *Hold                 // the one that is armed or holding, if any
+	activity Activity              // the latest that the supervisor has sent
 }
 
 // Exit says how a server ended.

@@ -13,10 +13,11 @@ import (
 type op string
 
 const (
-	opStart   op = "start"
-	opSignal  op = "signal"
-	opArm     op = "arm"
-	opRelease op = "release"
+	opStart    op = "start"
+	opSignal   op = "signal"
+	opArm      op = "arm"
+	opRelease  op = "release"
+	opActivity op = "activity"
 )
 
 type request struct {
@@ -29,11 +30,12 @@ type request struct {
 
 // An event is a reply, the news that the armed place was reached, or the server's exit, which is the last event.
 type event struct {
-	ReplyTo uint64       `json:"reply_to,omitempty"`
-	Error   *remoteError `json:"error,omitempty"`
-	PID     int          `json:"pid,omitempty"`
-	Reached bool         `json:"reached,omitempty"`
-	Exit    *exitEvent   `json:"exit,omitempty"`
+	ReplyTo  uint64       `json:"reply_to,omitempty"`
+	Error    *remoteError `json:"error,omitempty"`
+	PID      int          `json:"pid,omitempty"`
+	Reached  bool         `json:"reached,omitempty"`
+	Activity *Activity    `json:"activity,omitempty"`
+	Exit     *exitEvent   `json:"exit,omitempty"`
 }
 
 type exitEvent struct {

@@ -120,6 +120,9 @@ func (p *parent) handle(req request) {
 		}
 		p.arming = req.ID
 		p.announced = false
+	case req.Op == opActivity:
+		activity, err := readActivity(p.pid)
+		p.emit(event{ReplyTo: req.ID, Activity: &activity, Error: toRemote(err)})
 	case req.Op == opRelease:
 		p.tracer.Release()
 		p.releasing = req.ID

@@ -68,6 +68,8 @@ func (l *directLoad) recoverBranches(ctx context.Context) error {
 		}
 
 		if !errors.Is(err, coordinator.ErrUnfinished) {
+			// A server that hangs is killed, and the next attempt finds it lost.
+			l.driver.eachShard(func(shard *cluster.Shard) { shard.Primary().CheckHang(ctx, 0) })
 			// A killed session may be stuck on the server, holding its branch.
 			// If freeing it fails, so does the next attempt, and its error says more.
 			l.driver.eachShard(func(shard *cluster.Shard) { _ = shard.Rouse(ctx) })
