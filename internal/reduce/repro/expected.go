@@ -21,6 +21,7 @@ var expectations = map[xa.Kind]string{
 	xa.ReplicaStopped:              "the replica applies all that its primary logged",
 	xa.BinlogMalformed:             "the binlog has whole groups, unbroken GTIDs, and one completion for each prepare",
 	xa.ServerCrashed:               "the server keeps running",
+	xa.ServerHung:                  "the server answers, and a statement ends unless it waits for a lock that someone holds",
 	xa.RestartFailed:               "the server starts again",
 	xa.Nonconforming:               "each statement gets the answer that its step names",
 }
