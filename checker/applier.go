@@ -12,10 +12,14 @@ import (
 // reportStuck reports an applier that has stopped or is blocked, under the root cause that explains it.
 func (j *judge) reportStuck(n *node, applier *xa.Applier) {
 	says := describeApplier(applier)
+	thread := "applier"
+	if applier.Receiver {
+		thread = "receiver"
+	}
 	s := &symptom{
 		kind:      xa.ReplicaStopped,
 		node:      n,
-		summary:   "its applier " + says,
+		summary:   "its " + thread + " " + says,
 		snapshot:  n.final,
 		witnesses: []xa.Testimony{{Witness: xa.ApplierWitness, Node: n.name, Says: says, Conflict: true}},
 	}
@@ -23,9 +27,19 @@ func (j *judge) reportStuck(n *node, applier *xa.Applier) {
 
 	if waitsForLock(applier) {
 		s.traits = []string{"blocked"}
-		j.addLockHolder(s, applier.Position)
+		if applier.Lock != "" {
+			s.traits = append(s.traits, "lock:"+string(applier.Lock))
+		}
+		if applier.Lock == xa.MetadataLock || applier.Lock == xa.TableLock {
+			blameOnlyBranch(s)
+		} else {
+			j.addLockHolder(s, applier.Position)
+		}
 	} else {
 		s.traits = []string{fmt.Sprintf("error:%d", applier.Code)}
+		if applier.Receiver {
+			s.traits = append(s.traits, "receiver")
+		}
 		if xid, named := failedBranch(applier); named && root == nil {
 			s.xid = xid
 			s.conflict = []xa.Witness{xa.ApplierWitness}
@@ -38,6 +52,15 @@ func (j *judge) reportStuck(n *node, applier *xa.Applier) {
 		s.witnesses = append(s.witnesses, xa.Testimony{Witness: xa.EngineWitness, Node: n.name, Says: listed})
 	}
 	j.report(root, s)
+}
+
+// blameOnlyBranch names the holder of a lock on a whole table, if the replica has only one branch prepared.
+func blameOnlyBranch(s *symptom) {
+	if prepared := s.node.final.Prepared; len(prepared) == 1 {
+		s.xid = prepared[0]
+		s.conflict = []xa.Witness{xa.ApplierWitness}
+		s.witnesses = nil // the testimonies on the branch include the applier's
+	}
 }
 
 func waitsForLock(applier *xa.Applier) bool {

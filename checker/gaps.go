@@ -8,9 +8,10 @@ import (
 
 // The checks under which a run records a step of its own that failed.
 const (
-	stepFaults   = "faults"
-	stepRecovery = "recovery"
-	stepScript   = "script"
+	stepCheckpoint = "checkpoint"
+	stepFaults     = "faults"
+	stepRecovery   = "recovery"
+	stepScript     = "script"
 )
 
 // unexplainedGaps leaves out the gaps that follow from a server that hung or did not
@@ -39,7 +40,7 @@ func (j *judge) followsFromLoss(gap xa.Gap, lost *node) bool {
 		return true
 	case gap.Node == "":
 		return false
-	case gap.Check == stepFaults:
+	case gap.Check == stepFaults || gap.Check == stepCheckpoint:
 		return j.shardOf(gap.Node) == lost.shard.Name
 	}
 

@@ -1,8 +1,10 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,21 +17,25 @@ const (
 	// catchUpLimit bounds the wait for a replica that keeps moving, and stallLimit for one that does not.
 	catchUpLimit = 10 * time.Minute
 	stallLimit   = 40 * time.Second
-	// lockProbeEvery is above the 0.1 s of quiet that InnoDB needs to refresh its transaction table.
-	lockProbeEvery = 150 * time.Millisecond
-	// lockProbes in a row must find an applier blocked, with no progress between them.
-	lockProbes = 6
+	// A replica is probed once it has stood still for probeAfter. probeEvery is above
+	// the 0.1 s of quiet that InnoDB needs to refresh its transaction table.
+	probeAfter = 30 * time.Millisecond
+	probeEvery = 120 * time.Millisecond
+	// So many probes in a row must agree, with no progress between them, if the process is known to rest and if it is not.
+	quickProbes = 2
+	slowProbes  = 8
 )
 
 // CatchUp waits until the replica n has applied all that primary has logged, or is proven stuck.
+// It returns Behind, with the reason, for one that is stopped with no error, is held up by a session, or stands still for long.
 func (n *Node) CatchUp(ctx context.Context, primary *Node) (applier xa.Applier, err error) {
 	goal, err := primary.loggedSoFar(ctx)
 	if err != nil {
 		return applier, fmt.Errorf("ask %s for its position: %w", primary.name, err)
 	}
 	err = n.Admin(ctx, func(s *Session) error {
-		watch := applierWatch{node: n, session: s, goal: goal, lastProgress: time.Now(), lastProbe: time.Now()}
-		return poll.Until(ctx, catchUpLimit, func(ctx context.Context) (bool, error) {
+		watch := applierWatch{node: n, session: s, goal: goal, lastProgress: time.Now()}
+		return poll.For(ctx, n.name+" to catch up with "+primary.name, catchUpLimit, func(ctx context.Context) (bool, error) {
 			done, err := watch.check(ctx)
 			applier = watch.applier
 			return done, err
@@ -64,11 +70,18 @@ type applierWatch struct {
 	goal    logged
 
 	applier xa.Applier // as last seen
-	// applied is a place in the upstream's binlog, and written one in the replica's own. A change in either is progress.
-	applied, written xa.Position
-	lastProgress     time.Time
-	lastProbe        time.Time
-	blockedProbes    int
+	// applied and received are places in the upstream's binlog, and written one in the replica's own. A change in any is progress.
+	applied, received, written xa.Position
+	lastProgress               time.Time
+	lastProbe                  time.Time
+
+	// blockage and halt are what the last probe saw.
+	blockage       *blockage
+	halt           string
+	agreeingProbes int
+	// alwaysWorking has the server's threads that were at work in each of the agreeing probes.
+	alwaysWorking []int
+	activityKnown bool
 }
 
 // check looks at the replica once, and reports whether there is nothing more to wait for.
@@ -80,6 +93,10 @@ func (w *applierWatch) check(ctx context.Context) (done bool, err error) {
 	w.applier = xa.Applier{State: xa.Behind, Position: status.Applied}
 	if failed := failure(status); failed.Code != 0 {
 		w.applier = xa.Applier{State: xa.Stopped, Position: status.Applied, Code: failed.Code, Error: failed.Error}
+		w.applier.Receiver = failed != status.Applier
+		if coordinatorError.MatchString(failed.Error) {
+			w.applier.Error = cmp.Or(workerError(ctx, w.session, failed.Code), failed.Error)
+		}
 		return true, nil
 	}
 
@@ -95,7 +112,7 @@ func (w *applierWatch) check(ctx context.Context) (done bool, err error) {
 	if err := w.noteProgress(ctx, status); err != nil {
 		return false, err
 	}
-	if time.Since(w.lastProbe) < lockProbeEvery {
+	if time.Since(w.lastProgress) < probeAfter || time.Since(w.lastProbe) < probeEvery {
 		return false, nil
 	}
 	return w.probe(ctx, status)
@@ -121,36 +138,39 @@ func (w *applierWatch) noteProgress(ctx context.Context, status session.ReplicaS
 	if err != nil {
 		return err
 	}
-	if status.Applied == w.applied && written == w.written {
+	if status.Applied == w.applied && status.Received == w.received && written == w.written {
 		return nil
 	}
 	w.applied = status.Applied
+	w.received = status.Received
 	w.written = written
 	w.lastProgress = time.Now()
-	w.lastProbe = time.Now()
-	w.blockedProbes = 0
+	w.agreeingProbes = 0
 	return nil
 }
 
 // probe finds out why a replica stands still, and reports whether to give up on it.
 func (w *applierWatch) probe(ctx context.Context, status session.ReplicaStatus) (done bool, err error) {
-	blocked, err := w.node.blockedForGood(ctx, w.session)
+	blockage, err := w.node.findBlockage(ctx, w.session)
 	if err != nil {
 		return false, err
 	}
-	w.lastProbe = time.Now()
-	if blocked {
-		w.blockedProbes++
-	} else {
-		w.blockedProbes = 0
-	}
+	halt := w.haltOf(status)
+	w.countProbe(ctx, (blockage != nil && blockage.sameAs(w.blockage)) || (halt != "" && halt == w.halt))
+	w.blockage = blockage
+	w.halt = halt
 
+	stalled := time.Since(w.lastProgress) > stallLimit
 	switch {
-	case w.blockedProbes == lockProbes:
-		w.applier.State = xa.Blocked
-		w.applier.Error = "it waits for a lock, and no other applier thread can go on"
+	case blockage != nil && ((blockage.lasting && w.confirmed()) || (blockage.holder != nil && stalled)):
+		return true, w.describeBlockage(ctx, blockage)
+	case halt != "" && w.confirmed():
+		w.applier.Receiver = status.Applier.Running != session.No
+		w.applier.Error = halt
 		return true, nil
-	case time.Since(w.lastProgress) > stallLimit:
+	case stalled && w.node.CheckHang(ctx, 0):
+		return false, errHung
+	case stalled:
 		w.applier.Error = fmt.Sprintf("no progress for %s; receiver: %s, applier: %s (%s)",
 			stallLimit, status.Receiver.Running, status.Applier.Running, status.ApplierState)
 		return true, nil
@@ -159,30 +179,60 @@ func (w *applierWatch) probe(ctx context.Context, status session.ReplicaStatus) 
 	}
 }
 
-// blockedForGood reports whether some applier thread waits for a row lock while
-// every other is idle. If a prepared branch holds that lock, nothing can release it.
-func (n *Node) blockedForGood(ctx context.Context, s *Session) (bool, error) {
-	rows, err := s.Ints(ctx, `
-		SELECT COALESCE(SUM(t.trx_id IS NOT NULL), 0),
-		       COALESCE(SUM(t.trx_id IS NULL AND LOWER(p.state) NOT LIKE '%waiting for%' AND LOWER(p.state) NOT LIKE '%has read all%'), 0)
-		FROM information_schema.processlist p
-		LEFT JOIN information_schema.innodb_trx t ON t.trx_mysql_thread_id = p.id AND t.trx_state = 'LOCK WAIT'
-		WHERE p.user = 'system user' AND p.command <> 'Daemon'`)
-	if err != nil {
-		return false, err
+// haltOf says which thread has stopped without a failure, as after STOP REPLICA, and so keeps
+// the replica from its goal. It is empty if none has, and on a server whose owner may start it again.
+func (w *applierWatch) haltOf(status session.ReplicaStatus) string {
+	switch {
+	case w.node.remote != nil:
+		return ""
+	case status.Applier.Running == session.No:
+		return "its applier is stopped, with no error"
+	case status.Receiver.Running != session.No || status.Applied.Compare(status.Received) < 0:
+		return ""
+	case outOfRetries(status.Receiver):
+		return "its receiver has given up connecting: " + status.Receiver.Error
+	default:
+		return "its receiver is stopped, with no error"
 	}
-	waiting, busy := rows[0][0], rows[0][1]
-	if waiting == 0 || busy > 0 {
-		return false, nil
-	}
+}
 
-	// Any other session may hold the lock just as well, and let go of it.
-	others, err := s.Int(ctx, `
-		SELECT COUNT(*) FROM information_schema.innodb_trx t JOIN information_schema.processlist p ON t.trx_mysql_thread_id = p.id
-		WHERE p.user <> 'system user' AND t.trx_lock_structs > 0`)
-	if err != nil || others > 0 {
-		return false, err
+// countProbe counts the probes in a row that agree, and keeps the threads that were at work in each of them.
+func (w *applierWatch) countProbe(ctx context.Context, agrees bool) {
+	w.lastProbe = time.Now()
+	activity, err := w.node.current().activity(ctx)
+	if !agrees || w.agreeingProbes == 0 {
+		w.agreeingProbes = 1
+		w.alwaysWorking = activity.Working
+		w.activityKnown = err == nil && !activity.Traced
+		return
 	}
-	prepared, err := n.prepared(ctx, s)
-	return len(prepared) > 0, err
+	w.agreeingProbes++
+	w.alwaysWorking = slices.DeleteFunc(w.alwaysWorking, func(id int) bool { return !slices.Contains(activity.Working, id) })
+	if err != nil || activity.Traced {
+		w.activityKnown = false
+	}
+}
+
+// confirmed reports whether what the probes see will last. A thread that has been woken, and has not yet got a
+// processor, still looks idle in the process list. Only the kernel can rule that out quickly.
+func (w *applierWatch) confirmed() bool {
+	if w.activityKnown && len(w.alwaysWorking) == 0 {
+		return w.agreeingProbes >= quickProbes
+	}
+	return w.agreeingProbes >= slowProbes
+}
+
+func (w *applierWatch) describeBlockage(ctx context.Context, b *blockage) error {
+	kind, lock, err := describeLock(ctx, w.session, b.waiter)
+	if err != nil {
+		return err
+	}
+	if b.holder != nil {
+		w.applier.Error = fmt.Sprintf("its applier waits for %s, which session %d on the replica may hold", lock, b.holder.id)
+		return nil
+	}
+	w.applier.State = xa.Blocked
+	w.applier.Lock = kind
+	w.applier.Error = fmt.Sprintf("it waits for %s, no session can hold that, and no other applier thread can go on", lock)
+	return nil
 }

@@ -22,8 +22,13 @@ func must(t *testing.T, err error) {
 // start fills in the server and the directories, and nothing else.
 func start(t *testing.T, config cluster.Config) *cluster.Cluster {
 	t.Helper()
+	return startOn(t, "mariadb-11", config)
+}
+
+func startOn(t *testing.T, name string, config cluster.Config) *cluster.Cluster {
+	t.Helper()
 	need.Servers(t)
-	server, err := cluster.Resolve(t.Context(), "mariadb-11", nil)
+	server, err := cluster.Resolve(t.Context(), name, nil)
 	must(t, err)
 	config.Server = server
 	config.DataDir = t.TempDir()

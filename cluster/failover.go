@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -88,7 +89,7 @@ func (n *Node) drainRelayLog(ctx context.Context) (received xa.Position, err err
 				return false, nil // until it has met the end of its socket, more may come
 			}
 			if status.Applier.Running == session.No {
-				return false, fmt.Errorf("its applier has stopped: %s", failure(status).Error)
+				return false, fmt.Errorf("its applier has stopped: %s", cmp.Or(workerError(ctx, s, status.Applier.Code), failure(status).Error, "it gives no error"))
 			}
 			received = status.Received
 			return n.hasApplied(ctx, s, status.ReceivedGTIDs)

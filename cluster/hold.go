@@ -32,7 +32,7 @@ func (n *Node) CrashRecovery(ctx context.Context, place string) (reached bool, e
 	if err != nil {
 		return false, err
 	}
-	err = poll.Until(ctx, startLimit, func(ctx context.Context) (bool, error) {
+	err = poll.For(ctx, n.name+" to reach "+place+" or take sessions", startLimit, func(ctx context.Context) (bool, error) {
 		select {
 		case <-started.StartHold().Reached():
 			reached = true

@@ -36,6 +36,8 @@ type instance struct {
 	hung atomic.Bool
 	// paused is set between Pause and Resume.
 	paused atomic.Bool
+	// clients holds the sessions that Dial has opened. The node's lock guards it.
+	clients []*Session
 	// exitNoted is closed once the process has exited, and any crash is in the journal.
 	exitNoted chan struct{}
 }

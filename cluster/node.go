@@ -3,6 +3,7 @@ package cluster
 import (
 	"context"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -66,7 +67,27 @@ func (n *Node) filesDir() string { return filepath.Join(n.dir, "data") }
 
 // Dial opens a client's session, through the node's proxy if it has one. It ignores the shard's gate.
 func (n *Node) Dial(ctx context.Context) (*Session, error) {
-	return dial(ctx, n.ClientConfig(), n.config().ClientTimeout)
+	current := n.current()
+	s, err := dial(ctx, n.ClientConfig(), n.config().ClientTimeout)
+	if err != nil || current == nil {
+		return s, err
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	current.clients = append(slices.DeleteFunc(current.clients, (*Session).Broken), s)
+	return s, nil
+}
+
+// client returns the open session with this connection id, or nil if Dial did not open it.
+func (n *Node) client(id uint64) *Session {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, s := range n.instance.clients {
+		if s.ID == id && !s.Broken() {
+			return s
+		}
+	}
+	return nil
 }
 
 // ClientConfig says how a client reaches the node. It holds the password.

@@ -50,7 +50,7 @@ func (r *remote) launch(ctx context.Context, _ launchSpec) (process, error) {
 
 	p := &remoteProcess{remote: r, done: make(chan struct{})}
 	var refusal error
-	err := poll.Until(ctx, startLimit, func(ctx context.Context) (bool, error) {
+	err := poll.For(ctx, "the server to take a session", startLimit, func(ctx context.Context) (bool, error) {
 		p.sentinel, refusal = dial(ctx, r.Config.Clone(), adminTimeout)
 		return refusal == nil, nil
 	})
@@ -62,7 +62,7 @@ func (r *remote) launch(ctx context.Context, _ launchSpec) (process, error) {
 }
 
 func runCommand(ctx context.Context, command string) error {
-	ctx, cancel := context.WithTimeout(ctx, commandLimit)
+	ctx, cancel := poll.WithLimit(ctx, commandLimit)
 	defer cancel()
 
 	// The command may leave a server running, which must hold neither a pipe of ours nor our terminal's Ctrl-C.
@@ -81,6 +81,9 @@ func runCommand(ctx context.Context, command string) error {
 
 	if err := cmd.Run(); err != nil {
 		said, _ := os.ReadFile(output.Name()) // the exit status says enough without it
+		if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+			err = context.Cause(ctx)
+		}
 		return fmt.Errorf("the command failed (%w): %.500s", err, xa.Printable(strings.TrimSpace(string(said))))
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"regexp"
 	"slices"
 
 	"github.com/xachaos/xachaos/internal/mysql/session"
@@ -44,6 +45,17 @@ func failure(status session.ReplicaStatus) session.Thread {
 	default:
 		return session.Thread{}
 	}
+}
+
+// coordinatorError is what MySQL shows in place of the error of a parallel applier's worker.
+var coordinatorError = regexp.MustCompile(`^Coordinator stopped because`)
+
+// workerError returns the error of the worker that failed first, or "" if the server does not say.
+// The replication tables are filled even with the performance schema off.
+func workerError(ctx context.Context, s *Session, code int) string {
+	text, _ := s.Value(ctx, fmt.Sprintf(`SELECT last_error_message FROM performance_schema.replication_applier_status_by_worker
+		WHERE last_error_number <> 0 ORDER BY last_error_number <> %d, last_error_timestamp LIMIT 1`, code))
+	return text
 }
 
 // outOfRetries reports whether a receiver has stopped because its upstream was down for long, as it is meant to.

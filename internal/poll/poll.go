@@ -3,6 +3,8 @@ package poll
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"time"
 )
 
@@ -12,11 +14,24 @@ const (
 )
 
 // Until calls done, with growing pauses, until it returns true or an error. When the
-// limit passes or ctx ends first, it returns the context's error.
+// limit passes or ctx ends first, it returns the context's error, which says how long the wait was.
 func Until(ctx context.Context, limit time.Duration, done func(context.Context) (bool, error)) error {
-	ctx, cancel := context.WithTimeout(ctx, limit)
+	ctx, cancel := WithLimit(ctx, limit)
 	defer cancel()
+	return Explain(ctx, repeat(ctx, done))
+}
 
+// For is Until with an error that also says what was awaited, such as "db1 to start".
+func For(ctx context.Context, what string, limit time.Duration, done func(context.Context) (bool, error)) error {
+	began := time.Now()
+	err := Until(ctx, limit, done)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return Timeout(fmt.Sprintf("waited %s in vain for %s", time.Since(began).Round(100*time.Millisecond), what))
+	}
+	return err
+}
+
+func repeat(ctx context.Context, done func(context.Context) (bool, error)) error {
 	pause := firstPause
 	for {
 		ok, err := done(ctx)

@@ -58,7 +58,7 @@ func sharedDir(dir string) dc.HostMount {
 
 // create takes no context: the engine would finish a cancelled request, and nobody would remove the container.
 func (e *Engine) create(options dc.CreateContainerOptions) (id string, err error) {
-	ctx, cancel := context.WithTimeout(context.Background(), callLimit)
+	ctx, cancel := poll.WithLimit(context.Background(), callLimit)
 	defer cancel()
 	options.Context = ctx
 	created, err := e.client.CreateContainer(options)
@@ -66,7 +66,7 @@ func (e *Engine) create(options dc.CreateContainerOptions) (id string, err error
 		return "", fmt.Errorf("the Docker engine does not see this host's files: share the cache and the run directory with it (%w)", err)
 	}
 	if err != nil {
-		return "", fmt.Errorf("create a container: %w", err)
+		return "", fmt.Errorf("create a container: %w", poll.Explain(ctx, err))
 	}
 	return created.ID, nil
 }
@@ -115,12 +115,12 @@ func (e *Engine) start(ctx context.Context, options dc.CreateContainerOptions, s
 		_ = streams.Wait() // A program may exit without reading its input.
 	}()
 
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callLimit)
+	ctx, cancel := poll.WithLimit(context.WithoutCancel(ctx), callLimit)
 	defer cancel()
 	if err := e.client.StartContainerWithContext(id, nil, ctx); err != nil {
 		closeErr := streams.Close()
 		removeErr := c.remove()
-		return nil, errors.Join(fmt.Errorf("start a container: %w", err), closeErr, removeErr)
+		return nil, errors.Join(fmt.Errorf("start a container: %w", poll.Explain(ctx, err)), closeErr, removeErr)
 	}
 	return c, nil
 }
@@ -135,7 +135,7 @@ func (c *container) wait(ctx context.Context) (int, error) {
 	case <-c.outputEnded:
 		return status, nil
 	case <-ctx.Done():
-		return 0, ctx.Err()
+		return 0, context.Cause(ctx)
 	}
 }
 

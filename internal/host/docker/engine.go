@@ -18,6 +18,7 @@ import (
 	dc "github.com/ory/dockertest/v3/docker"
 
 	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/poll"
 )
 
 const (
@@ -65,10 +66,10 @@ func dial(ctx context.Context, endpoint string) (*Engine, error) {
 	if err != nil {
 		return nil, badinput.Errorf("the Docker endpoint %s: %w", endpoint, err)
 	}
-	ctx, cancel := context.WithTimeout(ctx, pingLimit)
+	ctx, cancel := poll.WithLimit(ctx, pingLimit)
 	defer cancel()
 	if err := pool.Client.PingWithContext(ctx); err != nil {
-		return nil, unreachable(endpoint, err)
+		return nil, unreachable(endpoint, poll.Explain(ctx, err))
 	}
 	info, err := pool.Client.Info()
 	if err != nil {

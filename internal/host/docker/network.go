@@ -8,6 +8,8 @@ import (
 	"strconv"
 
 	dc "github.com/ory/dockertest/v3/docker"
+
+	"github.com/xachaos/xachaos/internal/poll"
 )
 
 const loopback = "127.0.0.1"
@@ -51,7 +53,7 @@ func (e *Engine) ensureNetwork(ctx context.Context, cluster string) error {
 	network := networkName(cluster)
 	_, err := e.client.NetworkInfo(network)
 	if errors.As(err, new(*dc.NoSuchNetwork)) {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callLimit)
+		ctx, cancel := poll.WithLimit(context.WithoutCancel(ctx), callLimit)
 		defer cancel()
 		_, err = e.client.CreateNetwork(dc.CreateNetworkOptions{
 			Name:    network,
@@ -59,6 +61,7 @@ func (e *Engine) ensureNetwork(ctx context.Context, cluster string) error {
 			Labels:  labels(cluster),
 			Context: ctx,
 		})
+		err = poll.Explain(ctx, err)
 	}
 	if err != nil {
 		return fmt.Errorf("create the network %s: %w", network, err)

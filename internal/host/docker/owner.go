@@ -15,6 +15,7 @@ import (
 	dc "github.com/ory/dockertest/v3/docker"
 
 	"github.com/xachaos/xachaos/internal/host/provision"
+	"github.com/xachaos/xachaos/internal/poll"
 )
 
 const (
@@ -90,7 +91,7 @@ func removeDirs(selected func(owner) bool) {
 
 // removeAll removes the containers and networks that have the label and a selected owner.
 func (e *Engine) removeAll(ctx context.Context, label string, selected func(owner) bool) (containers int, err error) {
-	ctx, cancel := context.WithTimeout(ctx, callLimit)
+	ctx, cancel := poll.WithLimit(ctx, callLimit)
 	defer cancel()
 	listed, err := e.client.ListContainers(dc.ListContainersOptions{
 		All:     true,
@@ -98,7 +99,7 @@ func (e *Engine) removeAll(ctx context.Context, label string, selected func(owne
 		Context: ctx,
 	})
 	if err != nil {
-		return 0, fmt.Errorf("list containers: %w", err)
+		return 0, fmt.Errorf("list containers: %w", poll.Explain(ctx, err))
 	}
 	errs := make([]error, len(listed))
 	var removals sync.WaitGroup

@@ -12,6 +12,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/host/supervisor"
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
+	"github.com/xachaos/xachaos/internal/poll"
 )
 
 // exitLag is how long after the engine has refused a signal the news of the server's exit may take.
@@ -92,14 +93,15 @@ func (p *plainProcess) Signal(signal syscall.Signal) error {
 }
 
 func (p *plainProcess) send(signal syscall.Signal) error {
-	ctx, cancel := context.WithTimeout(context.Background(), callLimit)
+	ctx, cancel := poll.WithLimit(context.Background(), callLimit)
 	defer cancel()
 	if signal == syscall.SIGSTOP || signal == syscall.SIGCONT {
-		return p.setPaused(ctx, signal == syscall.SIGSTOP)
+		return poll.Explain(ctx, p.setPaused(ctx, signal == syscall.SIGSTOP))
 	}
 	for number, known := range linuxSignals {
 		if known == signal {
-			return p.engine.client.KillContainer(dc.KillContainerOptions{ID: p.id, Signal: dc.Signal(number), Context: ctx})
+			err := p.engine.client.KillContainer(dc.KillContainerOptions{ID: p.id, Signal: dc.Signal(number), Context: ctx})
+			return poll.Explain(ctx, err)
 		}
 	}
 	return errors.ErrUnsupported

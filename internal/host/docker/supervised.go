@@ -12,6 +12,7 @@ import (
 	dc "github.com/ory/dockertest/v3/docker"
 
 	"github.com/xachaos/xachaos/internal/host/supervisor"
+	"github.com/xachaos/xachaos/internal/poll"
 )
 
 // supervise runs spec in a container that removes itself once the program, or this process, has exited.
@@ -60,7 +61,7 @@ func (im *Image) startSupervisor(ctx context.Context, options dc.CreateContainer
 	}
 
 	// Closing the listener ends the wait for a supervisor that has exited or takes too long.
-	ctx, cancel := context.WithTimeout(ctx, callLimit)
+	ctx, cancel := poll.WithLimit(ctx, callLimit)
 	defer cancel()
 	go func() {
 		select {
@@ -74,7 +75,7 @@ func (im *Image) startSupervisor(ctx context.Context, options dc.CreateContainer
 		return conn, nil
 	}
 
-	cause := ctx.Err()
+	cause := context.Cause(ctx)
 	if cause == nil {
 		cause = fmt.Errorf("it exited, saying %q", strings.TrimSpace(output.String()))
 	}

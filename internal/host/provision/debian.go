@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/xachaos/xachaos/internal/poll"
 )
 
 const (
@@ -45,7 +47,7 @@ func (p debianPackage) check(ctx context.Context) error {
 }
 
 func (p debianPackage) fetch(ctx context.Context, root, scratch string, progress reporter) error {
-	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
+	ctx, cancel := poll.WithLimit(ctx, downloadTimeout)
 	defer cancel()
 	progress.printf("reading the signed package index of Debian %s", p.suite)
 	apt, err := openApt(ctx, scratch, p.suite)

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/xachaos/xachaos/internal/poll"
 )
 
 // probeTimeout bounds a --version or --help call, even of a cold debug build.
@@ -86,7 +88,7 @@ func reopen(ctx context.Context, stored contents, progress reporter) (*Install, 
 
 // probe runs a binary with one option, such as --version, and returns what it printed.
 func probe(ctx context.Context, l launcher, binary, option string) (string, error) {
-	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	ctx, cancel := poll.WithLimit(ctx, probeTimeout)
 	defer cancel()
 	return command{argv: l.argv(binary, "--no-defaults", option), env: l.env()}.run(ctx)
 }

@@ -15,6 +15,8 @@ import (
 	"path/filepath"
 	"runtime"
 	"time"
+
+	"github.com/xachaos/xachaos/internal/poll"
 )
 
 const (
@@ -71,7 +73,7 @@ func (p npmPackage) fetch(ctx context.Context, root, scratch string, progress re
 
 // download prefers npm itself, which knows the user's proxy and login.
 func (p npmPackage) download(ctx context.Context, tarball string) error {
-	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
+	ctx, cancel := poll.WithLimit(ctx, downloadTimeout)
 	defer cancel()
 	if _, err := exec.LookPath("npm"); err != nil {
 		address, err := url.JoinPath(npmRegistry(), p.name, "-", filepath.Base(tarball))

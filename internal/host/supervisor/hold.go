@@ -31,7 +31,7 @@ func newHold(p *Process) *Hold {
 // Only one trap can be armed at a time. The error may wrap crashpoint.ErrMissing, crashpoint.ErrUnsupported or
 // os.ErrProcessDone.
 func (p *Process) Arm(ctx context.Context, trap crashpoint.Trap) (*Hold, error) {
-	if err := ctx.Err(); err != nil {
+	if err := context.Cause(ctx); err != nil {
 		return nil, fmt.Errorf("arm %s: %w", trap.Name, err)
 	}
 	h := newHold(p)
@@ -47,7 +47,7 @@ func (p *Process) Arm(ctx context.Context, trap crashpoint.Trap) (*Hold, error) 
 		}
 		p.swapHold(h, nil) // The supervisor detaches before it reports a failure.
 	case <-ctx.Done():
-		err = ctx.Err()
+		err = context.Cause(ctx)
 		h.once.Do(h.release)
 	}
 
@@ -84,7 +84,7 @@ func (h *Hold) Release(ctx context.Context) error {
 	case <-h.released:
 		return h.err
 	case <-ctx.Done():
-		return fmt.Errorf("release the crash point: %w", ctx.Err())
+		return fmt.Errorf("release the crash point: %w", context.Cause(ctx))
 	}
 }
 

@@ -60,7 +60,7 @@ func (c *copier) run(ctx context.Context, config *mysql.Config) error {
 
 	done, err := c.dump(ctx, config)
 	if ctx.Err() != nil {
-		return ctx.Err() // the dump has seen only a closed connection
+		return context.Cause(ctx) // the dump has seen only a closed connection
 	}
 	if err != nil {
 		return err
@@ -68,7 +68,7 @@ func (c *copier) run(ctx context.Context, config *mysql.Config) error {
 	if !done {
 		// The server sends the end of its active file only once that is synced.
 		dumpAgain := func(ctx context.Context) (bool, error) { return c.dump(ctx, config) }
-		if err := poll.Until(ctx, syncLimit, dumpAgain); err != nil {
+		if err := poll.For(ctx, "the server to send the end of its active binlog file", syncLimit, dumpAgain); err != nil {
 			return err
 		}
 	}

@@ -10,11 +10,16 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os"
+	"regexp"
 	"strconv"
+	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/go-sql-driver/mysql"
 
+	"github.com/xachaos/xachaos/internal/poll"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -29,6 +34,8 @@ type Session struct {
 	socket net.Conn
 	cause  lastError
 	broken atomic.Bool
+	// mayKeepLocks is set once it has sent a statement that may leave a lock behind.
+	mayKeepLocks atomic.Bool
 	// saysSlave is set once the server has refused SHOW REPLICA STATUS.
 	saysSlave bool
 }
@@ -77,9 +84,10 @@ func DialProxy(ctx context.Context, config *mysql.Config) (*Session, error) {
 	if err != nil {
 		return nil, err
 	}
+	began := time.Now()
 	opened, err := connector.Connect(ctx)
 	if err != nil {
-		return nil, s.explain(err)
+		return nil, s.explain(err, "a new session", began)
 	}
 	plain, ok := opened.(conn)
 	if !ok {
@@ -91,9 +99,11 @@ func DialProxy(ctx context.Context, config *mysql.Config) (*Session, error) {
 
 // Exec runs a statement and returns how many rows it changed.
 func (s *Session) Exec(ctx context.Context, statement string) (int64, error) {
+	s.noteSent(statement)
+	began := time.Now()
 	result, err := s.conn.ExecContext(ctx, statement, nil)
 	if err != nil {
-		return 0, s.explain(err)
+		return 0, s.explain(err, firstWords(statement), began)
 	}
 	return result.RowsAffected()
 }
@@ -116,14 +126,16 @@ type Result struct {
 
 // Query runs a statement and reads all of its rows.
 func (s *Session) Query(ctx context.Context, statement string) (Result, error) {
+	s.noteSent(statement)
+	began := time.Now()
 	rows, err := s.conn.QueryContext(ctx, statement, nil)
 	if err != nil {
-		return Result{}, s.explain(err)
+		return Result{}, s.explain(err, firstWords(statement), began)
 	}
 	result, readErr := readRows(rows)
 	closeErr := rows.Close()
 	if err := cmp.Or(readErr, closeErr); err != nil {
-		return Result{}, s.explain(err)
+		return Result{}, s.explain(err, firstWords(statement), began)
 	}
 	return result, nil
 }
@@ -198,16 +210,31 @@ func text(value driver.Value) string {
 	}
 }
 
-// explain adds the cause to a lost connection, and marks the session as broken.
-func (s *Session) explain(err error) error {
+// leadingWords ends before any literal, which may be a password or a user's data.
+var leadingWords = regexp.MustCompile(`^[A-Za-z_]+( [A-Za-z_]+){0,2}`)
+
+func firstWords(statement string) string {
+	return cmp.Or(leadingWords.FindString(strings.TrimSpace(statement)), "a statement")
+}
+
+// explain adds the cause to a lost connection, or says what went unanswered, and marks the session as broken.
+func (s *Session) explain(err error, sent string, began time.Time) error {
 	if Code(err) != 0 {
 		return err
 	}
 	s.broken.Store(true)
-	if cause := s.cause.text.Load(); cause != nil {
+	unanswered := fmt.Sprintf("the server did not answer %s in %s", sent, time.Since(began).Round(time.Millisecond))
+	cause := s.cause.text.Load()
+	switch {
+	case errors.Is(err, context.DeadlineExceeded):
+		return poll.Timeout(unanswered)
+	case cause == nil:
+		return err
+	case strings.HasSuffix(*cause, os.ErrDeadlineExceeded.Error()): // the driver passes on only the text
+		return errors.New("connection lost: " + unanswered)
+	default:
 		return fmt.Errorf("connection lost: %s", *cause)
 	}
-	return err
 }
 
 // Broken reports whether the connection is known to be unusable.

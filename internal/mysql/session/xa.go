@@ -69,7 +69,7 @@ func (s *Session) Evict(ctx context.Context, id uint64, grace time.Duration) err
 		return !alive, err
 	})
 	if errors.Is(err, context.DeadlineExceeded) {
-		return fmt.Errorf("session %d does not end, though it was killed: the server may hang", id)
+		return fmt.Errorf("session %d has not ended %s after it was killed", id, time.Since(began).Round(time.Millisecond))
 	}
 	return err
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/poll"
 	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/workload"
 	"github.com/xachaos/xachaos/xa"
@@ -60,7 +61,7 @@ func (l *directLoad) recoverBranches(ctx context.Context) error {
 		l.driver.restartDeadServers(ctx)
 		primaryLost := slices.ContainsFunc(l.driver.cluster.Shards(), primaryIsDead)
 
-		attempt, cancel := context.WithTimeout(ctx, recoveryAttemptTime)
+		attempt, cancel := poll.WithLimit(ctx, recoveryAttemptTime)
 		err = l.clients.Recover(attempt)
 		cancel()
 		if err == nil || primaryLost {
