@@ -29,10 +29,10 @@ type Index struct {
 
 // IndexDifference is a pair of queries that must give the same rows, in any order, and did not.
 type IndexDifference struct {
-	// Settings are the statements that the session ran first.
-	Settings []string `json:"settings,omitempty"`
-	ByIndex  string   `json:"by_index"`
-	ByTable  string   `json:"by_table"`
+	// Setup holds the statements that the session ran first.
+	Setup   []string `json:"setup,omitempty"`
+	ByIndex string   `json:"by_index"`
+	ByTable string   `json:"by_table"`
 	// Missing holds the first few rows that only ByTable gave, and Extra those that only ByIndex gave.
 	Missing []Row `json:"missing,omitempty"`
 	Extra   []Row `json:"extra,omitempty"`

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/mysql/indexes"
 	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -77,8 +78,10 @@ func inspectDatabase(ctx context.Context, s *session.Session, database string, s
 	if err != nil {
 		return fmt.Errorf("list the tables of %s: %w", database, err)
 	}
+	var names []string
 	for rest := columns.Rows; len(rest) > 0; {
 		name := rest[0][1]
+		names = append(names, name)
 		table := xa.Table{Name: database + "." + name, Opaque: rest[0][6] == "1", Rows: []xa.Row{}}
 		var selected []string
 		for ; len(rest) > 0 && rest[0][1] == name; rest = rest[1:] {
@@ -101,7 +104,7 @@ func inspectDatabase(ctx context.Context, s *session.Session, database string, s
 		}
 		snapshot.Tables = append(snapshot.Tables, table)
 	}
-	return nil
+	return indexes.Inspect(ctx, s, database, names, snapshot)
 }
 
 var (
