@@ -50,12 +50,20 @@ func examineHost(ctx context.Context) [][]string {
 		if needsDocker && engineErr != nil {
 			lack = fmt.Errorf("%s; with Docker, it would use the image %s", source.Unavailable, source.Image)
 		}
-		rows = append(rows, doctorRow(source.Name, serverState(source), lack))
+		rows = append(rows, doctorRow(source.Name, serverDetail(source), lack))
 	}
 	return append(rows,
 		doctorRow("crash points", "ptrace works", supervisor.CanTrace()),
 		doctorRow("power-loss, disk-error", "FUSE works", powerfs.Available()),
 	)
+}
+
+// serverDetail adds to a server's state which build it is, unless an image stands in for it.
+func serverDetail(source provision.Source) string {
+	if !source.Cached && source.Unavailable != "" {
+		return serverState(source)
+	}
+	return serverState(source) + ": " + source.Description
 }
 
 // doctorRow gives the detail of something that works, or else what it lacks.

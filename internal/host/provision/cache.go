@@ -56,6 +56,7 @@ type filler func(root, scratch string) (contents, error)
 type contents struct {
 	File   string `json:"file"`             // the program or library
 	Banner string `json:"banner,omitempty"` // set for a server
+	Source string `json:"source,omitempty"` // for a known server, the description of its supply
 }
 
 // manifest names its file relative to the entry, so a cache can be moved.

@@ -33,6 +33,11 @@ func (o *fakeOrigin) fetch(_ context.Context, root, _ string, _ reporter) error 
 	return err
 }
 
+// serverFrom returns a server with one supply.
+func serverFrom(name string, from origin) knownServer {
+	return knownServer{name: name, supplies: []supply{{origin: from}}}
+}
+
 func partials(t *testing.T, cache string) []string {
 	t.Helper()
 	paths, err := filepath.Glob(filepath.Join(cache, "*", "*"+partialMark+"*"))
@@ -59,7 +64,7 @@ func TestConcurrentUsersShareOneFetch(t *testing.T) {
 	var group sync.WaitGroup
 	for range users {
 		group.Go(func() {
-			install, err := knownServer{name: "mysql-9", origin: source}.resolve(t.Context(), func(line string) {
+			install, err := serverFrom("mysql-9", source).resolve(t.Context(), func(line string) {
 				if line == "waiting for another fetch of mysql-9" {
 					waiting <- struct{}{}
 				}
@@ -78,10 +83,10 @@ func TestConcurrentUsersShareOneFetch(t *testing.T) {
 func TestCancelledFetchLeavesNothing(t *testing.T) {
 	cache := emptyCache(t)
 	ctx, cancel := context.WithCancel(t.Context())
-	server := knownServer{name: "mysql-9", origin: &fakeOrigin{during: func() error {
+	server := serverFrom("mysql-9", &fakeOrigin{during: func() error {
 		cancel()
 		return unavailable("the download was cut")
-	}}}
+	}})
 	_, err := server.resolve(ctx, nil)
 	wantError(t, err, nil, "context canceled")
 	if left := partials(t, cache); server.cached() || len(left) > 0 {
@@ -91,11 +96,11 @@ func TestCancelledFetchLeavesNothing(t *testing.T) {
 
 func TestKilledFetchIsRedone(t *testing.T) {
 	if os.Getenv("PROVISION_TEST_CHILD") != "" {
-		_, err := knownServer{name: "mysql-9", origin: &fakeOrigin{during: func() error {
+		_, err := serverFrom("mysql-9", &fakeOrigin{during: func() error {
 			fmt.Println("halfway")
 			_, err := io.Copy(io.Discard, os.Stdin)
 			return err
-		}}}.resolve(t.Context(), nil)
+		}}).resolve(t.Context(), nil)
 		t.Fatal("not killed: ", err)
 	}
 	cache := emptyCache(t)
@@ -110,13 +115,13 @@ func TestKilledFetchIsRedone(t *testing.T) {
 		t.Fatalf("child said %q, %v", line, err)
 	}
 
-	server := knownServer{name: "mysql-9", origin: &fakeOrigin{version: "9.1.0"}}
+	server := serverFrom("mysql-9", &fakeOrigin{version: "9.1.0"})
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 	defer cancel()
 	if _, err := server.resolve(ctx, nil); !errors.Is(err, context.DeadlineExceeded) {
 		t.Errorf("while another process fetches: %v", err)
 	}
-	if _, err := (knownServer{name: "mysql-5.7", origin: &fakeOrigin{version: "5.7.1"}}).resolve(t.Context(), nil); err != nil {
+	if _, err := serverFrom("mysql-5.7", &fakeOrigin{version: "5.7.1"}).resolve(t.Context(), nil); err != nil {
 		t.Error(err)
 	}
 
@@ -138,7 +143,7 @@ func TestCacheSurvivesAMoveAndRepairsDamage(t *testing.T) {
 	source := &fakeOrigin{version: "9.1.0"}
 	resolve := func(wantFetches int32) *Install {
 		t.Helper()
-		install, err := knownServer{name: "mysql-9", origin: source}.resolve(t.Context(), nil)
+		install, err := serverFrom("mysql-9", source).resolve(t.Context(), nil)
 		if err != nil || source.fetches.Load() != wantFetches {
 			t.Fatalf("%v after %d fetches, want %d", err, source.fetches.Load(), wantFetches)
 		}
@@ -156,7 +161,7 @@ func TestCacheSurvivesAMoveAndRepairsDamage(t *testing.T) {
 func TestFetchedVersionMustMatchTheName(t *testing.T) {
 	emptyCache(t)
 	for _, version := range []string{"10.11.1-MariaDB", "12.3.1-MariaDB", "110.0.0-MariaDB", "11.0.0"} {
-		server := knownServer{name: "mariadb-11", origin: &fakeOrigin{version: version}}
+		server := serverFrom("mariadb-11", &fakeOrigin{version: version})
 		_, err := server.resolve(t.Context(), nil)
 		wantError(t, err, ErrUnavailable, "its source now holds")
 		if server.cached() {

@@ -12,7 +12,7 @@ import (
 type Install struct {
 	Name      string // the known name, or the path the user gave
 	Product   string // "mysql" (Percona Server too) or "mariadb"
-	Version   string // such as "5.7.29"
+	Version   string // such as "5.7.20"
 	Banner    string // the --version line, without the path in front
 	Binary    string // the server's own file, which is not Argv()[0] when a loader starts it
 	BaseDir   string

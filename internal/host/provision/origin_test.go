@@ -34,7 +34,7 @@ func TestNpmPackage(t *testing.T) {
 	good, registry := fakeRegistry(t, member{tar.TypeReg, "package/server/mysqld", fakeServer("5.7.1")})
 	resolve := func(p npmPackage) error {
 		emptyCache(t)
-		server := knownServer{name: "mysql-5.7", origin: p}
+		server := serverFrom("mysql-5.7", p)
 		_, err := server.resolve(t.Context(), nil)
 		if server.cached() != (err == nil) {
 			t.Errorf("cached: %t after %v", server.cached(), err)

@@ -164,7 +164,7 @@ func TestDefaultServer(t *testing.T) {
 	wantError(t, err, ErrUnavailable, "server mysql-9: ")
 
 	for _, step := range []struct{ name, version string }{{"mysql-5.7", "5.7.1"}, {"mysql-9", "9.0.1"}} {
-		server := knownServer{name: step.name, origin: &fakeOrigin{version: step.version}}
+		server := serverFrom(step.name, &fakeOrigin{version: step.version})
 		if _, err := server.resolve(t.Context(), nil); err != nil {
 			t.Fatal(err)
 		}

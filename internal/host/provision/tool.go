@@ -37,9 +37,24 @@ func ResolveTool(ctx context.Context, name string, progress func(line string)) (
 	if err != nil {
 		return Tool{}, fmt.Errorf("tool %s: %w", name, err)
 	}
+	return newTool(ctx, binary, progress)
+}
+
+// OwnTool returns a program that came with the server, such as the mysql of conda-forge's MySQL 5.7.
+// It reports false if there is none. ResolveTool never gives such a one, as it may be too old for other servers.
+func (i *Install) OwnTool(ctx context.Context, name string) (tool Tool, ok bool, err error) {
+	binary := firstFile(i.BaseDir, "bin/"+name)
+	if binary == "" || i.image != nil {
+		return Tool{}, false, nil
+	}
+	tool, err = newTool(ctx, binary, nil)
+	return tool, err == nil, err
+}
+
+func newTool(ctx context.Context, binary string, progress reporter) (Tool, error) {
 	l, err := newLauncher(ctx, binary, progress)
 	if err != nil {
-		return Tool{}, fmt.Errorf("tool %s: %w", name, err)
+		return Tool{}, fmt.Errorf("tool %s: %w", filepath.Base(binary), err)
 	}
 	// MySQL's clients read the user's saved logins even under --no-defaults.
 	env := append(l.env(), "MYSQL_TEST_LOGIN_FILE="+filepath.Join(os.DevNull, "none"))
@@ -51,7 +66,7 @@ func toolBinary(ctx context.Context, name string, from debianPackage, progress r
 	// A cached server may have brought the tool along.
 	for _, server := range knownServers {
 		stored, cached := server.entry().load()
-		if !cached || server.origin != origin(from) {
+		if !cached || !server.comesFrom(from) {
 			continue
 		}
 		if path := firstFile(baseDir(stored.File), "bin/"+name); path != "" {
