@@ -18,7 +18,6 @@ cat "$MAMBA_ROOT_PREFIX/.condarc" >> "$NOTES"
 mkdir -p "$CONDA_PKGS_DIRS/channel/mysql-5.7.1-b0/bin" && cd "$CONDA_PKGS_DIRS/channel" || exit 1
 printf archive > mysql-5.7.1-b0.tar.bz2
 cp "$SERVER" mysql-5.7.1-b0/bin/mysqld
-cp "$SERVER" mysql-5.7.1-b0/bin/mysql
 `
 
 // fakeConda makes a script the only program on PATH. It returns the package that downloads supplies, and the file of its notes.
@@ -107,7 +106,7 @@ func TestChoiceOfSupply(t *testing.T) {
 			}
 
 			var progress string
-			install, err := server.resolve(t.Context(), func(line string) { progress += line + "\n" })
+			_, err := server.resolve(t.Context(), func(line string) { progress += line + "\n" })
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -116,10 +115,6 @@ func TestChoiceOfSupply(t *testing.T) {
 			}
 			if got := server.describe(); got.Description != test.after || !got.Cached {
 				t.Errorf("after the fetch: got %+v, want %s", got, test.after)
-			}
-			_, hasClient, err := install.OwnTool(t.Context(), "mysql")
-			if err != nil || hasClient != (test.after == "from conda-forge") {
-				t.Errorf("has a client of its own: %t, %v", hasClient, err)
 			}
 		})
 	}

@@ -37,24 +37,9 @@ func ResolveTool(ctx context.Context, name string, progress func(line string)) (
 	if err != nil {
 		return Tool{}, fmt.Errorf("tool %s: %w", name, err)
 	}
-	return newTool(ctx, binary, progress)
-}
-
-// OwnTool returns a program that came with the server, such as the mysql of conda-forge's MySQL 5.7.
-// It reports false if there is none. ResolveTool never gives such a one, as it may be too old for other servers.
-func (i *Install) OwnTool(ctx context.Context, name string) (tool Tool, ok bool, err error) {
-	binary := firstFile(i.BaseDir, "bin/"+name)
-	if binary == "" || i.image != nil {
-		return Tool{}, false, nil
-	}
-	tool, err = newTool(ctx, binary, nil)
-	return tool, err == nil, err
-}
-
-func newTool(ctx context.Context, binary string, progress reporter) (Tool, error) {
 	l, err := newLauncher(ctx, binary, progress)
 	if err != nil {
-		return Tool{}, fmt.Errorf("tool %s: %w", filepath.Base(binary), err)
+		return Tool{}, fmt.Errorf("tool %s: %w", name, err)
 	}
 	// MySQL's clients read the user's saved logins even under --no-defaults.
 	env := append(l.env(), "MYSQL_TEST_LOGIN_FILE="+filepath.Join(os.DevNull, "none"))

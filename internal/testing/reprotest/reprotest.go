@@ -90,30 +90,16 @@ func programs(tb testing.TB, server string) []string {
 	if err != nil {
 		tb.Fatal(err)
 	}
-	return []string{"MYSQLD=" + repro.ServerCommand(install), "MYSQL=" + repro.ClientCommand(clientFor(tb, install))}
-}
-
-// clientFor prefers the client that came with the server.
-func clientFor(tb testing.TB, install *provision.Install) provision.Tool {
-	tb.Helper()
-	client, ok, err := install.OwnTool(tb.Context(), "mysql")
-	if err != nil {
-		tb.Fatal(err)
-	}
-	if ok {
-		return client
-	}
-
 	// MySQL's current client needs a plugin to log in to an older server.
 	name := "mariadb"
-	if install.Name == "mysql-9" {
+	if server == "mysql-9" {
 		name = "mysql"
 	}
-	client, err = provision.ResolveTool(tb.Context(), name, nil)
+	client, err := provision.ResolveTool(tb.Context(), name, nil)
 	if err != nil {
 		tb.Fatal(err)
 	}
-	return client
+	return []string{"MYSQLD=" + repro.ServerCommand(install), "MYSQL=" + repro.ClientCommand(client)}
 }
 
 func pathWithoutXachaos() string {
