@@ -69,11 +69,17 @@ func (j *judge) reportMalformed(n *node, xid xa.XID, at xa.Position, trait, prob
 		root = j.findRoot(func(root *symptom) bool { return root.node == n && root.explains(n) })
 	}
 
+	// Two known bugs end a branch's group in a plain COMMIT, and only what the client sent tells them apart.
+	traits := []string{trait}
+	if trait == traitPlainCommit && clientStateAt(j.steps[n.shard.Name][xid], j.End).onePhase {
+		traits = append(traits, traitOnePhase)
+	}
+
 	j.report(root, &symptom{
 		kind:      xa.BinlogMalformed,
 		node:      n,
 		summary:   summary,
-		traits:    []string{trait},
+		traits:    traits,
 		xid:       xid,
 		witnesses: []xa.Testimony{{Witness: xa.BinlogWitness, Node: n.name, Says: says, Position: at, Conflict: true}},
 	})

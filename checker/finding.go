@@ -129,6 +129,8 @@ func (x *index) hadEffect(fault *xa.Fault) bool {
 	})
 }
 
+const traitOnePhase = "one-phase"
+
 // traitsOf lists the circumstances by which known bugs are recognised. docs/scenarios.md explains each.
 // The symptom's own come first: baselines tell binlog flaws, and applier errors, apart by the first.
 func traitsOf(s *symptom, fault *xa.Fault) []string {
@@ -143,7 +145,7 @@ func traitsOf(s *symptom, fault *xa.Fault) []string {
 	afterRestart := s.snapshot != nil && s.snapshot.Stage == xa.Restarted
 	add("replica", !s.node.isPrimary())
 	add("prepares-unlogged", !s.node.shard.LogsPrepares)
-	add("one-phase", b.onePhase || b.logged(xa.OnePhase))
+	add(traitOnePhase, b.onePhase || b.logged(xa.OnePhase))
 	add("prepare-acknowledged", b.prepareAcknowledged)
 	add("commit-acknowledged", b.commitAcknowledged)
 	add("rotated", afterRestart && b.group != nil && s.node.rotatedAfter(b.group.At, s.snapshot.BinlogEnd))

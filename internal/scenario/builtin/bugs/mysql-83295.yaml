@@ -1,9 +1,11 @@
 format: 1
-description: "A control, long fixed: a ONE PHASE commit that changes nothing is logged wrongly, and stops the replica."
+description: A ONE PHASE commit that changes nothing is logged wrongly, and stops the replica. 5.7.20 has the bug, and 5.7.29 does not.
 bug:
   id: MySQL bug 83295
   url: https://bugs.mysql.com/bug.php?id=83295
   product: mysql
+  signatures:
+    - {kind: binlog-malformed, with: [plain-commit, one-phase]}
 server: mysql-5.7
 expect: binlog-malformed
 # With GTIDs, a 5.7 replica shows another fault: see mysql-replica-empty-one-phase.

@@ -5,7 +5,7 @@ bug:
   url: https://bugs.mysql.com/bug.php?id=99045
   product: mysql
   signatures:
-    - {kind: binlog-malformed, with: plain-commit}
+    - {kind: binlog-malformed, with: plain-commit, without: one-phase}
 server: mysql-5.7
 expect: binlog-malformed
 schema:
