@@ -23,7 +23,7 @@ const (
 
 // AuditOptions says what [Audit] reads. It needs exactly one of Evidence, ServersFile and Primaries.
 type AuditOptions struct {
-	// Evidence is a folder of binlogs, XA RECOVER output and coordinator logs.
+	// Evidence is a folder of binlogs, XA RECOVER output and coordinator logs, or a zip or tar archive of one.
 	Evidence string
 	// ServersFile is a YAML file that lists running servers.
 	ServersFile string

@@ -28,12 +28,12 @@ type auditFlags struct {
 func auditCommand() *cobra.Command {
 	f := &auditFlags{live: pflag.NewFlagSet("live", pflag.ContinueOnError)}
 	cmd := &cobra.Command{
-		Use:   "audit [DIR | SERVERS.yaml | DSN]",
+		Use:   "audit [DIR | ARCHIVE | SERVERS.yaml | DSN]",
 		Short: "Judge a cluster that xachaos did not run, and say how to repair it",
 		Long: "audit reads binlogs, XA RECOVER and coordinator logs, from an evidence folder or from running servers.\n" +
 			"It changes neither. Its repair advice goes into repair.sql, and is never run.\n\n" +
 			"  DIR/xa.log*               coordinator logs, optional\n" +
-			"  DIR/<primary>/            its binlog files (binary or text, gzipped or not) and xa-recover.txt\n" +
+			"  DIR/<primary>/            its binlog files (binary or text, compressed or not) and xa-recover.txt\n" +
 			"  DIR/<primary>/<replica>/  the same for each replica; binlogs optional",
 		Example: "  xachaos audit incident/\n  xachaos audit servers.yaml --save incident/\n" +
 			"  xachaos audit --primary db1=audit@db1:3306 --replica audit@db1b:3306 --password-env AUDIT_PASSWORD",
@@ -146,14 +146,14 @@ func (f *auditFlags) takeArgument(arg string) error {
 		return badinput.Errorf("the argument is no folder or file, and no DSN of the form user@host:port")
 	case err != nil:
 		return badinput.Mark(err)
-	case info.IsDir():
+	case info.IsDir(), audit.IsArchive(arg):
 		f.options.Evidence = arg
 		return f.refuseLiveFlags(arg)
 	case isYAML:
 		f.options.ServersFile = arg
 		return nil
 	default:
-		return badinput.Errorf("%s is a file: give the evidence folder (unpacked), or a list of servers whose name ends in .yaml", arg)
+		return badinput.Errorf("%s is a file: give the evidence folder, a zip or tar archive of it, or a list of servers whose name ends in .yaml", arg)
 	}
 }
 

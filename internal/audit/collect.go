@@ -24,7 +24,6 @@ import (
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/buildinfo"
 	"github.com/xachaos/xachaos/internal/evidence/xarecover"
-	"github.com/xachaos/xachaos/internal/mysql/dialect"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -51,9 +50,16 @@ type collector struct {
 	recoverRows map[*serverDir][]xarecover.Row
 }
 
-// Read reduces an evidence folder. What is missing or cannot be read is part of the
+// Read reduces an evidence folder, or a zip or tar archive of one. What is missing or cannot be read is part of the
 // evidence; the error is for input that is malformed or past a limit.
-func Read(ctx context.Context, dir string, options Options) (*Evidence, error) {
+func Read(ctx context.Context, path string, options Options) (*Evidence, error) {
+	if IsArchive(path) {
+		return readArchive(ctx, path, options)
+	}
+	return readFolder(ctx, path, options)
+}
+
+func readFolder(ctx context.Context, dir string, options Options) (*Evidence, error) {
 	c, err := newCollector(dir, options)
 	if err != nil {
 		return nil, err
@@ -145,7 +151,7 @@ func (c *collector) addNode(d *serverDir) error {
 	}
 	e.addObservation(n, seen)
 
-	if d.recoverPath != "" {
+	if len(d.recoverPaths) > 0 {
 		return c.readRecover(d)
 	}
 	if len(seen.Gaps) == 0 { // or else a live audit has said why
@@ -187,9 +193,11 @@ func (e *Evidence) addBinlog(n *Node, scan *binlogScan) {
 
 	coverage := &n.Coverage
 	coverage.Crash = lastPosition(sequence.crashes)
-	coverage.Hole = lastPosition(sequence.holes)
+	if len(sequence.holes) > 0 {
+		coverage.Hole = sequence.holes[len(sequence.holes)-1].to
+	}
 	coverage.Busy = fold.branches > 0 && fold.lastBranch.Compare(coverage.Crash) >= 0
-	coverage.SkipsEmpty = n.release().Product == dialect.MariaDB
+	coverage.SkipsEmpty = n.release().SkipsEmptyBranches()
 	coverage.Cut = sequence.finish()
 	end := xa.Position{File: sequence.last.Name, Offset: sequence.last.End}
 	if coverage.Watch != nil && end.Compare(coverage.Watch.From) < 0 {
@@ -202,6 +210,9 @@ func (e *Evidence) addBinlog(n *Node, scan *binlogScan) {
 		} else {
 			e.note(n.Name, missing) // a replica's binlog is optional
 		}
+	}
+	for _, unknown := range sequence.unknown {
+		e.gap(n.Name, unknown)
 	}
 	for _, remark := range sequence.remarks {
 		e.note(n.Name, remark)

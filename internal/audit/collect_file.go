@@ -8,6 +8,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -28,12 +29,20 @@ type binlogFile struct {
 	problem  error // why it cannot be read
 }
 
+var (
+	compressionSuffix = regexp.MustCompile(`(?i)\.(gz|zstd?|xz|bz2)$`)
+	pagedName         = regexp.MustCompile(`(?i)\.ibb(\.\w+)*$`)
+)
+
 // sniff looks at a file's name and first bytes.
 func sniff(path string) binlogFile {
-	file := binlogFile{path: path, name: strings.TrimSuffix(filepath.Base(path), ".gz"), form: binlog.Other}
+	file := binlogFile{path: path, name: compressionSuffix.ReplaceAllString(filepath.Base(path), ""), form: binlog.Other}
 	file.series, file.numbered = binlog.ParseName(file.name)
 	if file.numbered {
 		file.name = file.series.String()
+	}
+	if pagedName.MatchString(filepath.Base(path)) {
+		file.form = binlog.Paged
 	}
 
 	content, err := textfile.OpenUnzipped(path)
@@ -51,6 +60,9 @@ func sniff(path string) binlogFile {
 		file.size *= zipRatio
 	}
 
+	if file.form == binlog.Paged {
+		return file // the text of such a file has no offsets to go by either
+	}
 	head, err := content.Peek(binlog.SniffSize)
 	file.form = binlog.Sniff(head)
 	if file.form == binlog.Text && strings.Contains(file.series.Base, "relay") {
@@ -84,6 +96,20 @@ func (file binlogFile) mayBeBinlog() bool {
 // pickBinlogs picks a server's files from the candidates in its folder, in order.
 // Of a file that is there in several forms, it takes the most exact.
 func (f *folder) pickBinlogs(dir string, candidates []binlogFile) ([]binlogFile, error) {
+	// MariaDB numbers the files in InnoDB's format anew. They follow any others, and cannot be read.
+	isPaged := func(file binlogFile) bool { return file.form == binlog.Paged }
+	firstPaged := slices.IndexFunc(candidates, isPaged)
+	if firstPaged < 0 {
+		return f.pickSeries(dir, candidates)
+	}
+
+	paged := candidates[firstPaged]
+	paged.numbered = false
+	files, err := f.pickSeries(dir, slices.DeleteFunc(candidates, isPaged))
+	return append(files, paged), err
+}
+
+func (f *folder) pickSeries(dir string, candidates []binlogFile) ([]binlogFile, error) {
 	var numbered, unnumbered []binlogFile
 	bases := map[string]bool{} // of the numbered files that can be read, such as "mysql-bin."
 	for _, file := range candidates {

@@ -238,7 +238,7 @@ func (f *fold) keepUnendedPrepares() []string {
 }
 
 // keptGroups returns the groups of all timelines, in log order.
-func (f *fold) keptGroups(holes []xa.Position) []Group {
+func (f *fold) keptGroups(holes []hole) []Group {
 	var groups []Group
 	for _, timeline := range f.timelines {
 		groups = append(groups, trimAtHoles(timeline, holes)...)
@@ -249,7 +249,7 @@ func (f *fold) keptGroups(holes []xa.Position) []Group {
 
 // trimAtHoles starts a timeline anew where a hole in the binlog explains why it does not add up.
 // In "prepare, (hole), prepare" the completion may lie in the hole, so only the second prepare stays.
-func trimAtHoles(timeline []Group, holes []xa.Position) []Group {
+func trimAtHoles(timeline []Group, holes []hole) []Group {
 	from := 0
 	for i := 1; i < len(timeline); i++ {
 		before, after := timeline[i-1], timeline[i]
@@ -258,7 +258,7 @@ func trimAtHoles(timeline []Group, holes []xa.Position) []Group {
 		lacksCompletion := wasOpen && starts
 		lacksPrepare := !wasOpen && !starts
 
-		between := func(hole xa.Position) bool { return before.At.Compare(hole) < 0 && hole.Compare(after.At) <= 0 }
+		between := func(h hole) bool { return before.At.Compare(h.to) < 0 && h.from.Compare(after.At) <= 0 }
 		if (lacksCompletion || lacksPrepare) && slices.ContainsFunc(holes, between) {
 			from = i
 		}

@@ -4,6 +4,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/badinput"
@@ -16,13 +18,16 @@ const (
 	logPrefix    = "xa.log"
 )
 
+// recoverName matches recoverFile as other tools name it, such as xa_recover.csv and xa-recover.txt.txt.gz.
+var recoverName = regexp.MustCompile(`^xa[-_ ]?recover(\.(txt|text|[ct]sv|out|log|xml|html?|jsonl?|ndjson|gz|zstd?|xz|bz2))*$`)
+
 const maxNodes = 1000
 
 // folder is the listing of an evidence folder, which is laid out like this:
 //
 //	xa.log                      the coordinator's logs, if any
 //	db1/xa-recover.txt          a primary's XA RECOVER
-//	db1/binlog.000001           its binlog files: binary or text, gzipped or not
+//	db1/binlog.000001           its binlog files: binary or text, compressed or not
 //	db1/replica/xa-recover.txt  a replica, inside its primary's folder
 type folder struct {
 	root    string
@@ -41,9 +46,9 @@ type serverDir struct {
 	primary *serverDir // nil on a primary
 	path    string
 
-	recoverPath string // "" if missing
-	files       []binlogFile
-	subdirs     []string
+	recoverPaths []string // the saved outputs of XA RECOVER
+	files        []binlogFile
+	subdirs      []string
 
 	empty        bool
 	unrecognised bool  // it has no evidence that can be read, but looks like a server's
@@ -52,7 +57,7 @@ type serverDir struct {
 
 // hasEvidence is true too for a folder that cannot be listed, and so may have some.
 func (d *serverDir) hasEvidence() bool {
-	return d.recoverPath != "" || len(d.files) > 0 || d.listErr != nil || IsFile(filepath.Join(d.path, observedFile))
+	return len(d.recoverPaths) > 0 || len(d.files) > 0 || d.listErr != nil || IsFile(filepath.Join(d.path, observedFile))
 }
 
 func listFolder(root string) (*folder, error) {
@@ -104,7 +109,7 @@ func (f *folder) listServer(path string) (*serverDir, error) {
 	var candidates []binlogFile
 	for _, entry := range entries {
 		name := strings.ToLower(entry.Name())
-		if strings.HasPrefix(name, ".") || name == "__macosx" {
+		if isHidden(name) {
 			continue
 		}
 
@@ -118,8 +123,8 @@ func (f *folder) listServer(path string) (*serverDir, error) {
 		if statErr == nil && !info.Mode().IsRegular() {
 			continue
 		}
-		if strings.ReplaceAll(name, "_", "-") == recoverFile {
-			d.recoverPath = full
+		if recoverName.MatchString(name) {
+			d.recoverPaths = append(d.recoverPaths, full)
 			continue
 		}
 
@@ -132,8 +137,24 @@ func (f *folder) listServer(path string) (*serverDir, error) {
 		}
 	}
 
+	d.recoverPaths = f.pickRecover(d.recoverPaths)
 	d.files, err = f.pickBinlogs(path, candidates)
 	return d, err
+}
+
+// pickRecover takes the file with the documented name alone, if it is among several.
+func (f *folder) pickRecover(paths []string) []string {
+	for i, path := range paths {
+		if strings.EqualFold(strings.ReplaceAll(filepath.Base(path), "_", "-"), recoverFile) {
+			f.ignore(slices.Concat(paths[:i], paths[i+1:])...)
+			return []string{path}
+		}
+	}
+	return paths
+}
+
+func isHidden(name string) bool {
+	return strings.HasPrefix(name, ".") || strings.EqualFold(name, "__MACOSX")
 }
 
 func (f *folder) ignore(paths ...string) {

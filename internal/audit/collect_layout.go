@@ -18,9 +18,9 @@ var (
 	// serverName is what people call a server's folder, such as db2, shard-01 or eu-replica2.
 	serverName = regexp.MustCompile(`(?i)^((db|node|shard|mysql|mariadb|server)[-_]?\d+|(\w+-)?(primary|replica|master|slave)[-_]?\d*)(-\w+)?$`)
 	// serverFile is an archive, or what is found beside a server's binlogs.
-	serverFile = regexp.MustCompile(`(?i)\.(tar|t[gbx]z2?|gz|bz2|xz|zst|lz4|zip|7z|rar|xbstream|cnf|err|index|\d{6})$` +
+	serverFile = regexp.MustCompile(`(?i)\.(tar|t[gbx]z2?|gz|bz2|xz|zst|lz4|zip|7z|rar|xbstream|ibb|cnf|err|index|\d{6})$` +
 		`|^ibdata\d|^xa[-_]?recover.*\.(txt|out|log)$`)
-	archiveSuffix = regexp.MustCompile(`(?i)\.(tar(\.\w+)?|t[gbx]z2?|zip|7z|rar|xbstream)$`)
+	archiveSuffix = regexp.MustCompile(`(?i)\.(tar(\.\w+)?|t[gbx]z2?|tzst|zip|7z|rar|xbstream)$`)
 	digits        = regexp.MustCompile(`\d+`)
 )
 
@@ -29,7 +29,7 @@ const searchDepth = 3
 
 // addShards decides whether the top folder holds primaries or is one server's own, and adds the shards.
 func (f *folder) addShards(top *serverDir) error {
-	if top.recoverPath != "" {
+	if len(top.recoverPaths) > 0 {
 		return f.addShard(top, nil)
 	}
 	// Binlogs at the top are one server's too, unless there are two levels of servers below them.
@@ -124,9 +124,9 @@ func (f *folder) checkDepth(replica *serverDir) error {
 	}
 
 	const problem = "%s would be a replica, but a subfolder of it has evidence: " + layout
-	recoverMisplaced := primary.recoverPath != "" && (primary.path == f.root || len(primary.files) == 0)
+	recoverMisplaced := len(primary.recoverPaths) > 0 && (primary.path == f.root || len(primary.files) == 0)
 	if recoverMisplaced {
-		return badinput.Errorf(problem+", so move %s into its server's folder and give %s", replica.path, primary.recoverPath, primary.path)
+		return badinput.Errorf(problem+", so move %s into its server's folder and give %s", replica.path, primary.recoverPaths[0], primary.path)
 	}
 	return badinput.Errorf(problem+", so put each replica directly in its primary's folder and give %s", replica.path, f.root)
 }

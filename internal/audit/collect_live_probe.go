@@ -60,6 +60,9 @@ func (p *probe) connect(ctx context.Context) (err error) {
 	if err != nil {
 		return fmt.Errorf("connect to %s: %w", p.config.Addr, err)
 	}
+	if p.session.TLSFailure != nil {
+		p.note("the connection is not encrypted, since TLS was only preferred, and failed: %v", p.session.TLSFailure)
+	}
 	p.serverID, err = p.session.Value(ctx, "SELECT @@server_id")
 	return err
 }

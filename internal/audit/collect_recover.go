@@ -26,22 +26,42 @@ const saveExactXIDs = "save XA RECOVER CONVERT XID (MySQL) or XA RECOVER FORMAT=
 
 // readRecover reads the rows of a server's XA RECOVER. A file that cannot be read,
 // or that holds the client's error message, is a gap. A malformed one is an error.
+// If the output was saved in several forms, they must agree.
 func (c *collector) readRecover(d *serverDir) error {
-	rows, err := xarecover.Read(d.recoverPath)
-	_, unreadable := errors.AsType[*fs.PathError](err)
-	switch {
-	case unreadable:
-		c.evidence.gap(d.name, recoverFile+" cannot be read: "+withoutPath(err).Error())
-	case errors.Is(err, xarecover.ErrFailed):
-		c.evidence.gap(d.name, strings.TrimPrefix(err.Error(), d.path+string(filepath.Separator)))
-	case err != nil:
-		return badinput.Mark(err)
-	case len(rows) > maxUnsettled:
-		return badinput.Errorf("%s lists more than the limit of %d branches", d.recoverPath, maxUnsettled)
-	default:
-		c.recoverRows[d] = rows
+	var first []xarecover.Row
+	for i, path := range d.recoverPaths {
+		name := filepath.Base(path)
+		rows, err := xarecover.Read(path)
+		_, unreadable := errors.AsType[*fs.PathError](err)
+		switch {
+		case unreadable:
+			c.evidence.gap(d.name, name+" cannot be read: "+withoutPath(err).Error())
+			return nil
+		case errors.Is(err, xarecover.ErrFailed):
+			c.evidence.gap(d.name, strings.TrimPrefix(err.Error(), d.path+string(filepath.Separator)))
+			return nil
+		case err != nil:
+			return badinput.Mark(err)
+		case len(rows) > maxUnsettled:
+			return badinput.Errorf("%s lists more than the limit of %d branches", path, maxUnsettled)
+		case i == 0:
+			first = rows
+		case !slices.Equal(sortedXIDs(first), sortedXIDs(rows)):
+			c.evidence.gap(d.name, fmt.Sprintf("%s and %s list different branches: keep only the newer", filepath.Base(d.recoverPaths[0]), name))
+			return nil
+		}
 	}
+	c.recoverRows[d] = first
 	return nil
+}
+
+func sortedXIDs(rows []xarecover.Row) []xa.XID {
+	xids := make([]xa.XID, len(rows))
+	for i, row := range rows {
+		xids[i] = row.XID
+	}
+	slices.SortFunc(xids, xa.XID.Compare)
+	return xids
 }
 
 // addPrepared turns the rows of each XA RECOVER into the node's prepared branches.

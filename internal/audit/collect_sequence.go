@@ -23,11 +23,13 @@ type fileSequence struct {
 	startMissing bool          // there were files before the first
 	vague        bool          // in some file, a prepare may really be a one-phase commit
 	crashes      []xa.Position // where the binlog restarts after each crash
-	holes        []xa.Position // where the binlog resumes after each missing piece
+	holes        []hole
 
 	// missing names what is lacking and may hide a disagreement. remarks names what is only worth knowing.
 	missing []string
 	remarks []string
+	// unknown names what is there, but cannot be understood.
+	unknown []string
 
 	// The highest sequence number of each GTID source: up to the end of the last file, and up to the last group.
 	throughLastFile  map[string]uint64
@@ -36,6 +38,9 @@ type fileSequence struct {
 	// only when the source changes or the file ends, which spares each group a map access.
 	pending xa.GTID
 }
+
+// hole is a stretch of a binlog in which groups may be missing. The binlog resumes at its end.
+type hole struct{ from, to xa.Position }
 
 func newFileSequence() *fileSequence {
 	return &fileSequence{throughLastFile: map[string]uint64{}, throughLastGroup: map[string]uint64{}}
@@ -83,8 +88,7 @@ func (s *fileSequence) addFile(file binlog.Outline) {
 		s.checkNext(file)
 	}
 	if file.Resumes > 0 {
-		s.holes = append(s.holes, xa.Position{File: file.Name, Offset: file.Resumes})
-		s.addMissing("the text of %s leaves out or garbles events before offset %d", file.Name, file.Resumes)
+		s.addHoleWithin(file)
 	}
 	if file.Vague && !s.vague {
 		s.vague = true
@@ -101,6 +105,18 @@ func (s *fileSequence) addFile(file binlog.Outline) {
 	s.files = append(s.files, file.Name)
 	s.last = file
 	s.afterUnreadable = false
+}
+
+func (s *fileSequence) addHoleWithin(file binlog.Outline) {
+	s.holes = append(s.holes, hole{
+		from: xa.Position{File: file.Name, Offset: file.Breaks},
+		to:   xa.Position{File: file.Name, Offset: file.Resumes},
+	})
+	if file.Unknown == "" {
+		s.addMissing("the text of %s leaves out or garbles events before offset %d", file.Name, file.Resumes)
+		return
+	}
+	s.unknown = append(s.unknown, fmt.Sprintf("%s has %s, so what it says up to offset %d is incomplete", file.Name, file.Unknown, file.Resumes))
 }
 
 func (s *fileSequence) addMissing(format string, args ...any) {
@@ -151,9 +167,9 @@ func fileNumber(file binlog.Outline) (int, bool) {
 func (s *fileSequence) checkNext(next binlog.Outline) {
 	start := xa.Position{File: next.Name}
 	if s.afterUnreadable {
-		s.holes = append(s.holes, start) // the unreadable file has been named
+		s.holes = append(s.holes, hole{start, start}) // the unreadable file has been named
 	} else if missing := s.missingBefore(next); missing != "" {
-		s.holes = append(s.holes, start)
+		s.holes = append(s.holes, hole{start, start})
 		s.missing = append(s.missing, missing)
 	}
 

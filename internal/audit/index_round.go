@@ -57,6 +57,10 @@ func (s *server) addTo(round *xa.Round) {
 	coverage := s.Coverage
 	coverage.Closed = s.repaired
 	coverage.Cut = s.binlogEndMissing()
+	if s.release().RecoversXAByBinlog() {
+		// A branch that is listed and not logged cannot have come through the crash. It was prepared since, and may be empty.
+		coverage.Busy = true
+	}
 	round.Audit.Nodes[s.Name] = coverage
 
 	if s.Binlog != nil {

@@ -32,7 +32,7 @@ type Options struct {
 }
 
 // Read reads one server's files, in the order given. Damage is part of the
-// result: the error is for I/O, and for a file that is encrypted or no binlog.
+// result: the error is for I/O, and for a file that is encrypted, is no binlog, or has an event of an unknown type.
 func Read(paths []string, opts Options) (xa.Binlog, error) {
 	var log xa.Binlog
 	for _, path := range paths {
@@ -67,12 +67,12 @@ func readFile(log *xa.Binlog, path string, opts Options) error {
 // A flaw is marked Unread whenever damage cost a group, even if later groups
 // of the file could be read.
 func Scan(r io.Reader, name string, opts Options, group func(xa.Group), flaw func(xa.Flaw)) (xa.BinlogFile, error) {
-	outline, err := scan(r, name, opts, group, flaw)
+	outline, err := newScanner(r, name, opts, group, flaw).scan()
 	return outline.BinlogFile, err
 }
 
-func scan(r io.Reader, name string, opts Options, group func(xa.Group), flaw func(xa.Flaw)) (Outline, error) {
-	s := scanner{
+func newScanner(r io.Reader, name string, opts Options, group func(xa.Group), flaw func(xa.Flaw)) *scanner {
+	s := &scanner{
 		frames: framer{window: window{source: r}},
 		file:   Outline{BinlogFile: xa.BinlogFile{Name: name}},
 		groups: grammar{
@@ -85,6 +85,10 @@ func scan(r io.Reader, name string, opts Options, group func(xa.Group), flaw fun
 	if opts.Rows != nil {
 		s.rows = newRowDecoder(opts.Rows)
 	}
+	return s
+}
+
+func (s *scanner) scan() (Outline, error) {
 	defer s.payloads.close()
 
 	if err := s.run(); err != nil {

@@ -192,6 +192,9 @@ func TestErrors(t *testing.T) {
 		{"text", "./bin.000001\n", "text:0: not a binlog"},
 		{"mysql", "\xfdbin\x01", "mysql:0: the binlog is encrypted"},
 		{"mariadb", string(build(t, event{164, make([]byte, 17)})), "mariadb:123: the binlog is encrypted"},
+		{"percona", string(build(t, event{159, make([]byte, 17)})), "percona:123: the binlog is encrypted"},
+		{"paged", "\xfe\xfe\x0d\x01", "InnoDB format"},
+		{"newer", string(build(t, event{99, nil})), "newer:123: this release cannot read an event of the unknown type 99"},
 	} {
 		path := filepath.Join(dir, c.name)
 		write(t, path, []byte(c.data))

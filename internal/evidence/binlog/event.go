@@ -45,6 +45,15 @@ func (e event) intact() bool {
 	return n >= headerSize && crc32.ChecksumIEEE(e[:n]) == le.Uint32(e[n:])
 }
 
+// predatesChecksums reports whether a format description is from before MySQL 5.6 and MariaDB 5.3.
+// Its table of header lengths has an entry for its own type, and only later ones go on after that many bytes.
+func (e event) predatesChecksums() bool {
+	const tableOffset = 57
+	ownEntry := tableOffset + int(replication.FORMAT_DESCRIPTION_EVENT) - 1
+	body := e.body()
+	return len(body) > ownEntry && int(body[ownEntry]) == len(body) && !e.withoutInUseFlag().intact()
+}
+
 // withoutInUseFlag returns a copy of a format description as it reads once the server has closed the file.
 func (e event) withoutInUseFlag() event {
 	closed := event(bytes.Clone(e))

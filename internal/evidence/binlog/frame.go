@@ -12,9 +12,12 @@ import (
 const (
 	magic          = "\xfebin"
 	encryptedMagic = "\xfdbin"
+	pagedMagic     = "\xfe\xfe\x0d\x01"
 
 	// minFormatSize is a format description's size without its table of header lengths.
 	minFormatSize = headerSize + 57 + 1 + checksumSize
+	// startEventSize is that of the event which opened a file before there were format descriptions.
+	startEventSize = headerSize + 56
 	// maxProbeSize is the largest event that is considered while guessing where
 	// events start. It keeps a search through damaged bytes cheap.
 	maxProbeSize = 4 << 10
@@ -23,6 +26,9 @@ const (
 var (
 	errNoBinlog  = errors.New("not a binlog: it lacks the magic number")
 	errEncrypted = errors.New("the binlog is encrypted; fetch a plain copy with mysqlbinlog --read-from-remote-server --raw")
+	errPaged     = errors.New("the binlog is in MariaDB's InnoDB format (.ibb), which this release cannot read")
+	// errUnknownFormat is for a sound file that cannot be cut into events.
+	errUnknownFormat = errors.New("the binlog's format is unknown to this release")
 
 	// errTruncated means that the file ends inside an event whose header agrees with its offset.
 	errTruncated = errors.New("the file ends inside an event")
@@ -49,6 +55,8 @@ func (f *framer) open() error {
 		return nil
 	case start == encryptedMagic:
 		return errEncrypted
+	case start == pagedMagic:
+		return errPaged
 	case strings.HasPrefix(magic, start):
 		return errTruncated
 	default:
@@ -127,17 +135,28 @@ func (f *framer) groupNearby() bool {
 	return false
 }
 
-// readFormat reads a format description. That event has a checksum even where
-// others have none, computed as if the file were closed.
+// readFormat reads a format description. From MySQL 5.6 on, that event has a
+// checksum even where others have none, computed as if the file were closed.
 func (f *framer) readFormat(e event) error {
+	if e.kind() == replication.START_EVENT_V3 && e.startsAt(f.offset) && len(e) == startEventSize {
+		return fmt.Errorf("%w: it is from before MySQL 5.0", errUnknownFormat)
+	}
 	if e.kind() != replication.FORMAT_DESCRIPTION_EVENT || len(e) < minFormatSize {
 		return errors.New("the format description is missing")
+	}
+	if e.predatesChecksums() {
+		f.checksums = false
+		f.hasFormat = true
+		return nil
 	}
 	if !e.withoutInUseFlag().intact() {
 		return errors.New("the format description fails its checksum")
 	}
 
 	algorithm := replication.BinlogChecksum(e[len(e)-checksumSize-1])
+	if algorithm > replication.BINLOG_CHECKSUM_ALG_CRC32 && algorithm != replication.BINLOG_CHECKSUM_ALG_UNDEF {
+		return fmt.Errorf("%w: it has checksums of type %d", errUnknownFormat, algorithm)
+	}
 	f.checksums = algorithm == replication.BINLOG_CHECKSUM_ALG_CRC32
 	f.hasFormat = true
 	return nil

@@ -117,9 +117,6 @@ flaw @0 xid= unread=false: a row event lies outside any group`},
 flaw @1 xid=a unread=true: an event of type 30 cannot be decoded: table 1 has no table map`},
 		{"rows without columns", []event{begin, tableMap, rows("\x01\x00\x00\x07"), xid}, `
 flaw @2 xid= unread=true: an event of type 30 cannot be decoded: its rows do not fit the table map`},
-		{"an unknown event", []event{{99, nil}, begin, xid}, `
-@1 gtid=:0 local-commit
-flaw @0 xid= unread=true: an event of type 99 cannot be decoded: the type is unknown`},
 		{"compressed data of a false size", []event{{165, append(make([]byte, 14), "\x84\x3f\xff\xff\xff\x78\x9c\x03\x00"...)}}, `
 flaw @0 xid= unread=true: an event of type 165 cannot be decoded: its compressed data does not have the stated size 1073741823`},
 	} {

@@ -26,11 +26,21 @@ type Outline struct {
 	// End is the offset after its last whole event.
 	End int64
 
-	// Resumes is for a text that leaves out or garbles events: it is the offset from
-	// which on the text is complete. It is 0 if nothing is missing.
-	Resumes int64
+	// Breaks and Resumes are for a file of which events are unknown, left out or garbled. It is
+	// complete before the first of these offsets, and from the second on. Both are 0 if nothing is missing.
+	Breaks, Resumes int64
+	// Unknown names the last thing in the file that is sound, but that this package cannot read.
+	Unknown string
 	// Vague is set for a text in which a prepare may really be a one-phase commit.
 	Vague bool
+}
+
+// addGap records that something is missing at an offset.
+func (o *Outline) addGap(offset int64) {
+	o.Resumes = max(offset, 1) // 0 would mean that nothing is missing
+	if o.Breaks == 0 {
+		o.Breaks = o.Resumes
+	}
 }
 
 // readFormat takes what the outline needs from a format description.

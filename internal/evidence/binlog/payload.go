@@ -88,7 +88,7 @@ func (p *payloadReader) open(body []byte) (size int64, err error) {
 	case replication.ZSTD:
 		return size, p.startZstd()
 	default:
-		return 0, fmt.Errorf("compression method %d is unknown", method)
+		return 0, unknownError(fmt.Sprintf("a transaction with the unknown compression method %d", method))
 	}
 }
 

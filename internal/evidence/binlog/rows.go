@@ -77,7 +77,9 @@ func (d *rowDecoder) readFormat(e event) error {
 		return errShort
 	}
 	e = bytes.Clone(e)
-	e[len(e)-checksumSize-1] = byte(replication.BINLOG_CHECKSUM_ALG_OFF)
+	if !e.predatesChecksums() {
+		e[len(e)-checksumSize-1] = byte(replication.BINLOG_CHECKSUM_ALG_OFF)
+	}
 	_, err := d.parse(e)
 	return err
 }

@@ -20,6 +20,11 @@ type scanner struct {
 	inflater inflater
 	rows     *rowDecoder // nil if no table is wanted
 	file     Outline
+
+	// skipsUnknown makes an unknown event a gap in the outline. Without it, such an event ends the reading with an error.
+	skipsUnknown bool
+	// afterOpaque is set if the last event was one whose meaning is unknown.
+	afterOpaque bool
 }
 
 // run reads the whole file. An I/O error takes precedence over anything that it made the file look like.
@@ -49,29 +54,65 @@ func (s *scanner) readEvents() error {
 	}
 }
 
+// perconaEncryptionEvent is Percona Server 5.7's counterpart of MariaDB's Start_encryption event.
+const perconaEncryptionEvent replication.EventType = 159
+
+// unknownError names something that a server has written on purpose, and that this package cannot read. It is no damage.
+type unknownError string
+
+func (e unknownError) Error() string { return string(e) }
+
 // step reads one event, and reports whether there may be another.
 func (s *scanner) step() (more bool, err error) {
 	s.groups.at.Offset = s.frames.offset
 	e, err := s.frames.next()
 	if err != nil {
-		return s.noEvent(err), nil
+		return s.framingFailed(err)
 	}
 
+	s.afterOpaque = false
 	kind := e.kind()
-	if kind == replication.MARIADB_START_ENCRYPTION_EVENT && s.groups.state == between {
-		// A server marks the event as ignorable when it sends the file decrypted.
-		if !e.has(replication.LOG_EVENT_IGNORABLE_F) {
-			return false, errEncrypted
-		}
+	startsEncryption := kind == replication.MARIADB_START_ENCRYPTION_EVENT || kind == perconaEncryptionEvent
+	// A server marks the event as ignorable when it sends the file decrypted.
+	if startsEncryption && s.groups.state == between && !e.has(replication.LOG_EVENT_IGNORABLE_F) {
+		return false, errEncrypted
 	}
 
 	if err := s.decode(e); err != nil {
-		damage := fmt.Errorf("an event of type %d cannot be decoded: %w", kind, err)
-		// A crash does not leave a good checksum on a bad event.
-		mayBeTorn := s.frames.inUse && !s.frames.checksums
-		return s.skipDamage(damage, mayBeTorn), nil
+		return s.decodingFailed(e, err)
 	}
 	return true, nil
+}
+
+func (s *scanner) framingFailed(err error) (more bool, fatal error) {
+	atEnd := errors.Is(err, io.EOF) || errors.Is(err, errTruncated)
+	switch {
+	case errors.Is(err, errUnknownFormat):
+		return false, err
+	case s.afterOpaque && !atEnd:
+		return false, errors.New("what follows an event of an unknown type cannot be read, and may be encrypted")
+	default:
+		return s.noEvent(err), nil
+	}
+}
+
+func (s *scanner) decodingFailed(e event, err error) (more bool, fatal error) {
+	unknown, isUnknown := errors.AsType[unknownError](err)
+	headerIsSound := s.frames.checksums || (e.kind() != replication.UNKNOWN_EVENT && e.startsAt(s.groups.at.Offset))
+	switch {
+	case isUnknown && headerIsSound && s.skipsUnknown:
+		s.file.addGap(s.groups.at.Offset)
+		s.file.Unknown = string(unknown)
+		s.groups.reset(lost)
+		return true, nil
+	case isUnknown && headerIsSound:
+		return false, fmt.Errorf("this release cannot read %w", unknown)
+	}
+
+	damage := fmt.Errorf("an event of type %d cannot be decoded: %w", e.kind(), err)
+	// A crash does not leave a good checksum on a bad event.
+	mayBeTorn := s.frames.inUse && !s.frames.checksums
+	return s.skipDamage(damage, mayBeTorn), nil
 }
 
 // noEvent handles an error of the framer, and reports whether reading can go on.
@@ -165,8 +206,9 @@ func (s *scanner) decode(e event) error {
 		replication.HEARTBEAT_EVENT, replication.HEARTBEAT_LOG_EVENT_V2:
 		// These say nothing about where a group starts or how it ends.
 	default:
+		s.afterOpaque = true
 		if !e.has(replication.LOG_EVENT_IGNORABLE_F) {
-			return errors.New("the type is unknown")
+			return unknownError(fmt.Sprintf("an event of the unknown type %d", e.kind()))
 		}
 	}
 	return nil

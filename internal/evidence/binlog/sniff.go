@@ -17,6 +17,7 @@ const (
 	Binary Form = iota
 	Text
 	Encrypted
+	Paged // in InnoDB's pages, as MariaDB can write it from 12.3 on
 	Relay
 	Other
 )
@@ -34,6 +35,9 @@ func Sniff(head []byte) Form {
 	}
 	if bytes.HasPrefix(head, []byte(encryptedMagic)) {
 		return Encrypted
+	}
+	if bytes.HasPrefix(head, []byte(pagedMagic)) {
+		return Paged
 	}
 
 	// The only possible error is a character cut in half at the end of head.

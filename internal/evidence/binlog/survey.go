@@ -15,15 +15,20 @@ type Visitor struct {
 }
 
 // Survey is Scan for any form, without rows. A text may hold several files: the
-// first gets name, and the others follow on from it.
+// first gets name, and the others follow on from it. An event of an unknown type
+// costs its group, and is recorded in the outline.
 func Survey(r io.Reader, form Form, name string, v Visitor) error {
 	switch form {
 	case Text:
 		return scanText(r, name, v)
 	case Relay:
 		return errors.New(name + " is a relay log")
+	case Paged:
+		return errPaged
 	default:
-		outline, err := scan(r, name, Options{}, v.Group, v.Flaw)
+		s := newScanner(r, name, Options{}, v.Group, v.Flaw)
+		s.skipsUnknown = true
+		outline, err := s.scan()
 		if err != nil {
 			return err
 		}

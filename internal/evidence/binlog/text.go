@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strconv"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/mysql/dialect"
 	"github.com/xachaos/xachaos/internal/text/textfile"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -25,6 +27,7 @@ type textScanner struct {
 	files     int    // how many have been opened
 	file      Outline
 	groups    grammar
+	events    int  // how many the current file has had
 	started   bool // there has been an event
 	ended     bool // the tool's closing lines have come
 
@@ -78,6 +81,7 @@ func plainSpaces(text []byte) []byte {
 func (s *textScanner) openFile() {
 	name := nameAfter(s.firstName, s.files)
 	s.files++
+	s.events = 0
 	s.file = Outline{BinlogFile: xa.BinlogFile{Name: name}}
 	s.groups = grammar{
 		at:      xa.Position{File: name},
@@ -88,7 +92,10 @@ func (s *textScanner) openFile() {
 }
 
 func (s *textScanner) closeFile() {
-	if s.groups.unfinished() {
+	// A tool that cannot read the second event, which is where encryption starts, prints its closing lines all the same.
+	// A server that logs prepares always writes a second event, with the earlier GTIDs.
+	stoppedAtHead := s.events == 1 && s.file.Server != "" && dialect.ParseVersion(s.file.Server).LogsPrepares()
+	if s.groups.unfinished() || stoppedAtHead {
 		s.file.Torn = true
 	}
 	s.File(s.file)
@@ -96,8 +103,18 @@ func (s *textScanner) closeFile() {
 
 // noteGap records that the text is incomplete before the current event.
 func (s *textScanner) noteGap() {
-	s.file.Resumes = max(s.at, 1) // 0 would mean that nothing is missing
+	s.file.addGap(s.at)
 }
+
+// skipUnknown passes over the group of an event that the tool which printed the text did not know.
+func (s *textScanner) skipUnknown() {
+	s.noteGap()
+	s.file.Unknown = "an event that the tool which printed it did not know"
+	s.groups.reset(lost)
+}
+
+// encryptionNotice matches what the tools print in place of events that they cannot decrypt.
+var encryptionNotice = regexp.MustCompile(`^(# (Encryption scheme:|The rest of the binlog is encrypted|Encrypted event)|(ERROR|WARNING).*[Ee]ncrypt)`)
 
 func (s *textScanner) readLine(line []byte) error {
 	if s.expect == statementRest {
@@ -121,6 +138,13 @@ func (s *textScanner) readLine(line []byte) error {
 	}
 	if len(line) == 0 {
 		return nil
+	}
+	if string(line) == "# Unknown event" {
+		s.skipUnknown()
+		return nil
+	}
+	if bytes.Contains(line, []byte("ncrypt")) && encryptionNotice.Match(line) {
+		return errEncrypted
 	}
 	return s.readContent(line)
 }
@@ -149,6 +173,7 @@ func (s *textScanner) locate(h heading) {
 	}
 
 	s.started = true
+	s.events++
 	s.skipped = false
 	s.ended = false
 	s.groups.at.Offset = s.at
@@ -212,7 +237,9 @@ func (s *textScanner) readHeading(h heading) error {
 		s.file.Stopped = true
 		s.groups.interrupt("the server closed the file")
 	case "Unknown":
-		return errors.New("the tool that printed this text did not know an event: use the server's own, or give the binary file")
+		s.skipUnknown()
+	case "Start_encryption", "Start_encryption:", "Encrypted":
+		return errEncrypted
 	}
 	return nil
 }

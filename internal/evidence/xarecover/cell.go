@@ -2,6 +2,7 @@ package xarecover
 
 import (
 	"encoding/hex"
+	"fmt"
 	"strings"
 
 	"github.com/xachaos/xachaos/xa"
@@ -15,6 +16,26 @@ type cell struct {
 	size      int  // of gtrid and bqual together
 	inTable   bool // a bar follows the cell
 	inBatch   bool // the client has escaped the cell, unless it ran with --raw
+}
+
+// newCell takes a row's three numbers.
+func newCell(numbers []int64) (cell, error) {
+	gtridSize := numbers[1]
+	bqualSize := numbers[2]
+	if min(gtridSize, bqualSize) < 0 || max(gtridSize, bqualSize) > maxXIDPart {
+		return cell{}, fmt.Errorf("the lengths %d and %d are not both from 0 to %d", gtridSize, bqualSize, maxXIDPart)
+	}
+	return cell{gtridSize: int(gtridSize), size: int(gtridSize + bqualSize)}, nil
+}
+
+func (c cell) mismatch() error {
+	return fmt.Errorf("the data is not the %d bytes that its lengths give; a terminal or an editor may have changed it: "+
+		"save XA RECOVER CONVERT XID (MySQL) or XA RECOVER FORMAT='SQL' (MariaDB)", c.size)
+}
+
+func (c cell) row(data cellData, formatID int64) Row {
+	xid := xa.XID{Gtrid: data.bytes[:c.gtridSize], Bqual: data.bytes[c.gtridSize:], FormatID: formatID}
+	return Row{XID: xid, Blurred: data.blurred}
 }
 
 // cellData is what a cell held.

@@ -46,13 +46,15 @@ func TestGenerate(t *testing.T) {
 		}
 		save("empty", "XA RECOVER")
 		save("empty-verbose", "XA RECOVER", "-vvv")
+		save("empty-xml", "XA RECOVER", "--xml")
+		save("empty-html", "XA RECOVER", "--html")
 		for _, xid := range prepared {
 			owner, err := c.Node("db1").Dial(ctx)
 			must(t, err)
 			must(t, owner.Run(ctx, xa.Start.SQL(xid), xa.End.SQL(xid), xa.Prepare.SQL(xid)))
 			t.Cleanup(owner.Close)
 		}
-		for _, flags := range []string{"table", "table -vvv", "batch", "batch --skip-column-names", "batch --raw", "vertical", "table --binary-as-hex"} {
+		for _, flags := range []string{"table", "table -vvv", "batch", "batch --skip-column-names", "batch --raw", "vertical", "table --binary-as-hex", "xml", "html"} {
 			name := strings.NewReplacer(" --", "-", " -", "-").Replace(flags)
 			save(name, "XA RECOVER", strings.Fields("--"+flags)...)
 			save("exact-"+name, "XA RECOVER "+pair.exact, strings.Fields("--"+flags)...)

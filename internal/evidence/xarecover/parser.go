@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/text/textfile"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -21,6 +22,11 @@ var (
 	// With \G, each row is a banner such as "*** 1. row ***", then one field a line.
 	verticalBanner = regexp.MustCompile(`^\*+ *\d+\. row *\*+$`)
 	verticalField  = regexp.MustCompile(`(?i)^[ \t]*(formatID|gtrid_length|bqual_length|data):[ \t]?`)
+
+	markupStart = regexp.MustCompile(`(?i)^[ \t]*<(\?xml|!doctype|html|resultset|table|data)\b`)
+	jsonStart   = regexp.MustCompile(`^[ \t]*(\{\s*("|\}|$)|\[\s*([\[{\]]|-?\d+\s*,|$))`)
+	// buriedRow matches a row that something else has been printed in front of.
+	buriedRow = regexp.MustCompile(`\d\t\d+\t\d+\t|\d *\| *\d+ *\| *\d+ *\||\d"?,"?\d+"?,"?\d+"?,|\d +\d+ +\d+ +0x[[:xdigit:]]`)
 )
 
 // The lines around a result.
@@ -66,6 +72,13 @@ func parse(name, text string) ([]Row, error) {
 	p := parser{rest: text}
 	lineNumber := 1
 	for p.rest != "" {
+		if p.stage == before {
+			p.rest = withoutPasswordPrompt(p.rest)
+			if parseResult := structuredParser(p.rest); parseResult != nil {
+				return parseStructured(parseResult, fmt.Sprintf("%s:%d", name, lineNumber), p.rest)
+			}
+		}
+
 		start := p.rest
 		if err := p.readLine(lineNumber); err != nil {
 			return nil, fmt.Errorf("%s:%d: %w", name, lineNumber, err)
@@ -77,14 +90,53 @@ func parse(name, text string) ([]Row, error) {
 	}
 
 	if p.stage == before && p.strayLine > 0 {
-		return nil, fmt.Errorf("%s:%d: this is not the output of XA RECOVER; an empty file says that nothing is prepared", name, p.strayLine)
+		return nil, fmt.Errorf("%s:%d: %w", name, p.strayLine, errNotRecover)
 	}
 	tableIsOpen := p.borders > 0 && p.stage != after
 	if tableIsOpen || p.inVerticalRow {
-		return nil, fmt.Errorf("%s:%d: the output of XA RECOVER is cut short", name, lineNumber)
+		return nil, fmt.Errorf("%s:%d: %w", name, lineNumber, errCutShort)
 	}
 	return p.rows, nil
 }
+
+func withoutPasswordPrompt(text string) string {
+	line, _, _ := strings.Cut(text, "\n")
+	promptSize := len(line) - len(textfile.CutPasswordPrompt([]byte(line)))
+	return text[promptSize:]
+}
+
+// structuredParser returns the parser for a result in XML, HTML or JSON that starts text, or else nil.
+func structuredParser(text string) func(string) ([]record, error) {
+	switch {
+	case markupStart.MatchString(text):
+		return parseMarkup
+	case jsonStart.MatchString(text):
+		return parseJSON
+	default:
+		return nil
+	}
+}
+
+// parseStructured reads a result that takes up all of text. Its errors start with where.
+func parseStructured(parseResult func(string) ([]record, error), where, text string) ([]Row, error) {
+	records, err := parseResult(text)
+	if err != nil {
+		// A client may have begun its output before the statement failed.
+		for line := range strings.Lines(text) {
+			if failure.MatchString(line) {
+				return nil, fmt.Errorf("%s: %w", where, failed(strings.TrimSpace(line)))
+			}
+		}
+		return nil, fmt.Errorf("%s: %w", where, err)
+	}
+	rows, err := rowsOf(records)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", where, err)
+	}
+	return rows, nil
+}
+
+func failed(line string) error { return fmt.Errorf("%w: %.200s", ErrFailed, xa.Printable(line)) }
 
 // readLine consumes one line, or more if a raw XID spans them.
 func (p *parser) readLine(lineNumber int) error {
@@ -113,9 +165,12 @@ func (p *parser) readLine(lineNumber int) error {
 func parseNumbers(texts []string) ([]int64, error) {
 	var numbers []int64
 	for _, text := range texts {
-		number, err := strconv.ParseInt(text, 10, 64)
-		if err != nil {
+		number, err := strconv.ParseInt(strings.TrimSpace(text), 10, 64)
+		if errors.Is(err, strconv.ErrRange) {
 			return nil, fmt.Errorf("%.30s is out of range", text)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%.30q is not a number", text)
 		}
 		numbers = append(numbers, number)
 	}
@@ -133,7 +188,7 @@ func (p *parser) readOther(line string, lineNumber int) error {
 
 	switch {
 	case failure.MatchString(line):
-		return fmt.Errorf("%w: %.200s", ErrFailed, xa.Printable(line))
+		return failed(line)
 	case border.MatchString(line):
 		// A table has a border above its column names, one below them, and one at its end.
 		p.borders++
@@ -172,6 +227,9 @@ func (p *parser) readFooter(line string) error {
 
 // skip passes over a line that is no part of a result. Within one, it may be a damaged row, and so is an error.
 func (p *parser) skip(line string, lineNumber int) error {
+	if buriedRow.MatchString(line) && !comment.MatchString(line) {
+		return fmt.Errorf("%.80q seems to hold a row after other text: remove that text, or the line", line)
+	}
 	switch p.stage {
 	case before:
 		// A file of nothing but comments may be a result that was commented out.
@@ -218,27 +276,18 @@ func (p *parser) readData(numbers []int64, separator, text string) error {
 	if p.stage == after {
 		return errSecondResult
 	}
-	formatID := numbers[0]
-	gtridSize := numbers[1]
-	bqualSize := numbers[2]
-	if min(gtridSize, bqualSize) < 0 || max(gtridSize, bqualSize) > maxXIDPart {
-		return fmt.Errorf("the lengths %d and %d are not both from 0 to %d", gtridSize, bqualSize, maxXIDPart)
+	c, err := newCell(numbers)
+	if err != nil {
+		return err
 	}
-
-	c := cell{
-		gtridSize: int(gtridSize),
-		size:      int(gtridSize + bqualSize),
-		inTable:   strings.Contains(separator, "|"),
-		inBatch:   separator == "\t",
-	}
+	c.inTable = strings.Contains(separator, "|")
+	c.inBatch = separator == "\t"
 	data, ok := c.read(text)
 	if !ok {
-		return fmt.Errorf("the data is not the %d bytes that its lengths give; a terminal or an editor may have changed it: "+
-			"save XA RECOVER CONVERT XID (MySQL) or XA RECOVER FORMAT='SQL' (MariaDB)", c.size)
+		return c.mismatch()
 	}
 
-	xid := xa.XID{Gtrid: data.bytes[:gtridSize], Bqual: data.bytes[gtridSize:], FormatID: formatID}
-	p.rows = append(p.rows, Row{XID: xid, Blurred: data.blurred})
+	p.rows = append(p.rows, c.row(data, numbers[0]))
 	p.stage = inside
 	p.rest = data.rest
 	return nil

@@ -1,10 +1,11 @@
-// Package xarecover reads the output of XA RECOVER as people save it: a table, a
-// batch or \G, with or without prompts, and with XIDs raw, escaped, in hex or as SQL.
+// Package xarecover reads the output of XA RECOVER as people save it: a table, a batch,
+// CSV, \G, XML, HTML or JSON, with or without prompts, and with XIDs raw, escaped, in hex or as SQL.
 package xarecover
 
 import (
 	"bytes"
 	"errors"
+	"fmt"
 
 	"github.com/xachaos/xachaos/internal/text/textfile"
 	"github.com/xachaos/xachaos/xa"
@@ -49,11 +50,17 @@ func mayShow(shown, actual string) bool {
 	return true
 }
 
-// Read parses a file in any encoding that package textfile takes.
+// Read parses a file in any encoding and compression that package textfile takes.
 func Read(path string) ([]Row, error) {
-	text, err := textfile.Read(path, Largest)
+	file, err := textfile.OpenUnzipped(path)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	defer file.Close()
+
+	text, err := textfile.ReadAll(file, "it", Largest)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return Parse(path, text)
 }

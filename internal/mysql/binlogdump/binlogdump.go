@@ -56,6 +56,9 @@ func List(ctx context.Context, s *session.Session) ([]File, error) {
 	if err != nil {
 		return nil, err
 	}
+	if filepath.Ext(end.File) == ".ibb" {
+		return nil, errors.New("it is in MariaDB's InnoDB format (.ibb), which this release cannot read")
+	}
 	result, err := s.Query(ctx, "SHOW BINARY LOGS")
 	if session.Code(err) == codeNoBinlog {
 		return nil, ErrOff

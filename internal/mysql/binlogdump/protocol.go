@@ -23,8 +23,9 @@ const silenceLimit = time.Minute
 
 func connect(ctx context.Context, config *mysql.Config) (*client.Conn, error) {
 	conn, err := dial(ctx, config, config.TLS)
-	lacksTLS := err != nil && strings.Contains(err.Error(), "does not support TLS") // the library has no error value for it
-	if lacksTLS && config.AllowFallbackToPlaintext {
+	// Where TLS is only preferred, the server may lack it, or have none in common with us.
+	_, serverAnswered := errors.AsType[*protocol.MyError](err)
+	if err != nil && !serverAnswered && config.TLS != nil && config.AllowFallbackToPlaintext && ctx.Err() == nil {
 		return dial(ctx, config, nil)
 	}
 	return conn, err

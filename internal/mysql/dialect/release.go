@@ -40,6 +40,14 @@ func (r Release) LogsPrepares() bool {
 	return supported && d.LogsPrepares
 }
 
+// SkipsEmptyBranches reports whether the server may leave the prepare of a branch that wrote nothing out of its binlog.
+func (r Release) SkipsEmptyBranches() bool {
+	return r.Product == MariaDB || Selector("mysql>=8").Matches(r)
+}
+
+// RecoversXAByBinlog reports whether crash recovery rolls back a prepared branch that the binlog lacks.
+func (r Release) RecoversXAByBinlog() bool { return Selector("mysql>=8.0.30").Matches(r) }
+
 // NeedsBootstrap reports whether the server lacks --initialize, so that its system tables are made with --bootstrap.
 func (r Release) NeedsBootstrap() bool {
 	return r.Product == MariaDB || Selector("mysql<5.7").Matches(r)

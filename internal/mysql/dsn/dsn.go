@@ -5,8 +5,10 @@ package dsn
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -25,7 +27,7 @@ type Login struct {
 	User string
 	// PasswordEnv names the environment variable that holds the password. MYSQL_PWD is the last resort.
 	PasswordEnv string
-	// OptionFile is a my.cnf, of which [client] and [xachaos] are read.
+	// OptionFile is a my.cnf, of which the clients' groups and [xachaos] are read.
 	OptionFile string
 	// TLS is disabled, preferred, required, verify-ca or verify-identity, as for the mysql client.
 	// The default is verify-identity with a CA, required with a client certificate, and else preferred.
@@ -87,8 +89,7 @@ func (l Login) config() (*mysql.Config, error) {
 		return nil, err
 	}
 
-	l = l.Or(file.login())
-	config.User = cmp.Or(config.User, l.User)
+	config.User = cmp.Or(config.User, l.User, file["user"])
 	if config.User == "" {
 		return nil, errors.New("no user is named: give one in the DSN, as user@host:port, or in the option file")
 	}
@@ -100,10 +101,29 @@ func (l Login) config() (*mysql.Config, error) {
 	}
 
 	config.Timeout = cmp.Or(config.Timeout, dialTimeout)
-	if config.TLSConfig != "" {
-		return config, nil // the DSN has a tls parameter of its own
+	wanted, err := l.tlsOptions(config, file)
+	if err != nil {
+		return nil, err
 	}
-	return config, l.configureTLS(config)
+	return config, wanted.configure(config)
+}
+
+// tlsOptions joins what the DSN, the fields and the option file say about TLS.
+func (l Login) tlsOptions(config *mysql.Config, file options) (tlsOptions, error) {
+	fromDSN, err := takeTLSOptions(config)
+	if err != nil {
+		return tlsOptions{}, fmt.Errorf("in the DSN, %w", err)
+	}
+	fromFile, err := file.tlsOptions()
+	if err != nil {
+		return tlsOptions{}, fmt.Errorf("in %s, %w", l.OptionFile, err)
+	}
+
+	fromFields := tlsOptions{mode: normalMode(l.TLS), ca: l.TLSCA, cert: l.TLSCert, key: l.TLSKey}
+	if fromDSN.mode != "" && slices.Index(tlsModes, fromDSN.mode) < slices.Index(tlsModes, fromFields.mode) {
+		return tlsOptions{}, fmt.Errorf("the DSN asks for a weaker TLS mode than %s: leave one of the two out", fromFields.mode)
+	}
+	return fromDSN.or(fromFields.or(fromFile)), nil
 }
 
 func (l Login) password(file options) (string, error) {

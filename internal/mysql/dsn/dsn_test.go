@@ -25,7 +25,7 @@ func file(t *testing.T, content string) string {
 func TestConfig(t *testing.T) {
 	t.Setenv("PW", "from env")
 	t.Setenv("MYSQL_PWD", "")
-	options := file(t, "\xef\xbb\xbf!includedir /etc/my.cnf.d\r\n[mysqld]\r\nuser=mysql\r\nskip-name-resolve\r\n"+
+	options := file(t, "\xef\xbb\xbf!includedir my.cnf.d\r\n[mysqld]\r\nuser=mysql\r\nskip-name-resolve\r\n"+
 		"[client]\r\nuser = me # comment\r\npassword=\"a#b;c\\s\"\r\nhost=db\r\nport=3307\r\nssl_mode=DISABLED\r\n")
 	for login, want := range map[Login]string{
 		{DSN: "u:p@tcp(db:1)/"}:                   "u p tcp db:1",
@@ -99,6 +99,94 @@ func FuzzLogin(f *testing.F) {
 		} else if err != nil && text != "" && err.Error() != errSyntax.Error() {
 			t.Errorf("this error may quote the DSN: %v", err)
 		}
-		parseOptions([]byte(options))
+		_, _ = readOptions(file(t, strings.ReplaceAll(options, "!", ""))) // it must not panic, nor include a file of the host
 	})
+}
+
+func TestOptionFilesAsTheClientsReadThem(t *testing.T) {
+	t.Setenv("MYSQL_PWD", "")
+	included := file(t, "[client]\nuser=included\n")
+	for text, want := range map[string]string{
+		"[mysql]\nuser=a\npassword=p":              "a p",
+		"[client]\nuser=a\n[MySQL]\nuser=b":        "b ",
+		"[mysql]\nuser=a\n[client]\nuser=b":        "b ",
+		"[xachaos]\nuser=a\n[client]\nuser=b":      "a ",
+		"[client]\nuser=a\n[mysqldump]\nuser=b":    "a ",
+		"[mariadb-client]\nuser=a\npassword":       "a ",
+		"[client]\nuser=a\n!include " + included:   "included ",
+		"[client]\nuser=a\n!include absent.cnf\n;": "a ",
+	} {
+		config, err := Login{DSN: "db", OptionFile: file(t, text)}.Config()
+		if err != nil || config.User+" "+config.Passwd != want {
+			t.Errorf("%q: got %+v, %v", text, config, err)
+		}
+	}
+	if _, err := (Login{DSN: "u@db", OptionFile: file(t, "[client]\n!include f")}).Config(); err == nil || !strings.Contains(err.Error(), "includes itself") {
+		t.Errorf("a file that includes itself: %v", err)
+	}
+}
+
+// modeOf names what a configuration does, or gives its error.
+func modeOf(login Login) string {
+	config, err := login.Config()
+	switch {
+	case err != nil:
+		return err.Error()
+	case config.TLS == nil:
+		return modeDisabled
+	case config.AllowFallbackToPlaintext:
+		return modePreferred
+	case !config.TLS.InsecureSkipVerify:
+		return modeVerifyIdentity
+	case config.TLS.VerifyConnection != nil:
+		return modeVerifyCA
+	default:
+		return modeRequired
+	}
+}
+
+func TestATLSOptionIsHonouredOrRefused(t *testing.T) {
+	server := httptest.NewTLSServer(nil)
+	defer server.Close()
+	ca := file(t, string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})))
+
+	for lines, want := range map[string]string{
+		"":                                     modePreferred,
+		"ssl":                                  modeRequired,
+		"loose_ssl = 1":                        modeRequired,
+		"ssl\nskip-ssl":                        modeDisabled,
+		"ssl=0":                                modeDisabled,
+		"ssl-verify-server-cert # on":          modeVerifyIdentity,
+		"ssl-capath=" + filepath.Dir(ca):       modeVerifyIdentity,
+		"ssl-mode=PREFERRED\nssl-ca=" + ca:     modeVerifyCA,
+		"ssl-ca=" + ca + "\nssl":               modeVerifyIdentity,
+		"[mysql]\nssl-mode=REQUIRED":           modeRequired,
+		"ssl-cipher=x\n[xachaos]\nssl-cipher=": modePreferred,
+		"ssl-ca=" + ca + "\ndisable-ssl-verify-server-cert": modeVerifyCA,
+		"skip-ssl\nssl-mode=VERIFY_CA":                      "contradict",
+		"ssl=maybe":                                         "on or off",
+		"ssl-crl=revoked.pem":                               "ssl-crl is not supported",
+		"ssl-fp=00":                                         "ssl-fp is not supported",
+		"tls_ciphersuites=x":                                "tls-ciphersuites is not supported",
+		"tls-version=SSLv3":                                 "tls-version must list",
+		"tls-version=TLSv1.1,TLSv1.3":                       "must not leave out",
+	} {
+		if got := modeOf(Login{DSN: "u@db", OptionFile: file(t, "[client]\n"+lines)}); !strings.Contains(got, want) {
+			t.Errorf("%q: got %s, want %s", lines, got, want)
+		}
+	}
+
+	for login, want := range map[Login]string{
+		{DSN: "mysql://u@db?ssl-mode=REQUIRED"}:                            modeRequired,
+		{DSN: "mysql://u@db?sslMode=VERIFY_IDENTITY"}:                      modeVerifyIdentity,
+		{DSN: "u@tcp(db)/?tls=skip-verify", TLSCA: ca}:                     modeVerifyCA,
+		{DSN: "u@tcp(db)/?allowFallbackToPlaintext=true", TLS: "required"}: modeRequired,
+		{DSN: "u@db", TLSCA: ca, OptionFile: file(t, "[client]\nssl=0")}:   modeVerifyIdentity,
+		{DSN: "u@tcp(db)/?tls=false", TLS: "required"}:                     "weaker TLS mode",
+		{DSN: "mysql://u@db?requireSSL=true"}:                              "requiressl is not supported",
+	} {
+		if got := modeOf(login); !strings.Contains(got, want) {
+			t.Errorf("%+v: got %s, want %s", login, got, want)
+		}
+	}
 }

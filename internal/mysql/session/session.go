@@ -29,6 +29,8 @@ type Session struct {
 	ID uint64
 	// Boot tells apart the starts of a server, since each counts its ids anew.
 	Boot uint64
+	// TLSFailure is why the session is not encrypted, if TLS was preferred and offered, and its handshake failed.
+	TLSFailure error
 
 	conn   conn
 	socket net.Conn
@@ -74,6 +76,47 @@ func Dial(ctx context.Context, config *mysql.Config) (*Session, error) {
 // DialProxy is Dial without asking for the ID, which a proxy may not know.
 func DialProxy(ctx context.Context, config *mysql.Config) (*Session, error) {
 	s := new(Session)
+	err := s.connect(ctx, config)
+	if err == nil {
+		return s, nil
+	}
+	if config.TLS == nil || s.socket == nil || ctx.Err() != nil || !mayBeHandshakeFailure(err) {
+		return nil, err
+	}
+	if !config.AllowFallbackToPlaintext {
+		return nil, explainHandshake(err)
+	}
+
+	// TLS is only preferred, and the driver falls back only where the server offers none.
+	plain := config.Clone()
+	plain.TLS = nil
+	plain.TLSConfig = ""
+	s = &Session{TLSFailure: err}
+	if err := s.connect(ctx, plain); err != nil {
+		return nil, fmt.Errorf("%w (without TLS, since that failed: %w)", err, s.TLSFailure)
+	}
+	return s, nil
+}
+
+// mayBeHandshakeFailure is false if the server has answered in its own protocol, or not in time.
+func mayBeHandshakeFailure(err error) bool {
+	return Code(err) == 0 && !strings.Contains(err.Error(), "timeout")
+}
+
+func explainHandshake(err error) error {
+	// The tls package has no error values for these.
+	text := err.Error()
+	switch {
+	case strings.Contains(text, "protocol version"):
+		return fmt.Errorf("%w (to allow TLS before 1.2, set tls-version in an option file)", err)
+	case strings.Contains(text, "handshake failure"):
+		return fmt.Errorf("%w (the server may offer only DHE ciphers, which xachaos lacks)", err)
+	default:
+		return err
+	}
+}
+
+func (s *Session) connect(ctx context.Context, config *mysql.Config) error {
 	config = config.Clone()
 	config.Logger = &s.cause
 	config.DialFunc = func(ctx context.Context, network, addr string) (socket net.Conn, err error) {
@@ -82,19 +125,19 @@ func DialProxy(ctx context.Context, config *mysql.Config) (*Session, error) {
 	}
 	connector, err := mysql.NewConnector(config)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	began := time.Now()
 	opened, err := connector.Connect(ctx)
 	if err != nil {
-		return nil, s.explain(err, "a new session", began)
+		return s.explain(err, "a new session", began)
 	}
 	plain, ok := opened.(conn)
 	if !ok {
-		return nil, errors.Join(errors.New("the driver cannot run plain statements"), opened.Close())
+		return errors.Join(errors.New("the driver cannot run plain statements"), opened.Close())
 	}
 	s.conn = plain
-	return s, nil
+	return nil
 }
 
 // Exec runs a statement and returns how many rows it changed.

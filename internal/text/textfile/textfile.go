@@ -1,6 +1,6 @@
 // Package textfile reads text however a person's tools saved it. NewReader and
 // Read deal with the encoding, LineReader and UnixLines with line ends, and
-// OpenUnzipped with gzip.
+// OpenUnzipped with compression.
 package textfile
 
 import (
@@ -16,7 +16,11 @@ func Read(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
+	return ReadAll(file, path, limit)
+}
 
+// ReadAll is Read for a file that is open.
+func ReadAll(file io.Reader, path string, limit int64) ([]byte, error) {
 	text, err := io.ReadAll(io.LimitReader(NewReader(file), limit+1))
 	if err != nil {
 		return nil, err

@@ -158,6 +158,7 @@ func TestOpenUnzipped(t *testing.T) {
 		{"plain", "text", "text", false},
 		{"gzipped", zipped, "text", true},
 		{"two streams", zipped + zipped, "texttext", true},
+		{"bzip2", "\x42\x5a\x68\x39\x31\x41\x59\x26\x53\x59\xcb\x28\xd3\x2d\x00\x00\x00\x81\x80\x02\x00\x04\x40\x20\x00\x21\x98\x19\x83\x2c\x2e\xe4\x8a\x70\xa1\x21\x96\x51\xa6\x5a", "text", true},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			file, err := textfile.OpenUnzipped(save(t, test.saved))
