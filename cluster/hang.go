@@ -19,7 +19,9 @@ import (
 const (
 	// answerPatience is how long a statement or a new session may take before we look for a hang.
 	answerPatience = 3 * time.Second
-	// startPatience is the same for a server that starts.
+	// loadPatience is above the length of most rounds, which so see no session of ours among their clients.
+	loadPatience = 5 * time.Second
+	// startPatience is how long a server may take to start before we look for a hang.
 	startPatience = 15 * time.Second
 	// stopReplicaPatience is above the minute for which STOP REPLICA lets an applier finish its group.
 	stopReplicaPatience = 70 * time.Second
@@ -36,21 +38,27 @@ var (
 // A hang goes into the journal as a server-hung incident, with its evidence. The server is then killed, which ends
 // every wait for it, and is not restarted. False means only that no hang is proven, so a caller may ask again.
 // It is always false for a server that xachaos has paused or holds at a crash point, and for an external one.
-// The answer comes at once if nothing looks stuck, and else within about 20 seconds.
+// The answer comes at once if nothing looks stuck, and else within about 30 seconds.
 func (n *Node) CheckHang(ctx context.Context, connID uint64) bool {
 	i := n.current()
 	if i == nil || n.remote != nil {
 		return false
 	}
+	afterFlushing(func() error { return n.lookForHang(ctx, i, connID) })
+	return i.hung.Load()
+}
+
+// lookForHang notes a hang if it can prove one. Its error says why the process is not proven idle.
+func (n *Node) lookForHang(ctx context.Context, i *instance, connID uint64) error {
 	if i.exited() || i.paused.Load() {
-		return i.hung.Load()
+		return nil
 	}
 
 	began := time.Now()
 	before := n.viewSessions(ctx)
 	suspects := before.stuck(connID)
 	if !before.silent && len(suspects) == 0 {
-		return i.hung.Load()
+		return nil
 	}
 
 	// The second view is taken within the watch, which so sees a server that works hard to give it.
@@ -63,14 +71,15 @@ func (n *Node) CheckHang(ctx context.Context, connID uint64) bool {
 	}()
 	activity, err := n.proveIdle(watching, i)
 	if err != nil {
-		return i.hung.Load()
+		return err
 	}
 	during := <-views
 	after := n.viewSessions(ctx)
 
 	hang := xa.Hang{Activity: activity}
 	if before.silent && during.silent && after.silent {
-		return n.noteHang(i, fmt.Sprintf("it is alive, and has answered no new session for %s", time.Since(began).Round(time.Second)), hang)
+		n.noteHang(i, fmt.Sprintf("it is alive, and has answered no new session for %s", time.Since(began).Round(time.Second)), hang)
+		return nil
 	}
 	for _, now := range after.stuck(connID) {
 		sameStatement := func(then thread) bool {
@@ -83,25 +92,29 @@ func (n *Node) CheckHang(ctx context.Context, connID uint64) bool {
 		hang.State = xa.Printable(now.state)
 		hang.Processes = describeThreads(after.threads)
 		hang.LockWaits = describeThreads(filterThreads(after.threads, thread.awaitsLock))
-		return n.noteHang(i, fmt.Sprintf("%s has not ended in %s, and waits for no lock that anyone holds", hang.Statement, now.age), hang)
+		n.noteHang(i, fmt.Sprintf("%s has not ended in %s, and waits for no lock that anyone holds", hang.Statement, now.age), hang)
+		return nil
 	}
-	return i.hung.Load()
+	return nil
 }
 
 // checkStall is CheckHang for a server that starts or shuts down, and so owes nobody a session. what is the symptom.
 func (n *Node) checkStall(ctx context.Context, i *instance, what string, resolved func() bool) bool {
-	activity, err := n.proveIdle(ctx, i)
-	if err != nil || resolved() || ctx.Err() != nil {
-		return i.hung.Load()
-	}
-	return n.noteHang(i, what, xa.Hang{Activity: activity})
+	afterFlushing(func() error {
+		activity, err := n.proveIdle(ctx, i)
+		if err == nil && !resolved() && ctx.Err() == nil {
+			n.noteHang(i, what, xa.Hang{Activity: activity})
+		}
+		return err
+	})
+	return i.hung.Load()
 }
 
 // noteHang records a hang and kills the server, unless the host may be to blame: a server waits for a full disk.
-func (n *Node) noteHang(i *instance, what string, hang xa.Hang) bool {
+func (n *Node) noteHang(i *instance, what string, hang xa.Hang) {
 	lines := n.logLines(i.logStart)
 	if i.exited() || i.paused.Load() || len(matching(lines, hostTrouble)) > 0 || n.diskIsFull() {
-		return i.hung.Load()
+		return
 	}
 	alreadyNoted := i.hung.Swap(true)
 	if !alreadyNoted {
@@ -110,7 +123,20 @@ func (n *Node) noteHang(i *instance, what string, hang xa.Hang) bool {
 	if err := n.kill(i); err != nil {
 		n.cluster().noteGap(serversCheck, n.name, err)
 	}
-	return true
+}
+
+// WatchForHangs calls CheckHang on every server, every few seconds, until stop is called. It is for times
+// when clients are at work that would wait long for a hung server. A short time passes without any check.
+func (c *Cluster) WatchForHangs(ctx context.Context) (stop func()) {
+	var stops []func()
+	for _, n := range c.nodes() {
+		stops = append(stops, watchForHang(ctx, loadPatience, func(ctx context.Context) bool { return n.CheckHang(ctx, 0) }))
+	}
+	return func() {
+		for _, stop := range stops {
+			stop()
+		}
+	}
 }
 
 // watchForHang calls check each time that patience has passed, until check reports a hang or stop is called.

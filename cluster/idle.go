@@ -24,8 +24,23 @@ const (
 	maxIdleWorking = idleSamples / 4
 )
 
-// errMayBeWorking says that a process is not proven idle.
-var errMayBeWorking = errors.New("it may be at work")
+// These say why a process is not proven idle.
+var (
+	errMayBeWorking = errors.New("it may be at work")
+	errUsedFiles    = errors.New("it has read or written files")
+)
+
+// afterFlushing repeats an attempt that file I/O has ended, for up to idleWindow.
+// InnoDB flushes its last pages for some seconds, even in a server that hangs.
+func afterFlushing(attempt func() error) {
+	began := time.Now()
+	for {
+		err := attempt()
+		if !errors.Is(err, errUsedFiles) || time.Since(began) > idleWindow {
+			return
+		}
+	}
+}
 
 // activitySource is a process that a supervisor looks after.
 type activitySource interface {
@@ -61,8 +76,11 @@ func (n *Node) proveIdle(ctx context.Context, i *instance) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		if last.CPU-first.CPU > maxIdleCPU || last.IOBytes-first.IOBytes > maxIdleIOBytes || fileSize(n.logFile()) != logSize {
+		if last.CPU-first.CPU > maxIdleCPU {
 			return "", errMayBeWorking
+		}
+		if last.IOBytes-first.IOBytes > maxIdleIOBytes || fileSize(n.logFile()) != logSize {
+			return "", errUsedFiles
 		}
 		for _, thread := range last.Working {
 			timesWorking[thread]++

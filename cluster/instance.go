@@ -148,7 +148,7 @@ func (n *Node) start(ctx context.Context, extraArgs ...string) (*instance, error
 	}
 	stopWatching := watchForHang(ctx, startPatience, func(ctx context.Context) bool {
 		takesSessions := func() bool { return n.viewSessions(ctx).answered }
-		return n.checkStall(ctx, started, fmt.Sprintf("it is alive, and takes no session %s after its start", startPatience+idleWindow), takesSessions)
+		return n.checkStall(ctx, started, fmt.Sprintf("it is alive, and takes no session more than %s after its start", startPatience+idleWindow), takesSessions)
 	})
 	defer stopWatching()
 

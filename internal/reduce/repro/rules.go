@@ -32,6 +32,7 @@ var rules = map[xa.Kind]rule{
 	xa.ReplicaDiverged: notAboutBranches,
 	xa.ReplicaStopped:  notAboutBranches,
 	xa.ServerCrashed:   notAboutBranches,
+	xa.ServerHung:      notAboutBranches,
 	xa.RestartFailed:   notAboutBranches,
 	xa.Nonconforming:   notAboutBranches,
 }

@@ -112,3 +112,29 @@ steps:
 	contains(t, reprotest.Run(t, shellOf(t, s, xa.ReplicaStopped), "mariadb-10.11", reprotest.Reproduced),
 		"actual:   db1-replica: its applier stopped with error 1032")
 }
+
+// No statement hangs on demand, so the test stops the server from outside.
+func TestAServerThatAnswersNothingIsHung(t *testing.T) {
+	t.Parallel()
+	script := shellOf(t, testbed.Scenario(t, `{replicas: 0, steps: [{sql: DO 0}, {sql: DO 1}]}`), xa.ServerHung)
+	contains(t, reprotest.Run(t, script, "mariadb-11", reprotest.NotReproduced), "\nnot reproduced")
+
+	stopped := strings.Replace(script, "\nsteps() {\n", "\nsteps() {\npatience=2\nkill -STOP \"${pid[db1]}\"\n", 1)
+	contains(t, reprotest.Run(t, stopped, "mariadb-11", reprotest.Reproduced), "db1 is idle, and it takes no session")
+}
+
+func TestAnApplierThatWaitsForAMetadataLockIsStopped(t *testing.T) {
+	t.Parallel()
+	s := testbed.Scenario(t, `
+schema: [CREATE TABLE t (id INT PRIMARY KEY), CREATE TABLE u (id INT PRIMARY KEY)]
+steps:
+  - {session: c, sql: LOCK TABLES u WRITE}
+  - send: OPTIMIZE TABLE t, u
+  - wait: briefly
+  - {session: b, sql: [XA START 'x', INSERT INTO t VALUES (1), XA END 'x', XA PREPARE 'x']}
+  - {session: c, sql: UNLOCK TABLES}
+  - wait: reply
+  - {session: b, sql: XA COMMIT 'x'}`)
+	impatient := strings.Replace(shellOf(t, s, xa.ReplicaStopped), "\nsteps() {\n", "\nsteps() {\npatience=10\n", 1)
+	contains(t, reprotest.Run(t, impatient, "mysql-9", reprotest.Reproduced), "its applier still waits for a metadata lock")
+}

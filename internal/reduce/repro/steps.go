@@ -282,6 +282,8 @@ func (r *recipe) inspection() string {
 		return ""
 	case xa.ServerCrashed, xa.RestartFailed:
 		return "Read the error log."
+	case xa.ServerHung:
+		return "If the server still takes a session, look at what its threads wait for:" + sqlLines("SHOW FULL PROCESSLIST", "SHOW ENGINE INNODB STATUS")
 	case xa.ReplicaStopped:
 		return "On the replica, look at the applier:" + sqlLines("SHOW REPLICA STATUS") + sqlIndent + "-- SHOW SLAVE STATUS on older servers"
 	}

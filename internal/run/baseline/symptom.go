@@ -23,9 +23,9 @@ var firstError = regexp.MustCompile(`\[ERROR\] \[(MY-\d+)\]`)
 // symptomOf tells apart the unrelated defects that some kinds cover. It is empty for the other kinds.
 func symptomOf(f *xa.Finding) string {
 	switch f.Kind {
-	case xa.BinlogMalformed, xa.ReplicaStopped, xa.IndexMismatch:
+	case xa.BinlogMalformed, xa.ReplicaStopped, xa.IndexMismatch, xa.ServerHung:
 		if len(f.Traits) > 0 {
-			return f.Traits[0] // the checker names the flaw, the applier's error or the type of index first
+			return f.Traits[0] // the checker names the flaw, the applier's error, the type of index or the state of a hang first
 		}
 	case xa.ServerCrashed, xa.RestartFailed:
 		for _, testimony := range f.Witnesses {

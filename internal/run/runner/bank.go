@@ -113,10 +113,31 @@ func (d *bankDriver) startLoad(ctx context.Context, round *xa.Round, w *rundir.R
 	for _, shard := range d.cluster.Shards() {
 		shards = append(shards, shard)
 	}
+
+	var (
+		started load
+		err     error
+	)
 	if d.scenario.Proxy != nil {
-		return d.startProxiedLoad(ctx, round, w, shards)
+		started, err = d.startProxiedLoad(ctx, round, w, shards)
+	} else {
+		started, err = d.startDirectLoad(round, w, shards)
 	}
-	return d.startDirectLoad(round, w, shards)
+	if err != nil {
+		return nil, err
+	}
+	return watchedLoad{load: started, stopWatching: d.cluster.WatchForHangs(context.WithoutCancel(ctx))}, nil
+}
+
+// watchedLoad looks for hung servers until its clients have ended. Each of them would wait for such a server in turn.
+type watchedLoad struct {
+	load
+	stopWatching func()
+}
+
+func (l watchedLoad) drainAndRecover(ctx context.Context) error {
+	defer l.stopWatching()
+	return l.load.drainAndRecover(ctx)
 }
 
 // loadEnded decides whether this round is the last, whose snapshots also cover the ledger of the whole run.

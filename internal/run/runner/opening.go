@@ -33,7 +33,14 @@ func (r *run) setUpShards(ctx context.Context) error {
 			anyRebuilt = true
 		}
 		fresh = append(fresh, shard)
-		group.Go(func() error { return r.setUpShard(ctx, index, shard, broken) })
+		group.Go(func() error {
+			err := r.setUpShard(ctx, index, shard, broken)
+			if shard.Intact() || r.cluster.External() || ctx.Err() != nil {
+				return err
+			}
+			// A server hung or died meanwhile. The journal has that, and only a round can report it.
+			return r.setUpShard(ctx, index, shard, true)
+		})
 	}
 	if err := group.Wait(); err != nil {
 		return err

@@ -13,6 +13,7 @@ show() { printf '%s\n' "$@" | cat -v; }
 
 give_up() {
 	notice_crash
+	notice_hang
 	show "could not run: $*" >&2
 	exit 2
 }

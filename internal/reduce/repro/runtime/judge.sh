@@ -93,9 +93,49 @@ notice_crash() {
 	done
 }
 
+# cpu_ticks PID prints the processor time that a process has used, in hundredths of a second.
+cpu_ticks() {
+	local stat fields
+	stat=$(cat "/proc/$1/stat" 2>/dev/null) || return 1
+	read -ra fields <<<"${stat##*)}"
+	echo $((fields[11] + fields[12]))
+}
+
+# idle PID reports whether a process uses less than a second of processor time in ten.
+idle() {
+	local before after
+	before=$(cpu_ticks "$1") && sleep 10 && after=$(cpu_ticks "$1") && ((after - before < 100))
+}
+
+# stuck_on NODE reports whether it answers nothing, or has an old statement with no reason to wait. It sets trouble.
+stuck_on() {
+	trouble='it takes no session'
+	try "$1" "SELECT id, time, state, info FROM information_schema.processlist WHERE info IS NOT NULL AND time >= 10 AND user <> 'system user'
+		AND LOWER(COALESCE(state, '')) NOT REGEXP 'waiting for .*(lock|flush)|user (lock|sleep)|semi-sync|gtid|position'
+		AND id NOT IN (SELECT trx_mysql_thread_id FROM information_schema.innodb_trx WHERE trx_state = 'LOCK WAIT')" || {
+		[[ $(<"$work/error") == *ERROR\ 20[01][236]* ]]
+		return
+	}
+	trouble="a statement neither ends nor waits for a lock: $(<"$work/rows")"
+	[[ -s $work/rows ]]
+}
+
+notice_hang() {
+	local node process
+	[[ $kind == server-hung ]] || return 0
+	for node in "${nodes[@]}"; do
+		process=${pid[$node]-${pid[$node.launcher]-}}
+		[[ $process && ! -f $work/$node/hold ]] && ! dead "$process" || continue
+		if stuck_on "$node" && idle "$process" && stuck_on "$node"; then reproduced "$node is idle, and $trouble"; fi
+	done
+}
+
 finish() {
 	local node session part primary
 	for node in $debugged; do release "$node"; done
+	if [[ $kind == server-hung ]]; then
+		for session in "${!node_of[@]}"; do within "$patience" answered "$session" || notice_hang; done
+	fi
 	for session in "${!node_of[@]}"; do within 3 answered "$session" || disconnect "$session"; done
 	notice_crash
 	if ((${#replicas[@]} > 0)); then wait_replicas; fi

@@ -26,6 +26,10 @@ settled() {
 	mv "$work/rows" "$work/status"
 	if [[ $(status Slave_SQL_Running) == No && $(status Last_SQL_Errno) != 0 ]]; then
 		trouble="its applier stopped with error $(status Last_SQL_Errno): $(status Last_SQL_Error)"
+		if [[ $trouble == *'Coordinator stopped'* ]] &&
+			try "$1" 'SELECT last_error_message FROM performance_schema.replication_applier_status_by_worker WHERE last_error_number <> 0'; then
+			trouble+=$'\n'$(<"$work/rows")
+		fi
 	elif [[ $(status Slave_IO_Running) == No && $(status Last_IO_Errno) != 0 ]]; then
 		trouble="its receiver stopped with error $(status Last_IO_Errno): $(status Last_IO_Error)"
 	elif [[ $replication == position ]]; then
@@ -44,8 +48,13 @@ wait_replicas() {
 	local replica
 	for replica in "${replicas[@]}"; do
 		if ! within "$patience" settled "$replica"; then
-			counts "$replica" "innodb_trx WHERE trx_state = 'LOCK WAIT'" || give_up "$replica has not caught up after $patience seconds"
-			trouble="its applier still waits for a row lock after $patience seconds"
+			if counts "$replica" "processlist WHERE user = 'system user' AND state LIKE 'Waiting for % metadata lock'"; then
+				trouble="its applier still waits for a metadata lock after $patience seconds"
+			elif counts "$replica" "innodb_trx WHERE trx_state = 'LOCK WAIT'"; then
+				trouble="its applier still waits for an InnoDB lock after $patience seconds"
+			else
+				give_up "$replica has not caught up after $patience seconds"
+			fi
 		fi
 		[[ $trouble ]] || continue
 		if [[ $kind == replica-stopped ]]; then reproduced "$replica: $trouble"; fi

@@ -147,7 +147,7 @@ initialize() {
 
 # client_of NODE sets login to the command of a client that prints bare rows.
 client_of() {
-	login=("${client[@]}" --protocol=socket --socket="$work/$1/sock" --user=root --batch --skip-column-names --binary-mode)
+	login=("${client[@]}" --protocol=socket --socket="$work/$1/sock" --user=root --connect-timeout="$patience" --batch --skip-column-names --binary-mode)
 }
 
 try() {
