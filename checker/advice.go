@@ -43,6 +43,8 @@ func advice(f xa.Finding) string {
 		return "This loss is permitted by " + f.PermittedBy + ": change that if you cannot afford it. " + text
 	case f.Blame == xa.BlameCoordinator:
 		return "The coordinator is at fault, not the server. " + text
+	case f.Blame == xa.BlameScript:
+		return "The script's own doing explains this, so it says nothing against the server. Take that step out to test the server alone."
 	default:
 		return text
 	}

@@ -1,10 +1,12 @@
 package checker
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/mysql/sqltext"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -23,7 +25,7 @@ func (j *judge) reportStuck(n *node, applier *xa.Applier) {
 		snapshot:  n.final,
 		witnesses: []xa.Testimony{{Witness: xa.ApplierWitness, Node: n.name, Says: says, Conflict: true}},
 	}
-	root := j.rootOfStuck(n, applier)
+	root := cmp.Or(j.rootOfStuck(n, applier), j.answerBehind(n))
 
 	if waitsForLock(applier) {
 		s.traits = []string{"blocked"}
@@ -32,6 +34,7 @@ func (j *judge) reportStuck(n *node, applier *xa.Applier) {
 		}
 		if applier.Lock == xa.MetadataLock || applier.Lock == xa.TableLock {
 			blameOnlyBranch(s)
+			addWaitingStatement(s, applier.Position)
 		} else {
 			j.addLockHolder(s, applier.Position)
 		}
@@ -52,6 +55,26 @@ func (j *judge) reportStuck(n *node, applier *xa.Applier) {
 		s.witnesses = append(s.witnesses, xa.Testimony{Witness: xa.EngineWitness, Node: n.name, Says: listed})
 	}
 	j.report(root, s)
+}
+
+// addWaitingStatement shows the DDL or maintenance statement at which an applier waits, if its upstream's binlog has it.
+func addWaitingStatement(s *symptom, at xa.Position) {
+	upstream := s.node.upstream
+	if upstream.binlog == nil {
+		return
+	}
+	for _, group := range upstream.binlog.Groups {
+		if group.At.Compare(at) < 0 || group.Verb != "" || len(group.Statements) == 0 {
+			continue
+		}
+		statement := group.Statements[0]
+		if sqltext.Split(statement).Maintains() {
+			s.traits = append(s.traits, "maintenance-statement")
+		}
+		says := fmt.Sprintf("%.200s at %s", xa.Printable(statement), group.At)
+		s.witnesses = append(s.witnesses, xa.Testimony{Witness: xa.BinlogWitness, Node: upstream.name, Says: says, Position: group.At, Conflict: true})
+		return
+	}
 }
 
 // blameOnlyBranch names the holder of a lock on a whole table, if the replica has only one branch prepared.
@@ -126,6 +149,9 @@ func (j *judge) addLockHolder(s *symptom, at xa.Position) {
 	if len(groups[next].Statements) > 0 {
 		s.traits = append(s.traits, "statement-format")
 	}
+	if j.writesKeylessTable(primary, &groups[next]) {
+		s.traits = append(s.traits, "no-unique-key")
+	}
 	waiter := j.transferByGtrid[j.branchOf(primary.shard.Name, &groups[next]).Gtrid]
 	for _, xid := range s.node.final.Prepared {
 		timeline := primary.branches.Timeline(xid)
@@ -154,6 +180,20 @@ func (j *judge) addLockHolder(s *symptom, at xa.Position) {
 		s.witnesses = []xa.Testimony{{Witness: xa.BinlogWitness, Node: primary.name, Says: says, Position: groups[next].At, Conflict: true}}
 		return
 	}
+}
+
+// writesKeylessTable reports whether a group changes rows that a replica must search for, by whatever index it likes.
+func (j *judge) writesKeylessTable(primary *node, group *xa.Group) bool {
+	if j.Bank != nil {
+		return j.Bank.Keyless
+	}
+	if primary.final == nil {
+		return false
+	}
+	return slices.ContainsFunc(group.Changes, func(change xa.Change) bool {
+		isKeyless := func(table xa.Table) bool { return table.Name == change.Table && table.Keyless }
+		return change.Before != nil && slices.ContainsFunc(primary.final.Tables, isKeyless)
+	})
 }
 
 // overtook reports whether a script had already asked for a branch's completion when it ended another transaction.

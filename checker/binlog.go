@@ -65,6 +65,7 @@ func (j *judge) reportMalformed(n *node, xid xa.XID, at xa.Position, trait, prob
 	case !xid.IsZero():
 		summary = fmt.Sprintf("%s: %s", xid, says)
 		root = j.findRoot(func(root *symptom) bool { return root.xid == xid && root.explains(n) })
+		root = cmp.Or(root, j.acceptedOn(n, xid))
 	case trait == traitGTIDGap:
 		root = j.findRoot(func(root *symptom) bool { return root.node == n && root.explains(n) })
 	}

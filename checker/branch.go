@@ -28,7 +28,7 @@ func known(fact bool) maybe {
 type branch struct {
 	xid xa.XID
 
-	// What its client says. It is zero on a replica.
+	// What its client says. On a replica, that is only whether it may be empty, and its XID reused.
 	clientState
 
 	// What the binlog says.
@@ -62,11 +62,11 @@ var (
 var branchRules = []branchRule{
 	{xa.CommitLoggedStillPrepared, binlogAndEngine, func(b branch) bool {
 		// With a reused XID, the logged completion may be that of the earlier branch.
-		ofThisBranch := !b.reused || b.commitSent
+		ofThisBranch := !b.reused || (b.commitSent && !b.empty)
 		return b.commitLogged() && ofThisBranch && b.listed && b.binlogWhole
 	}},
 	{xa.RollbackLoggedStillPrepared, binlogAndEngine, func(b branch) bool {
-		ofThisBranch := !b.reused || b.rollbackSent
+		ofThisBranch := !b.reused || (b.rollbackSent && !b.empty)
 		return b.logged(xa.Rollback) && ofThisBranch && b.listed && b.binlogWhole
 	}},
 	{xa.PrepareLoggedNotInEngine, binlogAndEngine, func(b branch) bool {
@@ -101,8 +101,13 @@ func (x *index) branchAt(n *node, snap *snapshot, xid xa.XID) branch {
 		listed:        snap.listed[xid],
 	}
 	// A promoted primary was still a replica in the snapshots that have an applier.
+	steps := x.steps[n.shard.Name][xid]
 	if n.isPrimary() && snap.Applier == nil {
-		b.clientState = clientStateAt(x.steps[n.shard.Name][xid], snap.At)
+		b.clientState = clientStateAt(steps, snap.At)
+	} else if slices.ContainsFunc(steps, func(step xa.Step) bool { return step.Empty || step.Unwatched }) {
+		// A replica may be at any of the branches that had this XID.
+		b.empty = true
+		b.reused = clientStateAt(steps, snap.At).reused
 	}
 
 	op := x.transferByGtrid[xid.Gtrid]
@@ -116,8 +121,33 @@ func (x *index) branchAt(n *node, snap *snapshot, xid xa.XID) branch {
 		}
 	}
 
+	if n.isPrimary() && b.groupIsOfEarlierBranch() {
+		b.group = nil
+		b.applied = unsure
+	}
+	if b.unwatched && b.logged(xa.Prepare) && len(b.group.Changes) > 0 {
+		b.unwatched = false
+	}
+	b.empty = b.empty || b.unwatched
 	b.unlogged = b.binlogWhole && b.group == nil
 	return b
+}
+
+// groupIsOfEarlierBranch reports whether the last group with a reused XID is a completion
+// that this branch's client never asked for, and that the engine agrees with.
+func (b branch) groupIsOfEarlierBranch() bool {
+	switch {
+	case !b.reused:
+		return false
+	case b.logged(xa.Rollback):
+		return !b.rollbackSent && b.applied != yes
+	case b.logged(xa.Commit):
+		return (!b.commitSent || b.onePhase) && b.applied != no
+	case b.logged(xa.OnePhase):
+		return !b.onePhase && b.applied != no
+	default:
+		return false
+	}
 }
 
 // branchesAt returns, in order, every branch that some witness mentions.
@@ -140,6 +170,7 @@ func (j *judge) checkBranches(n *node) {
 
 	rootByXID := map[xa.XID]*symptom{} // the root cause of each branch's first symptom on this node
 	for _, snap := range n.snapshots {
+		j.checkAcceptedAnswers(n, snap.At)
 		if !snap.settled() {
 			continue
 		}
@@ -161,6 +192,8 @@ func (j *judge) noteMissingEvidence(n *node) {
 	switch {
 	case n.final == nil:
 		j.gap(checkEngine, n.name, "its prepared branches and data at the end are unknown")
+	case j.intervened(n, xa.BinlogReset):
+		j.gap(checkEngine, n.name, "the script has reset its binlog")
 	case n.binlog == nil && !binlogOptional:
 		j.gap(checkEngine, n.name, "its binlog is missing")
 	case n.binlogDamaged:
@@ -172,6 +205,7 @@ func (j *judge) noteMissingEvidence(n *node) {
 // earlier symptom of the branch on this node, or else one on the node's upstream.
 func (j *judge) applyBranchRules(n *node, snap *snapshot, xid xa.XID, rootByXID map[xa.XID]*symptom) {
 	b := j.branchAt(n, snap, xid)
+	j.noteUnwatched(n, b)
 	for _, rule := range branchRules {
 		if !rule.fits(b) || j.excused(n, b, rule.kind) {
 			continue
@@ -179,6 +213,9 @@ func (j *judge) applyBranchRules(n *node, snap *snapshot, xid xa.XID, rootByXID 
 		root := rootByXID[xid]
 		if root == nil && n.upstream != nil {
 			root = j.rootOn(n.upstream, xid)
+		}
+		if root == nil {
+			root = j.acceptedOn(n, xid)
 		}
 		rootByXID[xid] = j.report(root, &symptom{
 			kind:     rule.kind,
@@ -189,5 +226,21 @@ func (j *judge) applyBranchRules(n *node, snap *snapshot, xid xa.XID, rootByXID 
 			branch:   b,
 			conflict: rule.conflict,
 		})
+	}
+}
+
+// noteUnwatched leaves a gap where a rule would fit a branch, had it been seen to write.
+func (j *judge) noteUnwatched(n *node, b branch) {
+	if !b.unwatched {
+		return
+	}
+	written := b
+	written.empty = false
+	for _, rule := range branchRules {
+		if rule.fits(written) && !rule.fits(b) {
+			reason := fmt.Sprintf("it could not be seen whether %s wrote anything; if it did, %s", b.xid, rule.kind.Meaning())
+			j.gap(CheckOf(rule.kind), n.name, reason)
+			return
+		}
 	}
 }

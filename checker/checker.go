@@ -77,6 +77,7 @@ func Check(round *xa.Round) Report {
 	j.checkServers()
 	for _, n := range j.nodes {
 		j.checkBranches(n)
+		j.checkReadbacks(n)
 		j.checkBinlog(n)
 	}
 	j.checkOutcomes()
@@ -85,8 +86,10 @@ func Check(round *xa.Round) Report {
 	j.checkBalances()
 	j.checkLinearizability()
 	j.checkIndexes()
+	j.checkAnswersOfPrimaries()
 	j.checkReplicas()
-	j.checkAnswers()
+	j.checkOtherAnswers()
+	j.blameScript()
 
 	report := Report{Gaps: j.unexplainedGaps(), Ran: j.checks}
 	for _, root := range j.roots {
@@ -103,8 +106,10 @@ type judge struct {
 	roots []*symptom
 	// rootByGtrid holds, for each transaction with a symptom, the root cause of its first one.
 	rootByGtrid map[string]*symptom
-	gaps        []xa.Gap
-	checks      []string
+	// reportedAnswers holds the wrong answers that have their symptom.
+	reportedAnswers []*xa.Answer
+	gaps            []xa.Gap
+	checks          []string
 }
 
 // ran records that a check had evidence to work on.

@@ -19,7 +19,9 @@ type clientState struct {
 
 	onePhase bool
 	empty    bool // the branch wrote nothing that the server must keep
-	reused   bool // an earlier branch had the same XID
+	// unwatched is set if nobody saw whether it did.
+	unwatched bool
+	reused    bool // an earlier branch had the same XID
 }
 
 // clientStateAt plays the steps of one XID up to a time.
@@ -42,8 +44,10 @@ func clientStateAt(steps []xa.Step, at time.Duration) clientState {
 }
 
 func (c *clientState) addSent(step xa.Step) {
-	if step.Empty {
-		c.empty = true
+	// The first statement that ends a branch's writes says what they were.
+	if step.Verb != xa.End && !c.prepareAcknowledged && !c.commitSent && !c.rollbackSent {
+		c.empty = step.Empty
+		c.unwatched = step.Unwatched
 	}
 	if step.Verb == xa.OnePhase {
 		c.onePhase = true

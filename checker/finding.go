@@ -148,6 +148,7 @@ func traitsOf(s *symptom, fault *xa.Fault) []string {
 	add(traitOnePhase, b.onePhase || b.logged(xa.OnePhase))
 	add("prepare-acknowledged", b.prepareAcknowledged)
 	add("commit-acknowledged", b.commitAcknowledged)
+	add("empty", b.empty && !b.unwatched)
 	add("rotated", afterRestart && b.group != nil && s.node.rotatedAfter(b.group.At, s.snapshot.BinlogEnd))
 	add("after-restart", afterRestart)
 

@@ -98,9 +98,11 @@ func (x *index) coverage(n *node) xa.Coverage {
 
 func (x *index) addBinlog(n *node) {
 	binlog, ok := x.Binlogs[n.name]
-	if !ok {
+	// After a reset the files have the names of older ones, and say nothing of what came before.
+	if !ok || x.intervened(n, xa.BinlogReset) {
 		return
 	}
+	binlog.Partial = binlog.Partial || x.lacksFiles(n, binlog.Files)
 	n.binlog = &binlog
 	n.binlogDamaged = slices.ContainsFunc(binlog.Flaws, func(flaw xa.Flaw) bool { return flaw.Unread })
 	for i := range binlog.Groups {
@@ -110,6 +112,19 @@ func (x *index) addBinlog(n *node) {
 			n.branches.Add(xid, group)
 		}
 	}
+}
+
+// lacksFiles reports whether a script's server has deleted binlog files of the round before they could be saved.
+func (x *index) lacksFiles(n *node, files []xa.BinlogFile) bool {
+	if x.Case == "" || len(files) == 0 {
+		return false
+	}
+	for _, snap := range x.Snapshots {
+		if snap.Node == n.name && snap.Stage == xa.Opening && snap.BinlogEnd.File != "" {
+			return snap.BinlogEnd.File != files[0].Name
+		}
+	}
+	return false
 }
 
 func (x *index) addSnapshots(n *node) {

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
+	"github.com/xachaos/xachaos/internal/mysql/sqltext"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -25,6 +27,10 @@ func (j *judge) checkReplicas() {
 			j.compareWithUpstream(n)
 		case xa.Stopped, xa.Blocked:
 			j.reportHeldForEver(n)
+			if applier.State == xa.Stopped && j.stoppedAtCrashUnsafeTable(n) {
+				j.gap(checkReplicas, n.name, "it "+describeApplier(applier)+", but a restart may lose rows of such a table")
+				continue
+			}
 			j.reportStuck(n, applier)
 		case xa.Behind:
 			j.reportHeldForEver(n)
@@ -89,7 +95,7 @@ func (c *comparison) differs(root *symptom, what string) {
 
 func (c *comparison) comparePrepared() {
 	for _, xid := range c.got.Prepared {
-		root := c.rootByGtrid[xid.Gtrid]
+		root := cmp.Or(c.rootByGtrid[xid.Gtrid], c.acceptedOn(c.replica, xid))
 		reportedAsHeld := root != nil && root.kind == xa.PrepareLoggedNotInEngine
 		if !c.want.listed[xid] && !reportedAsHeld {
 			c.differs(root, fmt.Sprintf("holds %s prepared", xid))
@@ -133,12 +139,50 @@ func (c *comparison) compareBank() {
 }
 
 func (c *comparison) compareTables() {
-	difference := exactContent(c.got.Tables)
-	difference.add(exactContent(c.want.Tables), -1)
+	unsafe := c.crashUnsafeTables(c.replica)
+	isUnsafe := func(table xa.Table) bool { return slices.Contains(unsafe, table.Name) }
+	difference := contentDifference(c.got.Tables, c.want.Tables, func(table xa.Table) bool { return !isUnsafe(table) })
 	if len(difference) > 0 {
 		root := c.findRoot(func(root *symptom) bool { return root.explains(c.replica) })
-		c.differs(root, difference.String())
+		c.differs(cmp.Or(root, c.answerBehind(c.replica)), difference.String())
 	}
+
+	permitted := contentDifference(c.got.Tables, c.want.Tables, isUnsafe)
+	if len(permitted) > 0 {
+		c.gap(checkReplicas, c.replica.name, "unlike its primary it "+permitted.String()+", but a restart may lose rows of such a table")
+	}
+}
+
+// crashUnsafeTables names the tables that need not have survived what a replica and its upstream went through.
+func (j *judge) crashUnsafeTables(replica *node) []string {
+	crashed := j.crashed(replica) || j.crashed(replica.upstream)
+	isRestart := func(snap *snapshot) bool { return snap.Stage == xa.Restarted }
+	restarted := slices.ContainsFunc(slices.Concat(replica.snapshots, replica.upstream.snapshots), isRestart)
+
+	var names []string
+	for _, table := range replica.upstream.final.Tables {
+		if restarted && (table.InMemory || (table.NonTransactional && crashed)) {
+			names = append(names, table.Name)
+		}
+	}
+	return names
+}
+
+// stoppedAtCrashUnsafeTable reports whether an applier's error names one of those tables.
+func (j *judge) stoppedAtCrashUnsafeTable(replica *node) bool {
+	words := sqltext.SplitAll(replica.final.Applier.Error)
+	return slices.ContainsFunc(j.crashUnsafeTables(replica), func(name string) bool {
+		_, table, _ := strings.Cut(strings.ToUpper(name), ".")
+		return slices.Contains(words, table)
+	})
+}
+
+// contentDifference returns how some of the tables in got differ from those in want.
+func contentDifference(got, want []xa.Table, compared func(xa.Table) bool) bag {
+	skipped := func(table xa.Table) bool { return !compared(table) }
+	difference := exactContent(slices.DeleteFunc(slices.Clone(got), skipped))
+	difference.add(exactContent(slices.DeleteFunc(slices.Clone(want), skipped)), -1)
+	return difference
 }
 
 // exactContent keeps every cell, since two engines print a value alike.

@@ -55,6 +55,9 @@ type symptom struct {
 	// witnesses adds to those testimonies.
 	witnesses []xa.Testimony
 
+	// answer is the wrong answer, if that is what the symptom is.
+	answer *xa.Answer
+
 	consequences []xa.Consequence // only on a root cause
 }
 

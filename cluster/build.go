@@ -87,7 +87,7 @@ func (n *Node) build(ctx context.Context) error {
 	}
 
 	for _, line := range matching(n.logLines(started.logStart), adjustedSetting) {
-		if setting, ok := n.cluster().userSettings.NamedIn(line); ok {
+		if setting, ok := n.userSettings.NamedIn(line); ok {
 			return badinput.Errorf("the server does not take %s:%s", setting, quoteLog([]string{line}))
 		}
 	}
@@ -128,7 +128,7 @@ func (n *Node) blameSettings(err error) error {
 	if n.config().Semisync && strings.Contains(err.Error(), "semisync_") {
 		return badinput.Errorf("%s has no plugins for semisynchronous replication (%w)", n.server.Name, err)
 	}
-	setting, named := n.cluster().userSettings.NamedIn(err.Error())
+	setting, named := n.userSettings.NamedIn(err.Error())
 	if named && !hostTrouble.MatchString(err.Error()) {
 		return badinput.Errorf("the server rejects %s: %w", setting, err)
 	}

@@ -37,6 +37,8 @@ type Config struct {
 	Semisync      bool
 	Appliers      int // 0 leaves the server's default
 	Settings      map[string]string
+	// NodeSettings overrides Settings on single nodes, by name.
+	NodeSettings map[string]map[string]string
 
 	// DataDir gets the data directories. Close removes it unless KeepData is set.
 	DataDir  string
@@ -163,7 +165,9 @@ func (c *Cluster) allocateShard(ctx context.Context, index int) error {
 			node.server = c.config.ReplicaServer
 		}
 		node.serverID = 100*(index+1) + i
-		node.settings = c.settingsFor(node.server.dialect, node.Role())
+		if err := node.chooseSettings(); err != nil {
+			return err
+		}
 		node.dir = filepath.Join(c.config.DataDir, node.name)
 		if err := node.allocate(ctx); err != nil {
 			return fmt.Errorf("%s: %w", node.name, err)

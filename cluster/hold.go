@@ -11,10 +11,16 @@ import (
 
 // Arm makes the next thread that comes to a crash point stop there.
 func (n *Node) Arm(ctx context.Context, place string) (*Hold, error) {
+	return n.ArmNth(ctx, place, 1)
+}
+
+// ArmNth is Arm for a later arrival at the place. All threads share the count, which starts at 1.
+func (n *Node) ArmNth(ctx context.Context, place string, arrival int) (*Hold, error) {
 	trap, err := crashpoint.Parse(place)
 	if err != nil {
 		return nil, err
 	}
+	trap.Skip = arrival - 1
 	return n.current().Arm(ctx, trap)
 }
 

@@ -29,9 +29,11 @@ type Node struct {
 	server   *Server
 	serverID int
 	settings settings.Set
-	dir      string
-	port     *ports.Port
-	remote   *remote // nil unless the server is the user's own
+	// userSettings is the part of settings that the user gave.
+	userSettings settings.Set
+	dir          string
+	port         *ports.Port
+	remote       *remote // nil unless the server is the user's own
 
 	disk            *powerfs.FS // nil without FaultyDisks, and on replicas
 	clientLink      *wire.Link  // nil without FaultyLinks

@@ -28,7 +28,7 @@ var commonSettings = settings.Set{
 	"innodb_use_native_aio": "OFF",
 }
 
-// settingsFor returns what a server of this cluster is started with, except what args adds.
+// settingsFor returns the settings that xachaos chooses for a server of this cluster, except what args adds.
 func (c *Cluster) settingsFor(d dialect.Dialect, role xa.Role) settings.Set {
 	layers := []settings.Set{commonSettings, d.Settings}
 	if !c.config.FilePositions {
@@ -50,8 +50,22 @@ func (c *Cluster) settingsFor(d dialect.Dialect, role xa.Role) settings.Set {
 			set[d.Say(name)] = d.Say(value)
 		}
 	}
-	set.Override(c.userSettings)
 	return set
+}
+
+// chooseSettings lays the user's settings, for all nodes and then for this one, over those of xachaos.
+func (n *Node) chooseSettings() error {
+	own, err := settings.Normalize(n.config().NodeSettings[n.name])
+	if err != nil {
+		return fmt.Errorf("%s: %w", n.name, err)
+	}
+	n.userSettings = settings.Set{}
+	n.userSettings.Override(n.cluster().userSettings)
+	n.userSettings.Override(own)
+
+	n.settings = n.cluster().settingsFor(n.server.dialect, n.Role())
+	n.settings.Override(n.userSettings)
+	return nil
 }
 
 // args returns the node's command line. The settings by which xachaos finds the

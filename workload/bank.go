@@ -68,7 +68,9 @@ func (b *Bank) Prefix() string { return "xachaos-" + b.tag + "-" }
 func (b *Bank) Owns(xid xa.XID) bool { return strings.HasPrefix(xid.Gtrid, b.Prefix()) }
 
 // Evidence is what the checker must know about the bank.
-func (b *Bank) Evidence() *xa.Bank { return &xa.Bank{Deposit: deposit, Prefix: b.Prefix()} }
+func (b *Bank) Evidence() *xa.Bank {
+	return &xa.Bank{Deposit: deposit, Prefix: b.Prefix(), Keyless: b.Schema == "no-primary-key"}
+}
 
 // Committed counts the transfers that were acknowledged so far.
 func (b *Bank) Committed() int64 { return b.committed.Load() }

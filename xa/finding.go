@@ -116,10 +116,12 @@ type Finding struct {
 type Blame string
 
 // The parties. BlameUnknown means that someone outside the run may have interfered.
+// BlameScript means that the script itself did what explains the finding, such as a write on a replica.
 const (
 	BlameServer      Blame = "server"
 	BlameCoordinator Blame = "coordinator"
 	BlameUnknown     Blame = "unknown"
+	BlameScript      Blame = "script"
 )
 
 // Witness names a source of evidence.

@@ -50,6 +50,8 @@ type Step struct {
 	Error   string        `json:"error,omitempty"`
 	// Empty marks a branch that wrote nothing. Servers may forget such a branch.
 	Empty bool `json:"empty,omitempty"`
+	// Unwatched marks a script's branch of which it could not be seen whether it wrote anything.
+	Unwatched bool `json:"unwatched,omitempty"`
 }
 
 // OpType is the kind of a bank operation.
@@ -128,4 +130,10 @@ type Answer struct {
 	Statement string `json:"statement"`
 	Want      string `json:"want"`
 	Got       string `json:"got"`
+	// At is when the answer came. Evidence of the first release lacks it, and the two fields below.
+	At time.Duration `json:"at,omitempty"`
+	// Accepted is set if the statement succeeded where it should have failed.
+	Accepted bool `json:"accepted,omitempty"`
+	// Lost is set if the connection ended in place of an answer.
+	Lost bool `json:"lost,omitempty"`
 }

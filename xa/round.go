@@ -37,14 +37,20 @@ type Round struct {
 	// Answers counts the scripted statements whose answer was compared with an expected one.
 	Answers      int      `json:"answers,omitempty"`
 	WrongAnswers []Answer `json:"wrong_answers,omitempty"`
+	// Commits counts a script's commits whose rows were read back, and Readbacks holds what was amiss.
+	Commits   int        `json:"commits,omitempty"`
+	Readbacks []Readback `json:"readbacks,omitempty"`
+	// Interventions holds what a script did that no server is expected to make up for.
+	Interventions []Intervention `json:"interventions,omitempty"`
 	// Gaps is the evidence that the harness could not get.
 	Gaps []Gap `json:"gaps,omitempty"`
 
 	// The rest is stored in files of its own.
-	Ops       []Op              `json:"-"`
-	Steps     []Step            `json:"-"`
-	Decisions []Decision        `json:"-"`
-	Binlogs   map[string]Binlog `json:"-"` // by node; absent if unknown
+	Ops        []Op              `json:"-"`
+	Steps      []Step            `json:"-"`
+	Statements []Statement       `json:"-"`
+	Decisions  []Decision        `json:"-"`
+	Binlogs    map[string]Binlog `json:"-"` // by node; absent if unknown
 }
 
 // Bank is what the checker must know about the bank workload.
@@ -53,6 +59,8 @@ type Bank struct {
 	Deposit int64 `json:"deposit"`
 	// Prefix starts each gtrid that xachaos made up.
 	Prefix string `json:"prefix"`
+	// Keyless is set if its tables have no primary key.
+	Keyless bool `json:"keyless,omitempty"`
 }
 
 // Proxy is what a proxy's own log says. A transaction that it lacks may have gone either way.

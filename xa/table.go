@@ -29,6 +29,12 @@ type Table struct {
 	// Opaque marks a table whose content its row images do not determine: one
 	// that foreign keys cascade into, or one that is not transactional.
 	Opaque bool `json:"opaque,omitempty"`
+	// NonTransactional marks a table such as MyISAM's, which a crash may leave in any state.
+	NonTransactional bool `json:"non_transactional,omitempty"`
+	// InMemory marks one that any restart empties.
+	InMemory bool `json:"in_memory,omitempty"`
+	// Keyless marks a table with neither a primary nor a unique key.
+	Keyless bool `json:"keyless,omitempty"`
 }
 
 // Column says how to compare a column's cells with a row image.

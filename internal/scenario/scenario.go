@@ -21,15 +21,16 @@ type Scenario struct {
 	Description string `yaml:"description,omitempty" doc:"What the scenario shows." inherit:"no"`
 	Bug         *Bug   `yaml:"bug,omitempty" doc:"The public report that this scenario reproduces."`
 
-	Server        List[string] `yaml:"server,omitempty" doc:"Servers to use without --server, by preference: the first that can be had."`
-	ReplicaServer string       `yaml:"replica-server,omitempty" doc:"Another server for the replicas."`
-	Shards        int          `yaml:"shards,omitempty" doc:"Primaries. Default: 2, or 1 in a script." min:"1" max:"16"`
-	Replicas      int          `yaml:"replicas" doc:"Replicas of each primary. Default: 1." min:"0" max:"4"`
-	Replication   string       `yaml:"replication,omitempty" doc:"How replicas find their place. Default: gtid." enum:"gtid,position"`
-	Semisync      bool         `yaml:"semisync,omitempty" doc:"Semisynchronous replication."`
-	Appliers      int          `yaml:"appliers,omitempty" doc:"Parallel applier threads. Default: the server's." min:"1" max:"64"`
-	BinlogFormat  string       `yaml:"binlog-format,omitempty" doc:"Default: row." enum:"row,statement,mixed"`
-	Set           Settings     `yaml:"set,omitempty" doc:"Server settings. With the prefix loose_, a server that lacks one ignores it."`
+	Server        List[string]        `yaml:"server,omitempty" doc:"Servers to use without --server, by preference: the first that can be had."`
+	ReplicaServer string              `yaml:"replica-server,omitempty" doc:"Another server for the replicas."`
+	Shards        int                 `yaml:"shards,omitempty" doc:"Primaries. Default: 2, or 1 in a script." min:"1" max:"16"`
+	Replicas      int                 `yaml:"replicas" doc:"Replicas of each primary. Default: 1." min:"0" max:"4"`
+	Replication   string              `yaml:"replication,omitempty" doc:"How replicas find their place. Default: gtid." enum:"gtid,position"`
+	Semisync      bool                `yaml:"semisync,omitempty" doc:"Semisynchronous replication."`
+	Appliers      int                 `yaml:"appliers,omitempty" doc:"Parallel applier threads. Default: the server's." min:"1" max:"64"`
+	BinlogFormat  string              `yaml:"binlog-format,omitempty" doc:"Default: row." enum:"row,statement,mixed"`
+	Set           Settings            `yaml:"set,omitempty" doc:"Server settings. With the prefix loose_, a server that lacks one ignores it."`
+	NodeSet       map[string]Settings `yaml:"node-set,omitempty" doc:"Server settings for single nodes, by node. They override set."`
 
 	Seed          *uint64    `yaml:"seed,omitempty" doc:"Fixes the transfers and the faults. Default: random."`
 	Duration      Duration   `yaml:"duration,omitempty" doc:"No round starts after this time. Default: 30s, unless rounds or landings is set."`
@@ -52,12 +53,13 @@ type Scenario struct {
 	External []RemoteShard `yaml:"external,omitempty" doc:"Your own running servers, one entry for each shard, in place of servers that xachaos starts."`
 	Proxy    *Proxy        `yaml:"proxy,omitempty" doc:"Send the transfers through an XA proxy."`
 
-	Schema   List[string]      `yaml:"schema,omitempty" doc:"SQL that each primary runs, in an empty database, before each case."`
-	Sessions map[string]string `yaml:"sessions,omitempty" doc:"The node of each session. Without this key, all are on db1."`
-	Strict   bool              `yaml:"strict,omitempty" doc:"A statement with no want must succeed, or it is nonconforming."`
-	Steps    []Step            `yaml:"steps,omitempty" doc:"A script."`
-	Cases    []Case            `yaml:"cases,omitempty" doc:"Several scripts, each judged alone."`
-	Sweep    *Sweep            `yaml:"sweep,omitempty" doc:"Generates a case for each statement, crash point and action."`
+	Schema   List[string]            `yaml:"schema,omitempty" doc:"SQL that each primary runs, in an empty database, before each case."`
+	Sessions map[string]string       `yaml:"sessions,omitempty" doc:"The node of each session. Without this key, all are on db1."`
+	Grants   map[string]List[string] `yaml:"grants,omitempty" doc:"Sessions that log in as a user of their own name, each with its privileges, such as SELECT ON test.*."`
+	Strict   bool                    `yaml:"strict,omitempty" doc:"A statement with no want must succeed, or it is nonconforming."`
+	Steps    []Step                  `yaml:"steps,omitempty" doc:"A script."`
+	Cases    []Case                  `yaml:"cases,omitempty" doc:"Several scripts, each judged alone."`
+	Sweep    *Sweep                  `yaml:"sweep,omitempty" doc:"Generates a case for each statement, crash point and action."`
 
 	Include List[string] `yaml:"include,omitempty" doc:"A suite of built-in scenarios, by name or pattern." inherit:"no"`
 	Runs    []Scenario   `yaml:"runs,omitempty" doc:"A suite: each entry is this scenario with some keys changed." extends:"parent" inherit:"no"`

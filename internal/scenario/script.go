@@ -3,6 +3,7 @@ package scenario
 import (
 	"cmp"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/mysql/dialect"
@@ -26,17 +27,21 @@ type Case struct {
 	Steps    []Step                 `yaml:"steps" doc:"What to do, in order."`
 }
 
-// Step does one thing. Send may come with Hold.
+// Step does one thing. Send and Try may come with Hold.
 type Step struct {
 	Position   `yaml:"-"`
 	Session    string       `yaml:"session,omitempty" doc:"The session to use. Default: a."`
-	Node       string       `yaml:"node,omitempty" doc:"The node for a fault, hold or binlog step. Default: the session's."`
+	Node       string       `yaml:"node,omitempty" doc:"The node for a fault, hold, purge or binlog step. Default: the session's."`
 	SQL        List[string] `yaml:"sql,omitempty" doc:"Statements to run. The expectation is for the last. ${b} stands for the connection id of session b."`
 	Send       string       `yaml:"send,omitempty" doc:"A statement to send without waiting for its answer."`
-	Hold       Place        `yaml:"hold,omitempty" doc:"A crash point. With send, the step ends once that statement is held there."`
-	Wait       Wait         `yaml:"wait,omitempty" doc:"Wait for the session's reply; for it briefly; until it is blocked on a lock; until a thread is held; or for the replicas." enum:"reply,briefly,blocked,held,replicas"`
+	Try        List[string] `yaml:"try,omitempty" doc:"Statements to send, whatever their answers. One that waits for a lock is left running, and ends the step."`
+	Until      string       `yaml:"until,omitempty" doc:"A query to repeat until it gives a true value, or the step's rows."`
+	Hold       Place        `yaml:"hold,omitempty" doc:"A crash point. With send, the step ends once that statement is held there. With try, the hold is dropped if the last statement never comes there."`
+	Arrival    int          `yaml:"arrival,omitempty" doc:"With hold: the thread that comes there for the Nth time is held. Default: 1." min:"1" max:"100000"`
+	Wait       Wait         `yaml:"wait,omitempty" doc:"Wait for the session's reply; for it briefly; until it is blocked on a lock; to see that it is still blocked; until a thread is held; for the replicas; or for InnoDB's purge." enum:"reply,briefly,blocked,still-blocked,held,replicas,purge"`
 	Release    bool         `yaml:"release,omitempty" doc:"Let the node's held thread go."`
 	Disconnect string       `yaml:"disconnect,omitempty" doc:"Close this session. Its next use opens a new one."`
+	Reset      string       `yaml:"reset,omitempty" doc:"Reset this session's connection, as a pool does before it lends it again."`
 	Fault      Fault        `yaml:"fault,omitempty" doc:"A fault, NAME[:MODE]. A killed server is restarted and observed at once."`
 	Heal       bool         `yaml:"heal,omitempty" doc:"End the faults that last: pause, partition, drop-reply and disk-error."`
 	Answer     `yaml:",inline"`
@@ -55,14 +60,20 @@ const (
 	WaitBriefly Wait = "briefly"
 	// WaitBlocked waits until that statement is blocked on a lock.
 	WaitBlocked Wait = "blocked"
+	// WaitStillBlocked expects that statement to be blocked yet. An answer to it is nonconforming.
+	WaitStillBlocked Wait = "still-blocked"
 	// WaitHeld waits until a thread of the node has stopped at the crash point of an earlier hold.
 	WaitHeld Wait = "held"
 	// WaitReplicas waits until the replicas have caught up.
 	WaitReplicas Wait = "replicas"
+	// WaitPurge waits until InnoDB has purged all old row versions on the node.
+	WaitPurge Wait = "purge"
 )
 
 // ForStatement reports whether the wait is about a statement that the session has sent.
-func (w Wait) ForStatement() bool { return w == WaitReply || w == WaitBriefly || w == WaitBlocked }
+func (w Wait) ForStatement() bool {
+	return w == WaitReply || w == WaitBriefly || w == WaitBlocked || w == WaitStillBlocked
+}
 
 // Answer is what a step expects.
 type Answer struct {
@@ -113,9 +124,21 @@ func (s Step) AnswerOn(server dialect.Release) Answer {
 	return s.Answer
 }
 
+// Statements returns all the SQL that a step sends.
+func (s Step) Statements() []string {
+	statements := slices.Concat(s.SQL, s.Try)
+	if s.Send != "" {
+		statements = append(statements, s.Send)
+	}
+	if s.Until != "" {
+		statements = append(statements, s.Until)
+	}
+	return statements
+}
+
 // SessionName returns the session that a step is about.
 func (s Step) SessionName() string {
-	return strings.ToLower(cmp.Or(s.Disconnect, s.Session, DefaultSession))
+	return strings.ToLower(cmp.Or(s.Disconnect, s.Reset, s.Session, DefaultSession))
 }
 
 // NodeOf returns the node that a session is on. The default is the first shard's primary.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -76,11 +77,31 @@ func (s *Scenario) checkWorkload() error {
 	if len(s.BankFaults()) > 0 {
 		return errors.New("faults is for the bank: a script names its faults in its steps")
 	}
+	return s.checkGrants()
+}
+
+// userName is what every server takes as the name of a user, and what needs no escape in SQL.
+var userName = regexp.MustCompile(`^[a-z0-9_-]{1,16}$`)
+
+// reservedUsers are the accounts that xachaos or the server needs.
+var reservedUsers = []string{"xachaos", "root", "public"}
+
+func (s *Scenario) checkGrants() error {
+	for _, session := range slices.Sorted(maps.Keys(s.Grants)) {
+		if err := s.checkSession(session); err != nil {
+			return fmt.Errorf("grants: %w", err)
+		}
+		if !userName.MatchString(session) || slices.Contains(reservedUsers, session) {
+			return fmt.Errorf("grants: %q cannot name a user: take up to 16 letters and digits, and none of %s", session, strings.Join(reservedUsers, ", "))
+		}
+	}
 	return nil
 }
 
 func (s *Scenario) checkBank() error {
 	switch {
+	case len(s.Grants) > 0:
+		return errors.New("grants is for a script, and there are no steps")
 	case len(s.Schema) > 0 || len(s.Sessions) > 0:
 		return errors.New("schema and sessions are for a script, and there are no steps")
 	case len(s.Faults) > 1 && slices.Contains(s.Faults, NoFault):
@@ -104,6 +125,14 @@ func (s *Scenario) checkCluster() error {
 		return errors.New("the fault failover needs replication: gtid")
 	case s.Semisync && s.Replicas == 0:
 		return errors.New("semisync needs a replica: raise --replicas")
+	}
+	if len(s.NodeSet) > 0 && len(s.External) > 0 {
+		return errors.New("node-set is for servers that xachaos starts, and not for external ones")
+	}
+	for _, node := range slices.Sorted(maps.Keys(s.NodeSet)) {
+		if err := s.checkNode(node); err != nil {
+			return fmt.Errorf("node-set: %w", err)
+		}
 	}
 	for _, session := range slices.Sorted(maps.Keys(s.Sessions)) {
 		if err := s.checkNode(s.Sessions[session]); err != nil {

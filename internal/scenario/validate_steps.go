@@ -33,7 +33,10 @@ func (s *Scenario) checkCases() error {
 // checkStep checks a step, given what the earlier steps of its case have done.
 func (s *Scenario) checkStep(step Step, earlier caseState) error {
 	if countActions(step) != 1 {
-		return errors.New("a step needs exactly one of sql, send, hold, wait, release, disconnect, fault, heal and binlog (send may have a hold)")
+		return errors.New("a step needs exactly one of sql, send, try, until, hold, wait, release, disconnect, reset, fault, heal and binlog (send and try may have a hold)")
+	}
+	if step.Arrival != 0 && step.Hold == "" {
+		return errors.New("arrival goes with hold")
 	}
 	if err := s.checkNames(step); err != nil {
 		return err
@@ -52,7 +55,10 @@ func (s *Scenario) checkStep(step Step, earlier caseState) error {
 func countActions(step Step) int {
 	actions := []bool{
 		len(step.SQL) > 0,
-		step.Send != "" || step.Hold != "",
+		step.Send != "" || (step.Hold != "" && len(step.Try) == 0),
+		len(step.Try) > 0,
+		step.Until != "",
+		step.Reset != "",
 		step.Wait != "",
 		step.Release,
 		step.Disconnect != "",
@@ -76,7 +82,7 @@ type caseState struct {
 }
 
 func (c caseState) record(step Step, node string) {
-	if step.Send != "" {
+	if step.Send != "" || len(step.Try) > 0 {
 		c.hasSent[step.SessionName()] = true
 	}
 	if step.Hold != "" {
@@ -101,14 +107,14 @@ func (s *Scenario) checkNames(step Step) error {
 	if err := s.checkSession(step.SessionName()); err != nil {
 		return err
 	}
-	statements := strings.Join(step.SQL, " ") + step.Send
+	statements := strings.Join(step.Statements(), " ")
 	for _, match := range SessionReference.FindAllStringSubmatch(statements, -1) {
 		if err := s.checkSession(strings.ToLower(match[1])); err != nil {
 			return err
 		}
 	}
 
-	hasStatement := len(step.SQL) > 0 || step.Send != ""
+	hasStatement := len(step.Statements()) > 0 || step.Reset != ""
 	if hasStatement && step.Node != "" {
 		return errors.New("a statement runs on its session's node: name that node under sessions")
 	}
@@ -133,12 +139,12 @@ func checkAnswers(step Step) error {
 		answers = append(answers, exception.Answer)
 	}
 
-	getsReply := len(step.SQL) > 0 || step.Wait == WaitReply
+	getsReply := len(step.SQL) > 0 || step.Wait == WaitReply || step.Reset != ""
 	readsBinlog := step.Binlog != nil
 	for _, answer := range answers {
-		expectsReply := len(answer.Want) > 0 || answer.Rows != nil
+		expectsReply := len(answer.Want) > 0 || (answer.Rows != nil && step.Until == "")
 		if expectsReply && !getsReply {
-			return errors.New("want and rows go with sql, or with wait: reply")
+			return errors.New("want and rows go with sql, or with wait: reply; until takes rows")
 		}
 		expectsBinlog := answer.Binlog != nil
 		if expectsBinlog != readsBinlog {

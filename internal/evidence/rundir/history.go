@@ -20,9 +20,10 @@ const (
 
 // event is a line of history.jsonl. It has exactly one field.
 type event struct {
-	Invoke   *xa.Op   `json:"invoke,omitempty"`
-	Complete *xa.Op   `json:"complete,omitempty"`
-	Step     *xa.Step `json:"step,omitempty"`
+	Invoke    *xa.Op        `json:"invoke,omitempty"`
+	Complete  *xa.Op        `json:"complete,omitempty"`
+	Step      *xa.Step      `json:"step,omitempty"`
+	Statement *xa.Statement `json:"statement,omitempty"`
 }
 
 // History streams a round's events to disk. It is safe for concurrent use.
@@ -50,6 +51,9 @@ func (h *History) Complete(op xa.Op) { h.write(event{Complete: &op}) }
 // Step records an XA statement and its answer.
 func (h *History) Step(step xa.Step) { h.write(event{Step: &step}) }
 
+// Statement records any statement of a script, and its answer.
+func (h *History) Statement(statement xa.Statement) { h.write(event{Statement: &statement}) }
+
 func (h *History) write(e event) {
 	// These types always encode. If one did not, the count of events would show it.
 	line, _ := json.Marshal(e)
@@ -67,7 +71,7 @@ func (h *History) close() error {
 	return errors.Join(err, h.file.Close())
 }
 
-// readHistory adds the completed operations and the steps to round, and counts the events before any damage.
+// readHistory adds the completed operations, the steps and the statements to round, and counts the events before any damage.
 func readHistory(path string, round *xa.Round) (events int, err error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -107,6 +111,8 @@ func addEvent(round *xa.Round, line []byte) error {
 		round.Ops = append(round.Ops, *e.Complete)
 	case e.Step != nil:
 		round.Steps = append(round.Steps, *e.Step)
+	case e.Statement != nil:
+		round.Statements = append(round.Statements, *e.Statement)
 	}
 	return nil
 }

@@ -25,11 +25,12 @@ func (d *Dir) LoadRound(number int) (*xa.Round, error) {
 	var stored storedRound
 	if err := stored.read(dir); err != nil {
 		historyOnly := &xa.Round{
-			Number:    number,
-			Case:      stored.Case,
-			Ops:       stored.Ops,
-			Steps:     stored.Steps,
-			Decisions: stored.Decisions,
+			Number:     number,
+			Case:       stored.Case,
+			Ops:        stored.Ops,
+			Steps:      stored.Steps,
+			Statements: stored.Statements,
+			Decisions:  stored.Decisions,
 		}
 		return historyOnly, err
 	}

@@ -102,6 +102,8 @@ func (t *ticket) introduce() {
 		t.paragraph("**Before you file this:** the loss is permitted by " + code(t.quote(f.PermittedBy)) + ", so it is not a bug of the server.")
 	case f.Blame == xa.BlameCoordinator:
 		t.paragraph("**Before you file this:** the coordinator is at fault, not the server.")
+	case f.Blame == xa.BlameScript:
+		t.paragraph("**Before you file this:** what the script did itself explains it, so it is not a bug of the server.")
 	case f.Blame == xa.BlameUnknown:
 		t.paragraph("**Before you file this:** the evidence does not rule out that someone changed the servers by hand.")
 	}

@@ -61,7 +61,7 @@ func (r *run) closeShards(ctx context.Context, round *xa.Round, w *rundir.RoundW
 	err := group.Wait()
 
 	for i, shard := range shards {
-		r.broken[shard] = !ends[i].reusable
+		r.broken[shard] = r.broken[shard] || !ends[i].reusable
 		if ends[i].checkpointErr != nil {
 			addGap(round, "checkpoint", shard.Primary().Name(), ends[i].checkpointErr)
 		}

@@ -88,6 +88,10 @@ func (r *run) clusterConfig() cluster.Config {
 		config.Settings["innodb_lock_wait_timeout"] = "2"
 	}
 	maps.Copy(config.Settings, s.Set)
+	config.NodeSettings = map[string]map[string]string{}
+	for node, set := range s.NodeSet {
+		config.NodeSettings[node] = set
+	}
 	return config
 }
 

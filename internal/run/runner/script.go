@@ -2,9 +2,11 @@ package runner
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"slices"
 
+	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/mysql/dialect"
 	"github.com/xachaos/xachaos/internal/mysql/session"
@@ -20,6 +22,8 @@ type scriptDriver struct {
 	cases   []scenario.Case // those for this server
 	played  int
 	current scenario.Case
+	// password is that of the users which the scenario's grants make.
+	password string
 }
 
 func newScriptDriver(r *run) *scriptDriver {
@@ -27,7 +31,7 @@ func newScriptDriver(r *run) *scriptDriver {
 	if s.Duration > 0 || s.Clients > 0 || s.Landings > 0 {
 		r.Observer.Note("a script runs to its end on its own sessions: duration, clients and landings do not apply")
 	}
-	d := &scriptDriver{run: r}
+	d := &scriptDriver{run: r, password: rand.Text()}
 	for _, c := range s.Plays() {
 		if d.isForServer(c) {
 			d.cases = append(d.cases, c)
@@ -69,8 +73,13 @@ func (d *scriptDriver) nextRound() bool {
 }
 
 func (d *scriptDriver) setUp(ctx context.Context, _ int, s *session.Session) error {
-	return script.Reset(ctx, s, slices.Concat(d.scenario.Schema, d.current.Schema))
+	if err := script.Reset(ctx, s, d.schema()); err != nil {
+		return err
+	}
+	return script.CreateUsers(ctx, s, d.scenario.Grants, d.password)
 }
+
+func (d *scriptDriver) schema() []string { return slices.Concat(d.scenario.Schema, d.current.Schema) }
 
 func (d *scriptDriver) startLoad(_ context.Context, round *xa.Round, w *rundir.RoundWriter) (load, error) {
 	round.Case = d.current.Name
@@ -78,13 +87,17 @@ func (d *scriptDriver) startLoad(_ context.Context, round *xa.Round, w *rundir.R
 		Scenario: d.scenario,
 		Cluster:  d.cluster,
 		Clock:    d.clock,
-		Record:   w.Step,
+		History:  w,
 		Starts:   map[string]xa.Position{},
+		Password: d.password,
+		KeepBinlogs: func(ctx context.Context, node *cluster.Node) error {
+			return node.SaveBinlogs(ctx, d.openings[node.Name()].BinlogEnd, w.BinlogDir(node.Name()))
+		},
 	}
 	for node, opening := range d.openings {
 		config.Starts[node] = opening.BinlogEnd
 	}
-	return &scriptLoad{config: config, steps: d.current, round: round}, nil
+	return &scriptLoad{run: d.run, steps: d.current.Steps, player: script.Begin(config, d.schema(), round)}, nil
 }
 
 func (d *scriptDriver) loadEnded(*xa.Round, bool) {}
@@ -93,18 +106,29 @@ func (d *scriptDriver) close(context.Context, error) error { return nil }
 
 // scriptLoad is one play of a case. Its steps are both the load and the faults.
 type scriptLoad struct {
-	config script.Config
-	steps  scenario.Case
-	round  *xa.Round
+	run    *run
+	steps  []scenario.Step
 	player *script.Player
 }
 
 func (l *scriptLoad) injectFaults(ctx context.Context) error {
-	l.player = script.Play(ctx, l.config, l.steps, l.round)
+	for _, step := range l.steps {
+		if !l.player.Step(ctx, step) {
+			break
+		}
+	}
+	l.player.End(ctx)
 	return nil
 }
 
 // drainAndRecover has nothing to do: a script has no coordinator, and finishes its branches in its own steps.
 func (l *scriptLoad) drainAndRecover(context.Context) error { return nil }
 
-func (l *scriptLoad) disconnect(ctx context.Context) { l.player.Close(ctx) }
+func (l *scriptLoad) disconnect(ctx context.Context) {
+	if reusable := l.player.Close(ctx); reusable {
+		return
+	}
+	for _, shard := range l.run.cluster.Shards() {
+		l.run.broken[shard] = true
+	}
+}

@@ -3,53 +3,46 @@ package script
 import (
 	"context"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/mysql/sqltext"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
 
-var (
-	returnsRows = regexp.MustCompile(`(?is)^\s*(/\*.*?\*/\s*)*(\(|SELECT|SHOW|WITH|TABLE|VALUES|CALL|CHECK|DESC|EXPLAIN|XA\s+RECOVER)|\bRETURNING\b`)
-	writes      = regexp.MustCompile(`(?is)^\s*(/\*.*?\*/\s*)*(WITH\b.*\)\s*)?(INSERT|UPDATE|DELETE|REPLACE|LOAD)\b`)
-	ordered     = regexp.MustCompile(`(?i)\bORDER\s+BY\b`)
-	resumes     = regexp.MustCompile(`(?i)\b(RESUME|JOIN)\s*;?\s*$`)
-)
-
-// judge waits for a session's last answer, and holds it against what is wanted. Silence, or a
+// judge waits for a statement's answer, and holds it against what is wanted. Silence, or a
 // failure that the script did not speak of, is a mistake in the script and not a finding.
-func (p *Player) judge(step scenario.Step, c *client, want scenario.Answer) error {
-	r, wants := c.pending, want.Want
+func (p *Player) judge(ctx context.Context, step scenario.Step, r *reply, want scenario.Answer) error {
+	wants := want.Want
 	if slices.Contains(wants, scenario.WantLost) {
 		<-r.done // at the latest when the client times out
-	} else if !c.answersWithin(stepLimit) {
-		return fmt.Errorf("no answer to %s after %s", r.statement, stepLimit)
+	} else if !r.answersWithin(stepLimit) {
+		return p.unanswered(ctx, r)
 	}
-	if len(wants) == 0 {
-		if want.Rows == nil && !p.Scenario.Strict {
-			if r.err != nil {
-				return fmt.Errorf("%s: %w (if that is expected, say so with want)", r.statement, r.err)
-			}
-			return nil
-		}
+	p.collect()
+
+	expectsNothing := len(wants) == 0 && want.Rows == nil && !p.Scenario.Strict
+	switch {
+	case expectsNothing && r.err == nil:
+		return nil
+	case expectsNothing:
+		return p.unlessCrashed(ctx, r.client.node, fmt.Errorf("%s: %w (if that is expected, say so with want)", brief(r.statement), r.err))
+	case len(wants) == 0:
 		wants = []scenario.Want{scenario.WantOK}
 	}
-	if !slices.ContainsFunc(wants, func(w scenario.Want) bool { return satisfies(r.err, w) }) {
-		got := "ok"
-		if r.err != nil {
-			got = r.err.Error()
-		}
-		return p.wrong(step, c.node, r.statement, strings.Join(english.Names(wants), " or "), got)
+
+	if !slices.ContainsFunc(wants, r.satisfies) {
+		return p.wrongAnswer(step, r, strings.Join(english.Names(wants), " or "), r.outcome())
 	}
 	if want.Rows != nil && r.err == nil {
-		if wanted, got := rowsText(*want.Rows, r.statement), rowsText(r.result.Rows, r.statement); wanted != got {
-			return p.wrong(step, c.node, r.statement, wanted, got)
+		wanted := rowsText(*want.Rows, r.words)
+		got := rowsText(r.result.Rows, r.words)
+		if wanted != got {
+			return p.wrongAnswer(step, r, wanted, got)
 		}
 	}
 	if !slices.Contains(wants, scenario.WantAny) {
@@ -58,96 +51,77 @@ func (p *Player) judge(step scenario.Step, c *client, want scenario.Answer) erro
 	return nil
 }
 
-func (p *Player) wrong(step scenario.Step, node *cluster.Node, statement, want, got string) error {
-	const longest = 400
-	p.round.Answers++
-	p.round.WrongAnswers = append(p.round.WrongAnswers, xa.Answer{
-		Node: node.Name(), Line: step.Line, Statement: statement,
-		Want: fmt.Sprintf("%.*s", longest, xa.Printable(want)), Got: fmt.Sprintf("%.*s", longest, xa.Printable(got)),
-	})
-	return errStop
+const outcomeOK = "ok"
+
+// outcome words the answer of a statement.
+func (r *reply) outcome() string {
+	if r.err == nil {
+		return outcomeOK
+	}
+	return brief(r.err.Error())
 }
 
-func satisfies(err error, want scenario.Want) bool {
-	switch code := session.Code(err); want {
+func (r *reply) satisfies(want scenario.Want) bool {
+	code := session.Code(r.err)
+	switch want {
 	case scenario.WantAny:
 		return true
 	case scenario.WantOK:
-		return err == nil
+		return r.err == nil
 	case scenario.WantError:
 		return code != 0
 	case scenario.WantLost:
-		return err != nil && code == 0
+		return r.lost()
 	default:
 		return string(want) == strconv.Itoa(code)
 	}
 }
 
-func rowsText(rows [][]string, statement string) string {
+func (p *Player) wrongAnswer(step scenario.Step, r *reply, want, got string) error {
+	return p.wrong(xa.Answer{
+		Node:      r.client.node.Name(),
+		Line:      step.Line,
+		Statement: cut(r.statement, maxQuoted),
+		Want:      want,
+		Got:       got,
+		At:        r.finished,
+		Accepted:  got == outcomeOK,
+		Lost:      r.lost(),
+	})
+}
+
+// wrong records an answer that is not the expected one, which ends the case.
+func (p *Player) wrong(answer xa.Answer) error {
+	answer.Want = brief(answer.Want)
+	answer.Got = brief(answer.Got)
+	p.round.Answers++
+	p.round.WrongAnswers = append(p.round.WrongAnswers, answer)
+	return errStop
+}
+
+// rowsText is the same for two results with the same rows. Their order counts only if the statement asks for one.
+func rowsText(rows [][]string, statement sqltext.Words) string {
 	if len(rows) == 0 {
 		return "no rows"
 	}
 	texts := make([]string, len(rows))
 	for i, row := range rows {
 		cells := make([]string, len(row))
-		for j, cell := range row {
-			if cells[j] = xa.Cell(cell); cells[j] == "" || strings.ContainsAny(cells[j], `,()"`) {
-				cells[j] = strconv.Quote(cells[j])
-			}
+		for j, value := range row {
+			cells[j] = cellText(value)
 		}
 		texts[i] = "(" + strings.Join(cells, ", ") + ")"
 	}
-	if !ordered.MatchString(statement) {
+	if !statement.Has("ORDER BY") {
 		slices.Sort(texts)
 	}
 	return strings.Join(texts, " ")
 }
 
-// checkBinlog asks the server, and not our own reader, what it has logged in this case.
-func (p *Player) checkBinlog(ctx context.Context, step scenario.Step, node *cluster.Node) error {
-	start := p.Starts[node.Name()]
-	var logged []string
-	err := node.Admin(ctx, func(s *session.Session) error {
-		files, err := s.Query(ctx, "SHOW BINARY LOGS")
-		for _, file := range files.Rows {
-			if err != nil || (xa.Position{File: file[0]}).Compare(xa.Position{File: start.File}) < 0 {
-				continue
-			}
-			var events session.Result
-			events, err = s.Query(ctx, "SHOW BINLOG EVENTS IN '"+file[0]+"'")
-			for _, event := range events.Rows {
-				if word := eventWord(event[2], event[5]); word != "" && (word != "rows" || len(logged) == 0 || logged[len(logged)-1] != word) {
-					logged = append(logged, word)
-				}
-			}
-		}
-		return err
-	})
-	if err != nil {
-		return fmt.Errorf("read the binlog of %s: %w", node.Name(), err)
+func cellText(value string) string {
+	cell := xa.Cell(value)
+	if cell == "" || strings.ContainsAny(cell, `,()"`) {
+		return strconv.Quote(cell)
 	}
-	if want := *step.AnswerOn(releaseOf(node)).Binlog; !slices.Equal(want, logged) {
-		return p.wrong(step, node, "SHOW BINLOG EVENTS", "["+strings.Join(want, ", ")+"]", "["+strings.Join(logged, ", ")+"]")
-	}
-	p.round.Answers++
-	return nil
-}
-
-// eventWord names an event as a scenario does, or returns "" for bookkeeping.
-func eventWord(eventType, info string) string {
-	verb, _, isXA := xa.ParseStatement(info)
-	switch eventType = strings.ToLower(eventType); {
-	case isXA && eventType != "annotate_rows" && eventType != "rows_query":
-		return verb.Statement()
-	case eventType == "xid", info == "COMMIT":
-		return "COMMIT"
-	case info == "BEGIN", eventType == "gtid" && strings.HasPrefix(info, "BEGIN"):
-		return "BEGIN"
-	case eventType == "query":
-		return "statement"
-	case strings.HasPrefix(eventType, "write_rows"), strings.HasPrefix(eventType, "update_rows"), strings.HasPrefix(eventType, "delete_rows"):
-		return "rows"
-	default:
-		return ""
-	}
+	return cell
 }

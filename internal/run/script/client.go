@@ -7,62 +7,61 @@ import (
 
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/run/script/writeset"
 	"github.com/xachaos/xachaos/internal/scenario"
-	"github.com/xachaos/xachaos/xa"
 )
 
 const (
-	// lastReply is how long a case's end waits for a statement that the script left running.
-	lastReply = 3 * time.Second
 	// briefWait is for a statement that may or may not get past a held thread.
 	briefWait = time.Second
 	stepLimit = 20 * time.Second
+	// clientTimeout is how long the session of a user with grants waits for an answer, like any other.
+	clientTimeout = 30 * time.Second
+)
+
+// The server's error numbers that a script must tell apart.
+const (
+	codeDatabaseDenied  = 1044
+	codeUnknownDatabase = 1049
+	codeSyntax          = 1064
+	codeNoSuchUser      = 1396
+	codeUnsafeStatement = 1592
 )
 
 // client is a named session.
 type client struct {
+	name    string
 	node    *cluster.Node
 	session *session.Session
 	died    <-chan struct{} // closed with the server that the session is on
-	left    bool            // the server has let go of the session
-	branch  xa.XID          // the one it has started
+	left    bool            // the connection is closed
 	pending *reply          // its last statement
+
+	// self owns what the session writes outside a branch.
+	self writeset.Owner
+	// branch is the one that it has started, until that is prepared or finished.
+	branch *branch
+	// locksTables is set once it has asked for table or global locks.
+	locksTables bool
 }
 
-// reply is a statement and, once done is closed, its answer.
-type reply struct {
-	statement string
-	done      chan struct{}
-	result    session.Result
-	err       error
+// owner returns whom the session's next write belongs to.
+func (c *client) owner() writeset.Owner {
+	if c.branch != nil {
+		return c.branch.owner
+	}
+	return c.self
 }
 
-type branchKey struct {
-	shard string
-	xid   xa.XID
-}
+func (c *client) serverDied() bool { return isClosed(c.died) }
+func (c *client) ended() bool      { return c.session.Broken() || c.serverDied() }
+func (c *client) busy() bool       { return c.pending != nil && !c.pending.answered() }
 
-func (c *client) serverDied() bool {
+func isClosed(signal <-chan struct{}) bool {
 	select {
-	case <-c.died:
+	case <-signal:
 		return true
 	default:
-		return false
-	}
-}
-
-func (c *client) ended() bool { return c.session.Broken() || c.serverDied() }
-
-func (c *client) answersWithin(limit time.Duration) bool {
-	if c.pending == nil {
-		return true
-	}
-	timer := time.NewTimer(limit)
-	defer timer.Stop()
-	select {
-	case <-c.pending.done:
-		return true
-	case <-timer.C:
 		return false
 	}
 }
@@ -70,68 +69,75 @@ func (c *client) answersWithin(limit time.Duration) bool {
 // connect returns a step's session, idle, and opens it anew if it has ended.
 func (p *Player) connect(ctx context.Context, step scenario.Step) (*client, error) {
 	name := step.SessionName()
-	if c := p.clients[name]; c != nil && !c.answersWithin(stepLimit) {
-		return nil, fmt.Errorf("session %s still waits for the answer to %s", name, c.pending.statement)
-	} else if c != nil && !c.ended() {
+	c := p.clients[name]
+	if c == nil {
+		return p.open(ctx, name)
+	}
+	if c.busy() && !c.pending.answersWithin(stepLimit) {
+		return nil, p.unanswered(ctx, c.pending)
+	}
+	p.collect()
+	if !c.ended() {
 		return c, nil
-	} else if c != nil {
-		c.session.Close()
 	}
-	c := &client{node: p.node(scenario.Step{Session: name})}
-	c.died = c.node.Died()
-	var err error
-	if c.session, err = c.node.Dial(ctx); err != nil {
-		return nil, fmt.Errorf("connect to %s: %w", c.node.Name(), err)
-	}
-	p.clients[name] = c
-	return c, c.session.Run(ctx, "USE "+Database, fmt.Sprintf("DO GET_LOCK(%s, 0)", c.lifeLock()))
+	c.session.Close()
+	return p.open(ctx, name)
 }
 
-// send starts a statement. Rows are kept only if asked for, since the driver gives either them or a count of changes.
-func (p *Player) send(ctx context.Context, step scenario.Step, statement string, keepRows bool) (*client, error) {
-	c, err := p.connect(ctx, step)
+func (p *Player) open(ctx context.Context, name string) (*client, error) {
+	node := p.node(scenario.Step{Session: name})
+	c := &client{name: name, node: node, died: node.Died(), self: p.newOwner()}
+	s, err := p.dial(ctx, node, name)
 	if err != nil {
-		return nil, err
+		return nil, p.unlessCrashed(ctx, node, fmt.Errorf("connect to %s: %w", node.Name(), err))
 	}
-	r := &reply{done: make(chan struct{})}
-	if r.statement, err = p.expand(statement); err != nil {
-		return nil, err
+	c.session = s
+	p.clients[name] = c
+
+	// A session may lack the privilege, or the script may have dropped the database.
+	_, err = s.Exec(ctx, "USE "+Database)
+	code := session.Code(err)
+	if err != nil && code != codeDatabaseDenied && code != codeUnknownDatabase {
+		return nil, fmt.Errorf("USE %s: %w", Database, err)
 	}
-	c.pending = r
-	go func() {
-		defer close(r.done)
-		var changed int64
-		sent := p.Clock()
-		if keepRows && returnsRows.MatchString(r.statement) {
-			r.result, r.err = c.session.Query(ctx, r.statement)
-			changed = int64(len(r.result.Rows)) // of INSERT ... RETURNING
-		} else {
-			changed, r.err = c.session.Exec(ctx, r.statement)
-		}
-		p.note(c, r, sent, changed)
-	}()
-	return c, nil
+	return c, c.takeLifeLock(ctx)
 }
 
-// note records an XA statement on a primary for the checker, which must also know whether its branch wrote anything.
-func (p *Player) note(c *client, r *reply, sent time.Duration, changed int64) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	shard := c.node.Shard()
-	verb, xid, ok := xa.ParseStatement(r.statement)
-	if changed > 0 && !c.branch.IsZero() && writes.MatchString(r.statement) {
-		p.wrote[branchKey{shard.Name(), c.branch}] = true
+// dial logs in as the session's own user if it has one.
+func (p *Player) dial(ctx context.Context, node *cluster.Node, name string) (*session.Session, error) {
+	if _, hasUser := p.Scenario.Grants[name]; !hasUser {
+		return node.Dial(ctx)
 	}
-	if !ok || c.node != shard.Primary() || (verb == xa.Start && (r.err != nil || resumes.MatchString(r.statement))) {
-		return
+	config := node.ClientConfig()
+	config.User = name
+	config.Passwd = p.Password
+	config.Timeout = clientTimeout
+	config.ReadTimeout = clientTimeout
+	config.WriteTimeout = clientTimeout
+	return session.Dial(ctx, config)
+}
+
+func (p *Player) newOwner() writeset.Owner {
+	p.owners++
+	return p.owners
+}
+
+// unlessCrashed returns errStop in place of an error that the node's death explains, since that is a finding.
+func (p *Player) unlessCrashed(ctx context.Context, node *cluster.Node, err error) error {
+	if session.Code(err) != 0 || p.disturbed(node) {
+		return err
 	}
-	key := branchKey{shard.Name(), xid}
-	if verb == xa.Start {
-		c.branch, p.wrote[key] = xid, false
-	} else if verb != xa.End && r.err == nil && c.branch == xid {
-		c.branch = xa.XID{}
+	node.Shard().AwaitCrashes(ctx)
+	if !node.Alive() && !p.diskFailed {
+		return errStop
 	}
-	step := xa.Step{Shard: key.shard, XID: xid, Verb: verb, Sent: sent, Done: p.Clock(), Empty: verb != xa.Start && verb != xa.End && !p.wrote[key]}
-	session.Record(&step, r.err)
-	p.Record(step)
+	return err
+}
+
+// unanswered ends the case at a statement that has run for stepLimit.
+func (p *Player) unanswered(ctx context.Context, r *reply) error {
+	if r.client.node.CheckHang(ctx, r.client.session.ID) {
+		return errStop
+	}
+	return fmt.Errorf("session %s has no answer to %s after %s", r.client.name, brief(r.statement), stepLimit)
 }

@@ -2,6 +2,7 @@ package script
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -15,47 +16,70 @@ const goodbyeWait = 2 * time.Second
 // lifeLock names a user lock that the session holds until its branch is rolled back or detached.
 func (c *client) lifeLock() string { return fmt.Sprintf("'xachaos-session-%d'", c.session.ID) }
 
-// disconnect closes a session, and waits until the server has let go of it.
-func (c *client) disconnect(ctx context.Context) error {
+func (c *client) takeLifeLock(ctx context.Context) error {
+	return c.session.Run(ctx, "DO GET_LOCK("+c.lifeLock()+", 0)")
+}
+
+// disconnect closes a session in the course of a case. c may be nil.
+func (p *Player) disconnect(ctx context.Context, c *client) error {
 	if c == nil || c.left {
 		return nil
 	}
-	if c.serverDied() { // its id may now be another's
-		c.hangUp()
+	if w := p.watches[c.node]; w != nil {
+		p.lookIfBehind(ctx, w)
+	}
+	err := c.disconnect(ctx)
+	p.collect()
+	if err != nil {
+		return p.unlessCrashed(ctx, c.node, err)
+	}
+	p.watchLeaving(ctx, c)
+	return nil
+}
+
+// disconnect closes a session, and waits until the server has let go of it.
+func (c *client) disconnect(ctx context.Context) error {
+	if c.left {
 		return nil
 	}
-	err := c.node.Admin(ctx, func(admin *session.Session) error { return c.leave(ctx, admin) })
-	c.hangUp()
-	return err
+	defer c.hangUp()
+	if c.serverDied() {
+		return nil // its id may now be another's
+	}
+	return c.node.Admin(ctx, func(admin *session.Session) error { return c.leave(ctx, admin) })
 }
 
 // hangUp closes the connection, and reports whether a statement was still running.
-func (c *client) hangUp() (busy bool) {
+func (c *client) hangUp() (wasBusy bool) {
 	if c.left {
 		return false
 	}
-	if busy = !c.answersWithin(time.Millisecond); busy {
+	wasBusy = c.busy()
+	if wasBusy {
 		c.session.Abort()
 		<-c.pending.done
 	}
 	c.session.Close()
 	c.left = true
-	return busy
+	return wasBusy
 }
 
 // leave is disconnect with an admin session at hand.
 func (c *client) leave(ctx context.Context, admin *session.Session) error {
 	// A KILL would make this another test, unless the server cannot hear the goodbye.
-	if busy := c.hangUp(); !busy && c.awaitGone(ctx, admin, goodbyeWait) == nil {
+	wasBusy := c.hangUp()
+	if !wasBusy && c.awaitGone(ctx, admin, goodbyeWait) == nil {
 		return nil
 	}
+
 	if _, err := admin.Kill(ctx, c.session.ID); err != nil {
 		return err
 	}
-	if err := c.awaitGone(ctx, admin, stepLimit); err != nil {
-		return fmt.Errorf("%s does not let go of the session: %w", c.node.Name(), err)
+	err := c.awaitGone(ctx, admin, stepLimit)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("%s still has session %s, %s after it was killed", c.node.Name(), c.name, stepLimit)
 	}
-	return nil
+	return err
 }
 
 // awaitGone needs two signs. MySQL 8 forgets a session's id before it deals with the

@@ -1,19 +1,20 @@
 // Package script plays a scenario's cases on a cluster, and records the evidence for the checker.
+//
+// player.go takes a case through its steps. send.go has the life of one statement,
+// watch.go learns from the server what it wrote, and intervention.go notes what the
+// script did that no server is expected to make up for.
 package script
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/mysql/dialect"
+	"github.com/xachaos/xachaos/internal/run/script/writeset"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/nemesis"
 	"github.com/xachaos/xachaos/xa"
@@ -22,57 +23,137 @@ import (
 // scriptCheck names the gap of a step that failed.
 const scriptCheck = "script"
 
+// History takes what the sessions sent and were answered.
+type History interface {
+	Step(xa.Step)
+	Statement(xa.Statement)
+}
+
 // Config is what a case is played with.
 type Config struct {
 	Scenario *scenario.Scenario
 	Cluster  *cluster.Cluster
 	Clock    func() time.Duration
-	Record   func(xa.Step)
+	History  History
 	// Starts holds where each node's binlog stood before the case.
 	Starts map[string]xa.Position
+	// KeepBinlogs copies a node's binlog into the evidence, before a statement that may delete it.
+	KeepBinlogs func(context.Context, *cluster.Node) error
+	// Password is that of the users which CreateUsers has made.
+	Password string
 }
 
-// Player plays one case.
+// Player plays one case. Begin, any number of Steps, End and Close are called in this order.
 type Player struct {
 	Config
-	round   *xa.Round
-	clients map[string]*client
+	round *xa.Round
+	steps int // taken so far
+	// settled is set if the last step has waited until no statement could go on by itself.
+	settled bool
+
+	clients  map[string]*client
+	running  []*reply // sent, and not yet recorded
+	branches map[branchKey]*branch
+	owners   writeset.Owner // the last one given out
+	watches  map[*cluster.Node]*watch
+
 	holds   map[*cluster.Node]*hold
 	lasting []*nemesis.Injection
+	// diskFailed is set once a disk error has begun. A server may then abort by design, and commit in recovery what it had refused.
+	diskFailed bool
 
-	mu    sync.Mutex
-	wrote map[branchKey]bool
+	uses      features
+	leftovers leftovers
 }
 
 // errStop ends a case early. The round already says why.
 var errStop = errors.New("the case cannot go on")
 
-// Play runs a case and adds its faults, answers and gaps to round. When it
-// returns, no statement is running and no fault is in force, but the sessions
-// are still open: a server may drop a branch with its session. Close ends them.
-func Play(ctx context.Context, config Config, c scenario.Case, round *xa.Round) *Player {
-	p := &Player{Config: config, round: round, clients: map[string]*client{}, holds: map[*cluster.Node]*hold{}, wrote: map[branchKey]bool{}}
-	for i, step := range c.Steps {
-		err := ctx.Err()
-		if err == nil && scenario.Selected(step.Only, releaseOf(p.node(step))) {
-			// An interrupt ends the case between steps, and leaves no fault half done.
-			err = p.play(context.WithoutCancel(ctx), step)
-		}
-		if err != nil && !errors.Is(err, errStop) {
-			where := fmt.Sprintf("step %d", i+1)
-			if step.Line > 0 {
-				where = fmt.Sprintf("line %d", step.Line)
-			}
-			p.gap(scriptCheck, fmt.Errorf("%s: %w", where, err))
-		}
-		if err != nil {
-			break
-		}
+// Begin starts a case whose schema is in place. Its faults, answers and gaps are added to round.
+func Begin(config Config, schema []string, round *xa.Round) *Player {
+	p := &Player{
+		Config:   config,
+		round:    round,
+		clients:  map[string]*client{},
+		branches: map[branchKey]*branch{},
+		watches:  map[*cluster.Node]*watch{},
+		holds:    map[*cluster.Node]*hold{},
 	}
-	if err := p.quiesce(context.WithoutCancel(ctx)); err != nil && !errors.Is(err, errStop) {
-		p.gap(scriptCheck, err)
+	p.noteSettings()
+	for _, statement := range schema {
+		p.uses.add(statement)
 	}
 	return p
+}
+
+// Step takes one step, and reports whether the case can go on.
+func (p *Player) Step(ctx context.Context, step scenario.Step) bool {
+	p.steps++
+	err := ctx.Err()
+	if err == nil && scenario.Selected(step.Only, releaseOf(p.node(step))) {
+		// An interrupt ends the case between steps, and leaves no fault half done.
+		err = p.play(context.WithoutCancel(ctx), step)
+	}
+	p.collect()
+	p.settled = len(step.Try) > 0
+
+	if err != nil && !errors.Is(err, errStop) {
+		where := fmt.Sprintf("step %d", p.steps)
+		if step.Line > 0 {
+			where = fmt.Sprintf("line %d", step.Line)
+		}
+		p.gap(scriptCheck, fmt.Errorf("%s: %w", where, err))
+	}
+	return err == nil
+}
+
+func (p *Player) play(ctx context.Context, step scenario.Step) error {
+	node := p.node(step)
+	switch {
+	case len(step.SQL) > 0:
+		return p.run(ctx, step)
+	case len(step.Try) > 0:
+		return p.try(ctx, step, node)
+	case step.Hold != "":
+		return p.hold(ctx, step, node)
+	case step.Send != "":
+		_, err := p.send(ctx, step, step.Send)
+		return err
+	case step.Until != "":
+		return p.until(ctx, step, node)
+	case step.Release:
+		return p.release(ctx, node)
+	case step.Disconnect != "":
+		return p.disconnect(ctx, p.clients[step.SessionName()])
+	case step.Reset != "":
+		return p.reset(ctx, step, node)
+	case step.Fault != "":
+		return p.fault(ctx, step, node)
+	case step.Heal:
+		return p.heal(ctx)
+	case step.Binlog != nil:
+		return p.checkBinlog(ctx, step, node)
+	default:
+		return p.wait(ctx, step, node)
+	}
+}
+
+// run plays the statements of an sql step. The step's expectation is for the last.
+func (p *Player) run(ctx context.Context, step scenario.Step) error {
+	for i, statement := range step.SQL {
+		var want scenario.Answer
+		if i == len(step.SQL)-1 {
+			want = step.AnswerOn(releaseOf(p.node(step)))
+		}
+		r, err := p.send(ctx, step, statement)
+		if err != nil {
+			return err
+		}
+		if err := p.judge(ctx, step, r, want); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (p *Player) gap(check string, reason error) {
@@ -91,86 +172,4 @@ func (p *Player) node(step scenario.Step) *cluster.Node {
 		return node.Shard().Primary()
 	}
 	return node
-}
-
-func (p *Player) play(ctx context.Context, step scenario.Step) error {
-	switch node := p.node(step); {
-	case len(step.SQL) > 0:
-		return p.run(ctx, step)
-	case step.Hold != "":
-		return p.hold(ctx, step, node)
-	case step.Send != "":
-		_, err := p.send(ctx, step, step.Send, true)
-		return err
-	case step.Release:
-		return p.release(ctx, node)
-	case step.Disconnect != "":
-		return p.clients[step.SessionName()].disconnect(ctx)
-	case step.Fault != "":
-		return p.fault(ctx, step, node)
-	case step.Heal:
-		return p.heal(ctx)
-	case step.Binlog != nil:
-		return p.checkBinlog(ctx, step, node)
-	default:
-		return p.wait(ctx, step, node)
-	}
-}
-
-func (p *Player) run(ctx context.Context, step scenario.Step) error {
-	for i, statement := range step.SQL {
-		var want scenario.Answer
-		if i == len(step.SQL)-1 {
-			want = step.AnswerOn(releaseOf(p.node(step)))
-		}
-		c, err := p.send(ctx, step, statement, want.Rows != nil)
-		if err != nil {
-			return err
-		}
-		if err := p.judge(step, c, want); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (p *Player) quiesce(ctx context.Context) error {
-	var errs []error
-	for node := range p.holds {
-		errs = append(errs, p.release(ctx, node))
-	}
-	errs = append(errs, p.heal(ctx))
-	for _, name := range slices.Sorted(maps.Keys(p.clients)) {
-		if c := p.clients[name]; !c.answersWithin(lastReply) {
-			errs = append(errs, c.disconnect(ctx))
-		}
-	}
-	return worst(errs)
-}
-
-// worst joins errors, so that errStop hides none that has yet to be reported.
-func worst(errs []error) error {
-	unreported := slices.DeleteFunc(slices.Clone(errs), func(err error) bool { return errors.Is(err, errStop) })
-	return cmp.Or(errors.Join(unreported...), errors.Join(errs...))
-}
-
-// Close ends the sessions.
-func (p *Player) Close(ctx context.Context) {
-	for _, c := range p.clients {
-		// A session that will not go keeps the next case from clearing up, which says so.
-		_ = c.disconnect(ctx)
-	}
-}
-
-// expand puts connection ids in place of ${session}.
-func (p *Player) expand(statement string) (expanded string, err error) {
-	expanded = scenario.SessionReference.ReplaceAllStringFunc(statement, func(reference string) string {
-		c := p.clients[strings.ToLower(reference[2:len(reference)-1])]
-		if c == nil {
-			err = fmt.Errorf("%s: that session has sent nothing yet", reference)
-			return reference
-		}
-		return fmt.Sprint(c.session.ID)
-	})
-	return expanded, err
 }

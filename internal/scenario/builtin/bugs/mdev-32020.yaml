@@ -5,7 +5,8 @@ bug:
   url: https://jira.mariadb.org/browse/MDEV-32020
   product: mariadb
   signatures:
-    - {kind: replica-stopped, with: blocked, without: commit-overtaken}
+    - {kind: replica-stopped, with: [blocked, no-unique-key], without: commit-overtaken}
+    - {kind: replica-stopped, with: [blocked, statement-format]}
 server: mariadb-10.11
 expect: replica-stopped
 schema:

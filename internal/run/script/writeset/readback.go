@@ -1,0 +1,29 @@
+package writeset
+
+// Missing returns how the committed rows fall short of a transaction's writes, given how they
+// changed at its commit. look is the one after the commit.
+func (w Writes) Missing(committed Change, look Look) Rows {
+	missing := Rows{}
+	for name, written := range w.Sure {
+		seen, compared := committed[name]
+		switch {
+		case compared && seen.Layout == written.Layout:
+			for row, count := range written.Rows {
+				missing.add(Rows{row: seen.Rows[row] - count}, 1)
+			}
+		case changesCount(written.Rows) && committed.Empty() && len(committed) == len(look):
+			// The table was dropped or redefined under the transaction, and its rows turned up nowhere.
+			missing.add(written.Rows, -1)
+		}
+	}
+	return missing
+}
+
+// changesCount reports whether a change adds or removes rows on balance, which shows whatever becomes of the columns.
+func changesCount(change Rows) bool {
+	balance := 0
+	for _, count := range change {
+		balance += count
+	}
+	return balance != 0
+}
