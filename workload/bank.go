@@ -69,7 +69,7 @@ func (b *Bank) Owns(xid xa.XID) bool { return strings.HasPrefix(xid.Gtrid, b.Pre
 
 // Evidence is what the checker must know about the bank.
 func (b *Bank) Evidence() *xa.Bank {
-	return &xa.Bank{Deposit: deposit, Prefix: b.Prefix(), Keyless: b.Schema == "no-primary-key"}
+	return &xa.Bank{Deposit: deposit, Prefix: b.Prefix(), Keyless: b.config.Schema == "no-primary-key"}
 }
 
 // Committed counts the transfers that were acknowledged so far.

@@ -17,16 +17,18 @@ const (
 // Reset sends COM_RESET_CONNECTION, as a connection pool does before it lends a session again.
 // The driver has no call for it, so the packet is written here. The session must use neither TLS nor compression.
 func (s *Session) Reset(limit time.Duration) error {
+	const what = "the reset of the connection"
+	sent := time.Now()
 	answer, err := s.exchange([]byte{1, 0, 0, 0, comResetConnection}, limit)
 	if err != nil {
-		return s.explain(err)
+		return s.explain(err, what, sent)
 	}
 	const messageStart = 9 // after the marker, the number, "#" and the SQL state
 	if answer[0] != errorPacket {
 		return nil
 	}
 	if len(answer) < messageStart {
-		return s.explain(errors.New("a short error packet"))
+		return s.explain(errors.New("a short error packet"), what, sent)
 	}
 	return &mysql.MySQLError{
 		Number:   binary.LittleEndian.Uint16(answer[1:]),
