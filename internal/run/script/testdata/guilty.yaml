@@ -9,7 +9,7 @@ cases:
     schema: CREATE PROCEDURE p() INSERT INTO t VALUES (3, 3)
     steps:
       - sql: [XA START 'x', CALL p(), XA END 'x', XA PREPARE 'x']
-      - &rotated-crash {send: XA COMMIT 'x', hold: commit.before-engine}
+      - {send: XA COMMIT 'x', hold: commit.before-engine}
       - fault: rotate
       - fault: kill
   - name: function, killed after the rollback is logged
@@ -35,6 +35,9 @@ cases:
         sql: [SET binlog_format = STATEMENT, XA START 'y', DELETE FROM t WHERE id = 30, "INSERT INTO t VALUES (50, 0)", XA END 'y', XA PREPARE 'y']
       - sql: [XA PREPARE 'x', XA COMMIT 'x']
       - {session: b, sql: XA COMMIT 'y'}
+  - name: a logged statement that changes nothing
+    steps:
+      - sql: [SET binlog_format = STATEMENT, XA START 'x', DELETE FROM t WHERE id = 9, XA END 'x', XA PREPARE 'x', XA COMMIT 'x']
 
   # What a script does itself.
   - name: commit on the replica

@@ -1,4 +1,7 @@
 # A correct server gives no finding and no gap in any of these cases.
+# With GTIDs, MySQL refuses to mix transactional and other tables.
+replication: position
+set: {loose_gtid_mode: "OFF", loose_enforce_gtid_consistency: "OFF"}
 schema:
   - CREATE TABLE t (id INT PRIMARY KEY, v INT, KEY (v))
   - INSERT INTO t VALUES (1, 1), (2, 2)
@@ -49,9 +52,9 @@ cases:
   - name: function
     schema: CREATE FUNCTION f() RETURNS INT DETERMINISTIC BEGIN INSERT INTO t VALUES (3, 3); RETURN 1; END
     steps: [{sql: [XA START 'x', SELECT f()]}, *finish]
-  - name: trigger on a table that cannot roll back
-    schema: CREATE TRIGGER copy AFTER INSERT ON m FOR EACH ROW INSERT INTO t VALUES (NEW.id, 0)
-    steps: [{sql: [XA START 'x', INSERT INTO m VALUES (7)]}, *finish]
+  - name: trigger whose own statement changes nothing
+    schema: [CREATE TABLE log (id INT), CREATE TRIGGER note BEFORE UPDATE ON t FOR EACH ROW INSERT INTO log VALUES (OLD.id)]
+    steps: [{sql: [XA START 'x', UPDATE t SET v = v]}, *finish]
   - name: prepared statement
     steps: [{sql: ["PREPARE s FROM 'DELETE FROM t WHERE id = 1'", XA START 'x', EXECUTE s]}, *finish]
   - name: cascade
@@ -60,7 +63,7 @@ cases:
       - INSERT INTO child VALUES (1, 1), (2, 2)
     steps: [{sql: [XA START 'x', DELETE FROM t WHERE id = 1]}, *finish, {sql: SELECT id FROM child, rows: [[2]]}]
   - name: only a float changes
-    schema: [CREATE TABLE f (id INT PRIMARY KEY, x FLOAT, j JSON, g POINT), "INSERT INTO f VALUES (1, 1.0000001, '{}', POINT(1, 2))"]
+    schema: ["CREATE TABLE f (id INT PRIMARY KEY, x FLOAT, j JSON, g POINT)", "INSERT INTO f VALUES (1, 1.0000001, '{}', POINT(1, 2))"]
     steps: [{sql: [XA START 'x', UPDATE f SET x = 1.0000002]}, *finish]
   - name: long values
     schema: CREATE TABLE l (id INT PRIMARY KEY, body LONGBLOB)
@@ -106,8 +109,6 @@ cases:
       - {session: b, wait: reply}
   - name: statement format
     steps: [{sql: [SET binlog_format = STATEMENT, XA START 'x', UPDATE t SET v = v + 1]}, *finish]
-  - name: statement format and nothing changed
-    steps: [{sql: [SET binlog_format = STATEMENT, XA START 'x', DELETE FROM t WHERE id = 9]}, *finish]
   - name: mixed format
     schema: CREATE TABLE s (id VARCHAR(40))
     steps: [{sql: [SET binlog_format = MIXED, XA START 'x', INSERT INTO s VALUES (UUID()), UPDATE t SET v = 0]}, *finish]

@@ -82,7 +82,7 @@ func (t *Tracker) Update(look Look, activity Activity) Change {
 	for name, seen := range look {
 		state := t.tables[name]
 		if state == nil {
-			state = &table{layout: seen.Layout, confused: writesMoved}
+			state = &table{confused: writesMoved}
 			t.tables[name] = state
 		}
 		state.unseen.add(activity)
@@ -92,8 +92,9 @@ func (t *Tracker) Update(look Look, activity Activity) Change {
 		}
 
 		if state.layout != seen.Layout {
+			// The open writes to a table that is redefined have new texts.
+			state.confused = state.confused || len(state.uncommitted) > 0
 			state.layout = seen.Layout
-			state.confused = true
 		} else if state.committed != nil {
 			committed[name] = TableChange{Layout: seen.Layout, Rows: seen.Committed.minus(state.committed)}
 		}
