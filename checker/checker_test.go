@@ -314,6 +314,20 @@ func TestMissingEvidenceIsAGapAndNoFinding(t *testing.T) {
 	}
 }
 
+func TestAWrongIndexNamesItsTypeFirst(t *testing.T) {
+	guilty := indexed(xa.Index{Difference: lacksRow}, "db2")
+	for want, sent := range map[string]side{
+		"index:btree fault:kill":                  smooth.db2,
+		"index:btree recovered-branch fault:kill": {"prepare:ok | commit:ok", "prepare | commit", "prepared", "rows"},
+	} {
+		guilty.db2 = sent
+		f := guilty.check().Findings[0]
+		if got := strings.Join(f.Traits, " "); got != want || f.Index.Difference != lacksRow {
+			t.Errorf("traits %q, want %q; index %+v", got, want, f.Index)
+		}
+	}
+}
+
 func TestATransfersRowsAreNotThoseOfAnotherBranchWithItsGtrid(t *testing.T) {
 	got := outline(edited(func(r *xa.Round) {
 		r.Steps = append(r.Steps, xa.Step{Shard: "db2", XID: xa.XID{Gtrid: "t1", FormatID: -1}, Verb: xa.Commit, Outcome: xa.Unknown})

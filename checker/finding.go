@@ -24,6 +24,7 @@ func (j *judge) finding(root *symptom) xa.Finding {
 		Acknowledged: root.branch.lastAcknowledged,
 		Blame:        cmp.Or(root.blame, xa.BlameServer),
 		Consequences: root.consequences,
+		Index:        root.index,
 		Fault:        j.likeliestFault(root),
 	}
 

@@ -49,17 +49,27 @@ func (j *judge) checkIndex(n *node, snap *snapshot, read xa.Index) {
 		reachesNode := root.node == n || n.replicatesFrom(root.node)
 		return root.kind == xa.IndexMismatch && reachesNode && slices.Contains(root.traits, trait)
 	})
+	traits := []string{trait}
+	if n.recoveredBranch() {
+		traits = append(traits, "recovered-branch")
+	}
 	j.report(root, &symptom{
 		kind:     xa.IndexMismatch,
 		node:     n,
 		snapshot: snap,
 		summary:  name + " " + describeDifference(difference),
-		traits:   []string{trait},
+		traits:   traits,
+		index:    &read,
 		witnesses: []xa.Testimony{
 			{Witness: xa.EngineWitness, Node: n.name, Says: "by the index, " + xa.Printable(difference.ByIndex) + ": " + indexSays, Conflict: true},
 			{Witness: xa.EngineWitness, Node: n.name, Says: "by the table, " + xa.Printable(difference.ByTable) + ": " + tableSays, Conflict: true},
 		},
 	})
+}
+
+// recoveredBranch reports whether a server came back from a restart with a branch prepared.
+func (n *node) recoveredBranch() bool {
+	return slices.ContainsFunc(n.snapshots, func(snap *snapshot) bool { return snap.Stage == xa.Restarted && len(snap.Prepared) > 0 })
 }
 
 // crashFaults can stop a server in the middle of a write.

@@ -42,6 +42,7 @@ type symptom struct {
 	summary string
 	blame   xa.Blame // empty means the server
 	traits  []string
+	index   *xa.Index // of an index-mismatch
 
 	// snapshot is where it was seen. If that is nil, at is when; zero means the end of the round.
 	snapshot *snapshot

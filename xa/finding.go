@@ -100,6 +100,8 @@ type Finding struct {
 	// Acknowledged is the last statement on the branch that was answered "ok".
 	Acknowledged Verb        `json:"acknowledged,omitempty"`
 	Witnesses    []Testimony `json:"witnesses"`
+	// Index is the index that an index-mismatch is about, with the queries that show it.
+	Index *Index `json:"index,omitempty"`
 	// Fault is the last fault before the disagreement was seen.
 	Fault *Fault `json:"fault,omitempty"`
 	Blame Blame  `json:"blame"`

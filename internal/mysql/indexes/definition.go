@@ -32,6 +32,8 @@ type table struct {
 	keys        []key
 	// columnTypes gives the first word of each column's type, by the column's quoted name.
 	columnTypes map[string]string
+	// virtual gives the definition of each virtual column, by its quoted name.
+	virtual map[string]string
 }
 
 // key is the definition of an index.
@@ -60,6 +62,7 @@ const quotedName = "`(?:[^`]|``)*`"
 var (
 	keyHead     = regexp.MustCompile(`^(?:(PRIMARY|UNIQUE|FULLTEXT|SPATIAL|VECTOR) )?KEY (` + quotedName + `)?`)
 	columnHead  = regexp.MustCompile(`^(` + quotedName + `) (\w+)`)
+	anyName     = regexp.MustCompile(quotedName)
 	leadingName = regexp.MustCompile(`^` + quotedName)
 	arrayCast   = regexp.MustCompile(`(?s)^\(cast\((.*) as (\w+)[^'` + "`" + `]* array\)\)$`)
 	comment     = regexp.MustCompile(`(?s)COMMENT[ =]'(?:[^'\\]|\\.|'')*'`)
@@ -72,7 +75,7 @@ func parseTable(createTable string) table {
 	definitions, options := splitList(createTable)
 	options = comment.ReplaceAllString(options, "")
 
-	t := table{partitioned: strings.Contains(options, "PARTITION BY"), columnTypes: map[string]string{}}
+	t := table{partitioned: strings.Contains(options, "PARTITION BY"), columnTypes: map[string]string{}, virtual: map[string]string{}}
 	if match := engineName.FindStringSubmatch(options); match != nil {
 		t.engine = strings.ToLower(match[1])
 	}
@@ -84,6 +87,9 @@ func parseTable(createTable string) table {
 	for _, definition := range definitions {
 		if column := columnHead.FindStringSubmatch(definition); column != nil {
 			t.columnTypes[column[1]] = column[2]
+			if strings.Contains(definition, ") VIRTUAL") {
+				t.virtual[column[1]] = definition[len(column[0]):]
+			}
 		}
 		if head := keyHead.FindStringSubmatch(definition); head != nil {
 			t.keys = append(t.keys, parseKey(head[1], head[2], definition, t.engine))
@@ -192,6 +198,35 @@ func (t table) keysToRead() []key {
 	default:
 		return t.keys
 	}
+}
+
+// dependsOnTimeZone reports whether a key is computed, on each read, from a point in time.
+// Sessions in different time zones then disagree about its value, through no fault of the server.
+func (t table) dependsOnTimeZone(k key) bool {
+	var expressions []string
+	for _, p := range k.parts {
+		if p.expression {
+			expressions = append(expressions, p.sql)
+		} else {
+			expressions = append(expressions, t.virtual[p.sql])
+		}
+	}
+	seen := map[string]bool{}
+	for i := 0; i < len(expressions); i++ {
+		if strings.Contains(expressions[i], "unixtime(") || strings.Contains(expressions[i], "unix_timestamp(") {
+			return true
+		}
+		for _, column := range anyName.FindAllString(expressions[i], -1) {
+			if t.columnTypes[column] == "timestamp" {
+				return true
+			}
+			if !seen[column] {
+				seen[column] = true
+				expressions = append(expressions, t.virtual[column])
+			}
+		}
+	}
+	return false
 }
 
 // identity is a select list that tells the table's rows apart. The table's alias is t.

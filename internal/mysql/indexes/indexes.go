@@ -115,6 +115,9 @@ func (r *reader) checkKey(ctx context.Context, k key) (*xa.IndexDifference, erro
 		return nil, unreadable("xachaos does not know the indexes of the engine " + r.engine)
 	}
 	difference, err := r.compareKey(ctx, k)
+	if difference != nil && r.dependsOnTimeZone(k) {
+		return nil, unreadable("its values depend on the time zone of the session that wrote them")
+	}
 	mayBeDisabled := r.engine != innoDB && (difference != nil || session.Code(err) != 0)
 	if !mayBeDisabled {
 		return difference, err

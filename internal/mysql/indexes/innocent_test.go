@@ -106,6 +106,24 @@ var innocents = []struct {
 		[]string{"CREATE TABLE t (x TEXT, UNIQUE (x)) ENGINE=MyISAM", "INSERT INTO t VALUES ('x'), (NULL), ('y')"},
 		"", "x hash",
 	},
+	{
+		"computed in another time zone", "mysql",
+		[]string{
+			"CREATE TABLE t (id INT PRIMARY KEY, ts TIMESTAMP NULL, d DATETIME AS (ts), h INT AS (HOUR(d)), KEY (h), KEY (ts))",
+			"SET time_zone = '+05:00'", "INSERT INTO t (id, ts) VALUES (1, '2020-01-01 12:00')",
+		},
+		"", "h btree unread, ts btree",
+	},
+	{
+		"an ignored index of a partitioned table", "mariadb",
+		[]string{"CREATE TABLE t (a INT, KEY (a) IGNORED) PARTITION BY HASH (a) PARTITIONS 2", "INSERT INTO t VALUES (1), (2)"},
+		"", "a btree unread",
+	},
+	{
+		"functional, in partitions", "mysql-9",
+		[]string{"CREATE TABLE t (a INT, b INT, KEY f ((b + 1))) PARTITION BY HASH (a) PARTITIONS 2", "INSERT INTO t VALUES (1, NULL), (2, NULL), (3, 1)"},
+		"DELETE FROM t WHERE a = 2", "f btree",
+	},
 	{"full text", "", fulltext("", ""), "", "f fulltext"},
 	{"full text in a binary collation", "", fulltext("", "COLLATE utf8mb4_bin"), "", "f fulltext"},
 	{"full text in latin1", "", fulltext("", "CHARSET latin1"), "", "f fulltext"},
@@ -120,6 +138,14 @@ var innocents = []struct {
 			"CREATE TABLE stop (value VARCHAR(30)) CHARSET latin1", "INSERT INTO stop VALUES ('quick'), ('fox')", "SET innodb_ft_user_stopword_table = 'd/stop'",
 		}, fulltext("", "CHARSET latin1")...),
 		"", "f fulltext",
+	},
+	{
+		"more words than are looked up", "",
+		[]string{
+			"CREATE TABLE t (id INT PRIMARY KEY AUTO_INCREMENT, x TEXT, FULLTEXT (x))",
+			"INSERT INTO t (x) SELECT CONCAT('word', id, ' common') FROM information_schema.collations WHERE id IS NOT NULL",
+		},
+		"DELETE FROM t WHERE id > 1", "x fulltext",
 	},
 	{"spatial", "mysql-5 mariadb", spatial("", ""), "UPDATE t SET g = POINT(9, 9) WHERE id < 3", "g spatial"},
 	{"spatial with an SRID", "mysql-9", spatial("SRID 0", ""), "UPDATE t SET g = POINT(9, 9) WHERE id < 3", "g spatial"},
@@ -171,8 +197,7 @@ func TestRightIndexesAgree(t *testing.T) {
 				t.Run(test.name, func(t *testing.T) {
 					s.with(t, func(conn *session.Session) {
 						s.reset(t, conn)
-						// A branch that is detached from its session loses its full-text changes, which is a bug.
-						must(t, conn.Run(t.Context(), "/*!80029 SET xa_detach_on_prepare = OFF */", "SET sql_mode = ''"))
+						must(t, conn.Run(t.Context(), "SET sql_mode = ''"))
 						must(t, conn.Run(t.Context(), test.schema...))
 						expect(t, s.check(t), test.want)
 						if test.branch == "" {

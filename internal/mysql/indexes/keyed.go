@@ -114,6 +114,8 @@ func (r *reader) lookups(ctx context.Context, k key, rows int) ([]search, error)
 	if err != nil {
 		return nil, err
 	}
+	// It does not use the index for IS NULL, so the search whose plan is checked should be another.
+	slices.SortStableFunc(keys, func(a, b []string) int { return strings.Compare(a[0], b[0]) })
 	var conditions []string
 	for _, row := range keys {
 		conditions = append(conditions, and(equalities(k.parts, row)))

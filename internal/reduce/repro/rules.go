@@ -29,6 +29,7 @@ var rules = map[xa.Kind]rule{
 	xa.PreparedLost: {test: `[[ $answers == *prepare:ok* && $answers != *rollback:* && $listed == no && ${branch_writes[branch]} == true ]] &&
 		[[ $logged != commit && $logged != rollback ]] && [[ $applied == no || ($applied == unknown && $answers != *commit:*) ]]`},
 	xa.CommitLost:      {test: `[[ $answers == *commit:ok* && ($applied == no || $listed == yes) ]]`, needsRows: true},
+	xa.IndexMismatch:   notAboutBranches,
 	xa.ReplicaDiverged: notAboutBranches,
 	xa.ReplicaStopped:  notAboutBranches,
 	xa.ServerCrashed:   notAboutBranches,

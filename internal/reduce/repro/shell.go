@@ -29,6 +29,9 @@ type scriptData struct {
 	// Test is the rule's.
 	Test string
 
+	// ByIndex and ByTable are the queries that show an index-mismatch.
+	ByIndex, ByTable string
+
 	Schema []string
 	Steps  []string
 	// Sessions gives each session's node, as the entries of an associative array.
@@ -60,7 +63,10 @@ type crashPointData struct{ Place, Routes string }
 // its client and, for a crash point, gdb. That script exits with 1 if it sees
 // the kind, 0 if not, and 2 if it could not play the steps. The error says what
 // in the scenario a shell cannot express.
-func Shell(s *scenario.Scenario, kind xa.Kind) (string, error) {
+func Shell(s *scenario.Scenario, kind xa.Kind) (string, error) { return shellWith(s, kind, nil) }
+
+// shellWith is Shell with the queries that show an index-mismatch, which no other kind needs.
+func shellWith(s *scenario.Scenario, kind xa.Kind, index *xa.Index) (string, error) {
 	r, err := newRecipe(s, kind)
 	if err != nil {
 		return "", err
@@ -68,6 +74,11 @@ func Shell(s *scenario.Scenario, kind xa.Kind) (string, error) {
 	data, err := r.scriptData()
 	if err != nil {
 		return "", err
+	}
+	if kind == xa.IndexMismatch {
+		if err := data.describeIndex(index); err != nil {
+			return "", err
+		}
 	}
 	return render("script.tmpl", data)
 }

@@ -44,6 +44,8 @@ type Shrunk struct {
 	Seconds    float64 `json:"seconds"`
 	// Stopped is "budget" or "interrupt" if the search was cut short.
 	Stopped string `json:"stopped,omitempty"`
+	// Index is what an index-mismatch of the scenario is about.
+	Index *xa.Index `json:"index,omitempty"`
 	// NoShell says why there is no reproduce.sh.
 	NoShell string `json:"no_shell,omitempty"`
 
@@ -125,7 +127,7 @@ func (s *Shrunk) Save(runDir string) error {
 
 // saveShell removes an earlier script if this scenario has none.
 func (s *Shrunk) saveShell(path string) error {
-	script, err := Shell(s.Scenario, s.Kind)
+	script, err := shellWith(s.Scenario, s.Kind, s.Index)
 	if err != nil {
 		s.NoShell = err.Error()
 		return os.RemoveAll(path)

@@ -21,6 +21,8 @@ type outcome struct {
 	rate
 	// firstHit names the case that hit first.
 	firstHit string
+	// index is what that hit was about, if it was an index-mismatch.
+	index *xa.Index
 	// noCluster is set if the servers did not start, which no other case would change.
 	noCluster bool
 }
@@ -66,6 +68,7 @@ func outcomeOf(result *results.Result, kind xa.Kind, isScript bool) outcome {
 		}
 		if o.hits == 0 {
 			o.firstHit = finding.Case
+			o.index = finding.Index
 		}
 		o.hits++
 		lastRoundHit = finding.Round

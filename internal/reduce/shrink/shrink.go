@@ -20,6 +20,7 @@ import (
 	"github.com/xachaos/xachaos/internal/run/runner"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/results"
+	"github.com/xachaos/xachaos/xa"
 )
 
 // DefaultBudget leaves room for the last try to end within two minutes.
@@ -88,6 +89,9 @@ func Run(ctx context.Context, t *Target, options Options) (*repro.Shrunk, error)
 	}
 
 	shrunk := t.record(best, server)
+	if t.Finding.Index != nil {
+		shrunk.Index = r.indexOf(ctx, best, t.Finding.Index)
+	}
 	shrunk.Candidates = len(r.played)
 	shrunk.Seconds = time.Since(began).Seconds()
 	if r.cutShort {
@@ -97,6 +101,15 @@ func Run(ctx context.Context, t *Target, options Options) (*repro.Shrunk, error)
 		}
 	}
 	return shrunk, nil
+}
+
+// indexOf plays a scenario once more, since the queries that showed the original's wrong index may seek a row that it no longer writes.
+func (r *reducer) indexOf(ctx context.Context, best rated, original *xa.Index) *xa.Index {
+	played, err := r.oracle(ctx, clone(best.Scenario))
+	if err != nil || played.index == nil {
+		return original
+	}
+	return played.index
 }
 
 // statusSince shows a trial's status line with the clock of the whole search in place of its own.

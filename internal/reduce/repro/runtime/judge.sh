@@ -140,6 +140,9 @@ finish() {
 	notice_crash
 	if ((${#replicas[@]} > 0)); then wait_replicas; fi
 	for node in "${nodes[@]}"; do judge "$node" 'at the end'; done
+	for node in "${nodes[@]}"; do
+		if [[ $kind == index-mismatch && $stuck != *" $node "* ]]; then compare_index "$node"; fi
+	done
 	for node in "${replicas[@]}"; do
 		[[ $kind == replica-diverged ]] || continue
 		if [[ $stuck == *" $node "* ]]; then give_up "$node is stuck, so it cannot be compared"; fi
