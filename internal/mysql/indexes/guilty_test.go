@@ -74,6 +74,7 @@ func TestWrongIndexesDiffer(t *testing.T) {
 
 			for _, test := range staleMyISAM {
 				run(test.name, test.on, test.want, func(t *testing.T, conn *session.Session) {
+					t.Helper()
 					must(t, conn.Run(t.Context(), "CREATE TABLE t ("+test.columns+") ENGINE=MyISAM", "INSERT INTO t VALUES "+test.rows, "FLUSH TABLES"))
 					stale := s.readFiles(t, "t.MYI")
 					must(t, conn.Run(t.Context(), "UPDATE t SET "+test.update, "FLUSH TABLES"))
@@ -87,6 +88,7 @@ func TestWrongIndexesDiffer(t *testing.T) {
 					continue
 				}
 				run(test.name, test.on, test.want, func(t *testing.T, conn *session.Session) {
+					t.Helper()
 					create := "CREATE TABLE t (id INT PRIMARY KEY, j JSON, " + test.definition
 					must(t, conn.Run(t.Context(), strings.ReplaceAll(create, "$.y", "$.x"),
 						`INSERT INTO t (id, j) VALUES (1, '{"x": 1, "y": 1}'), (2, '{"x": 2, "y": 3}')`, "FLUSH TABLES t FOR EXPORT"))
@@ -99,6 +101,7 @@ func TestWrongIndexesDiffer(t *testing.T) {
 
 			// A search that ends early cannot be told from an approximate one, but must not pass.
 			run("vector", "mariadb-11", "PRIMARY btree, v vector unread", func(t *testing.T, conn *session.Session) {
+				t.Helper()
 				must(t, conn.Run(t.Context(), "CREATE TABLE t (id INT PRIMARY KEY, v VECTOR(1) NOT NULL, VECTOR (v)) ENGINE=MyISAM",
 					"INSERT INTO t VALUES (1, VEC_FromText('[1]')), (2, VEC_FromText('[2]')), (3, VEC_FromText('[9]'))", "FLUSH TABLES"))
 				stale := s.readFiles(t, "t#i#*")

@@ -49,7 +49,8 @@ func (r *recipe) items() []string {
 		// Look right after a restart too: a later statement may finish the branch, and so destroy the evidence.
 		restarts := step.Fault != "" && step.Fault.Spec().Needs().Kills
 		moreSteps := i+1 < len(r.steps)
-		if restarts && moreSteps && inspection != "" {
+		// Not at an index, though, since a search changes what a full-text index holds.
+		if restarts && moreSteps && inspection != "" && r.kind != xa.IndexMismatch {
 			items = append(items, inspection)
 		}
 	}
@@ -280,6 +281,8 @@ func (r *recipe) inspection() string {
 	switch r.kind {
 	case xa.Nonconforming:
 		return ""
+	case xa.IndexMismatch:
+		return "Query the table through each of its indexes, with FORCE INDEX or MATCH, and compare the rows with those that USE INDEX () gives."
 	case xa.ServerCrashed, xa.RestartFailed:
 		return "Read the error log."
 	case xa.ServerHung:
