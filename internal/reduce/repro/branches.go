@@ -11,7 +11,8 @@ var (
 	beginStatement    = regexp.MustCompile(`(?i)^\s*(BEGIN|START\s+TRANSACTION)\b`)
 	commitStatement   = regexp.MustCompile(`(?i)^\s*COMMIT\b`)
 	rollbackStatement = regexp.MustCompile(`(?i)^\s*ROLLBACK(\s+WORK)?[\s;]*$`)
-	changesNoTable    = regexp.MustCompile(`(?i)^\s*(SELECT|SHOW|SET|FLUSH|KILL|DO|USE|XA|SAVEPOINT|RELEASE|ROLLBACK|COMMIT|BEGIN|START|STOP|PURGE)\b`)
+	changesNoTable    = regexp.MustCompile(`(?i)^\s*(SELECT|SHOW|SET|FLUSH|KILL|DO|USE|XA|SAVEPOINT|RELEASE|ROLLBACK|COMMIT|BEGIN|START|STOP|PURGE|LOCK|UNLOCK|OPTIMIZE|ANALYZE|CHECK|HANDLER|PREPARE|DEALLOCATE)\b`)
+	definesTable      = regexp.MustCompile(`(?i)^\s*(CREATE|ALTER|DROP|RENAME|TRUNCATE)\b`)
 )
 
 // Writes reports whether a statement may change a table.
@@ -28,6 +29,8 @@ type branch struct {
 	primary string
 	xid     xa.XID
 	writes  bool
+	// isDDL is set for a statement that may change a table as a whole.
+	isDDL bool
 }
 
 func (b *branch) name() string {
@@ -56,7 +59,7 @@ func (r *recipe) indexBranches() *branchIndex {
 	index := &branchIndex{requests: map[int]string{}, open: map[string]*branch{}}
 	for i, step := range r.steps {
 		session := step.SessionName()
-		if step.Disconnect != "" {
+		if step.Disconnect != "" || step.Reset != "" {
 			delete(index.open, session)
 			continue
 		}
@@ -98,7 +101,7 @@ func (x *branchIndex) read(statement, session, primary string) (*branch, xa.Verb
 		open.writes = true
 		return nil, ""
 	default: // a write under autocommit is a transaction of its own
-		return x.add(&branch{primary: primary, writes: true}), xa.Commit
+		return x.add(&branch{primary: primary, writes: true, isDDL: definesTable.MatchString(statement)}), xa.Commit
 	}
 }
 
@@ -127,6 +130,24 @@ func (x *branchIndex) onlyWriter() int {
 	}
 	if len(writers) != 1 {
 		return 0
+	}
+	return writers[0]
+}
+
+// writerBesideDDL returns the one branch that writes rows, if it has an XID and there is DDL too. Otherwise it returns nil.
+// The tables at the end then say nothing about that branch, but those around its commit do.
+func (x *branchIndex) writerBesideDDL() *branch {
+	var writers []*branch
+	hasDDL := false
+	for _, b := range x.branches {
+		if b.isDDL {
+			hasDDL = true
+		} else if b.writes {
+			writers = append(writers, b)
+		}
+	}
+	if !hasDDL || len(writers) != 1 || writers[0].xid.IsZero() {
+		return nil
 	}
 	return writers[0]
 }

@@ -3,6 +3,7 @@ package repro
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/xachaos/xachaos/internal/scenario"
@@ -44,7 +45,18 @@ func (r *recipe) primaryOf(session string) string {
 	return shard.Primary
 }
 
-// Split gives each statement a step of its own. A step's expectation stays with its last.
+// grantStatements returns what gives the sessions' users their privileges.
+func (r *recipe) grantStatements() []string {
+	var statements []string
+	for _, user := range slices.Sorted(maps.Keys(r.Grants)) {
+		for _, privileges := range r.Grants[user] {
+			statements = append(statements, "GRANT "+privileges+" TO '"+user+"'@'%'")
+		}
+	}
+	return statements
+}
+
+// Split gives each statement a step of its own. A step's expectation and its hold stay with its last.
 func Split(steps []scenario.Step) []scenario.Step {
 	var split []scenario.Step
 	for _, step := range steps {
@@ -58,6 +70,16 @@ func Split(steps []scenario.Step) []scenario.Step {
 			split = append(split, first)
 			step.SQL = step.SQL[1:]
 		}
+		for len(step.Try) > 1 {
+			first := scenario.Step{
+				Position: step.Position,
+				Session:  step.Session,
+				Try:      []string{step.Try[0]},
+				Only:     step.Only,
+			}
+			split = append(split, first)
+			step.Try = step.Try[1:]
+		}
 		split = append(split, step)
 	}
 	return split
@@ -65,8 +87,9 @@ func Split(steps []scenario.Step) []scenario.Step {
 
 // Statement returns the SQL that a split step runs or sends, or "".
 func Statement(step scenario.Step) string {
-	if len(step.SQL) > 0 {
-		return step.SQL[0]
+	statements := step.Statements()
+	if len(statements) == 0 {
+		return ""
 	}
-	return step.Send
+	return statements[0]
 }

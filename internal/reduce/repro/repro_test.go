@@ -62,6 +62,26 @@ steps:
 	}
 }
 
+func TestStepsThatTryAndWait(t *testing.T) {
+	s := testbed.Scenario(t, `
+grants: {b: "SELECT ON test.*"}
+node-set: {db1-replica: {read_only: 1}}
+steps:
+  - {try: [DO 1, DO 2, DO 3], hold: commit.before-engine, arrival: 3}
+  - wait: still-blocked
+  - {session: b, until: SELECT 1}
+  - reset: b
+  - wait: purge`)
+	got, err := repro.Steps(s, xa.Nonconforming)
+	if err != nil {
+		t.Fatal(err)
+	}
+	contains(t, got, "GRANT SELECT ON test.* TO 'b'@'%';", "Start db1-replica with --read-only=1",
+		"skip the rest and go on):\n     DO 1;\n     DO 2;\n3.", "(let 2 arrivals there go by first)",
+		"4. See that connection a still waits", "5. Connection b, as the user b, on db1, again and again",
+		"6. Reset connection b", "7. Wait until SHOW ENGINE INNODB STATUS on db1")
+}
+
 func TestEveryKindHasAnExpectation(t *testing.T) {
 	for _, kind := range xa.Kinds() {
 		if repro.Expected(kind) == "" {
@@ -85,6 +105,8 @@ func TestShellRefuses(t *testing.T) {
 		{"steps: [{fault: 'kill:recovery.after-engine'}]", xa.PreparedLost, "too late"},
 		{"{semisync: true, steps: [{fault: kill}]}", xa.PreparedLost, "semisync"},
 		{"{replica-server: mysql-9, steps: [{fault: kill}]}", xa.PreparedLost, "replica-server"},
+		{"steps: [{reset: a}]", xa.PreparedLost, "cannot reset its connection"},
+		{"{node-set: {db1: {innodb_page_size: 4096}}, steps: [{sql: DO 0}]}", xa.PreparedLost, "copies one data directory"},
 		{"steps: [{binlog: []}]", xa.Nonconforming, "binlog step"},
 		{`steps: [{sql: 'DO 0 \! touch x'}]`, xa.PreparedLost, "backslash outside quotes"},
 		{`steps: [{sql: 'DO /*! \! touch x */ 0'}]`, xa.PreparedLost, "backslash outside quotes"},

@@ -125,16 +125,52 @@ func TestAServerThatAnswersNothingIsHung(t *testing.T) {
 
 func TestAnApplierThatWaitsForAMetadataLockIsStopped(t *testing.T) {
 	t.Parallel()
-	s := testbed.Scenario(t, `
-schema: [CREATE TABLE t (id INT PRIMARY KEY), CREATE TABLE u (id INT PRIMARY KEY)]
-steps:
-  - {session: c, sql: LOCK TABLES u WRITE}
-  - send: OPTIMIZE TABLE t, u
-  - wait: briefly
-  - {session: b, sql: [XA START 'x', INSERT INTO t VALUES (1), XA END 'x', XA PREPARE 'x']}
-  - {session: c, sql: UNLOCK TABLES}
-  - wait: reply
-  - {session: b, sql: XA COMMIT 'x'}`)
-	impatient := strings.Replace(shellOf(t, s, xa.ReplicaStopped), "\nsteps() {\n", "\nsteps() {\npatience=10\n", 1)
+	script := shellOf(t, testbed.Scenario(t, "mysql-114502"), xa.ReplicaStopped)
+	impatient := strings.Replace(script, "\nsteps() {\n", "\nsteps() {\npatience=10\n", 1)
 	contains(t, reprotest.Run(t, impatient, "mysql-9", reprotest.Reproduced), "its applier still waits for a metadata lock")
+}
+
+func TestACommitIntoADroppedTableIsLost(t *testing.T) {
+	t.Parallel()
+	script := shellOf(t, testbed.Scenario(t, "mysql-79940"), xa.CommitLost)
+	contains(t, reprotest.Run(t, script, "mysql-5.7", reprotest.Reproduced), "its acknowledged commit has changed none")
+	contains(t, reprotest.Run(t, script, "mariadb-11", reprotest.NotReproduced), "session b is still waiting, and skips: CREATE TABLE")
+}
+
+// The last step is the only one with a wrong answer, so all others have gone as they say.
+func TestStepsThatTryAndWaitArePlayed(t *testing.T) {
+	t.Parallel()
+	script := shellOf(t, testbed.Scenario(t, `
+schema: ["CREATE TABLE t (id INT PRIMARY KEY)"]
+sessions: {a: db1, b: db1, clerk: db1, r: db1-replica}
+grants: {clerk: "SELECT ON test.*"}
+node-set: {db1-replica: {max_connections: 77}}
+steps:
+  - {session: r, sql: SELECT @@max_connections, rows: [[77]]}
+  - {session: clerk, sql: DELETE FROM t, want: 1142}
+  - try: [NO SUCH THING, INSERT INTO t VALUES (1), DELETE FROM t]
+  - wait: purge
+  - {try: DO 0, hold: prepare.after-engine}
+  - {hold: prepare.after-engine, arrival: 2}
+  - sql: [XA START 'x', INSERT INTO t VALUES (2), XA END 'x', XA PREPARE 'x', XA COMMIT 'x']
+  - sql: [XA START 'y', INSERT INTO t VALUES (3), XA END 'y']
+  - send: XA PREPARE 'y'
+  - wait: held
+  - release: true
+  - wait: reply
+  - {try: XA COMMIT 'y', hold: commit.before-engine}
+  - release: true
+  - {session: r, until: SELECT id FROM t, rows: [[2], [3]]}
+  - {session: r, until: SELECT COUNT(*) = 2 FROM t}
+  - sql: [BEGIN, DELETE FROM t]
+  - {session: b, try: [DELETE FROM t, DROP TABLE t]}
+  - {session: b, wait: still-blocked}
+  - sql: [COMMIT, SELECT * FROM t]
+  - {session: b, wait: still-blocked}`), xa.Nonconforming)
+	for _, server := range []string{"mysql-9", "mariadb-11"} {
+		t.Run(server, func(t *testing.T) {
+			contains(t, reprotest.Run(t, script, server, reprotest.Reproduced),
+				"session a has not come there", "session a is held there", "skips: DROP TABLE t", "a> COMMIT", "expected: session b is still blocked")
+		})
+	}
 }

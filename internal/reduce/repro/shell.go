@@ -39,6 +39,14 @@ type scriptData struct {
 	// Branches has a line of assignments for each transaction to judge.
 	Branches   []string
 	OnlyWriter int
+	// ReadsBack is set if the steps call runtime/readback.sh.
+	ReadsBack bool
+	// Grants has the statements that give the sessions' users their privileges.
+	Grants []string
+	// UserOf gives each such session's user, as the entries of an associative array.
+	UserOf string
+	// Leavers names the sessions to close after the last step, and Stopped the replicas to start then.
+	Leavers, Stopped string
 
 	Nodes    string
 	Replicas string
@@ -47,6 +55,8 @@ type scriptData struct {
 	Settings  string
 	// InitSettings are those of Settings that a data directory must be made with.
 	InitSettings string
+	// NodeSettings has pairs of a node and an option for it alone.
+	NodeSettings string
 	Replication  string
 	Appliers     string
 	Dialects     []dialectBlock
@@ -56,8 +66,14 @@ type scriptData struct {
 	CrashPoints []crashPointData
 }
 
-// crashPointData is a crash point's name, and its routes as JSON for runtime/hold.py.
-type crashPointData struct{ Place, Routes string }
+// crashPointData is a crash point for runtime/hold.py.
+type crashPointData struct {
+	Place string
+	// Routes is JSON.
+	Routes string
+	// Skip is how many arrivals go by before one is held.
+	Skip int
+}
 
 // Shell writes a script of one case as a bash script that needs only the server,
 // its client and, for a crash point, gdb. That script exits with 1 if it sees
@@ -103,10 +119,14 @@ func include(name string) (string, error) {
 func (r *recipe) scriptData() (*scriptData, error) {
 	index := r.indexBranches()
 	rule, hasRule := rules[r.kind]
+	t := newTranslator(r, index)
+	if r.kind == xa.CommitLost {
+		t.readBack = index.writerBesideDDL()
+	}
 	switch {
 	case !hasRule:
 		return nil, fmt.Errorf("it takes the checker of xachaos to see %s", r.kind)
-	case rule.needsRows && index.onlyWriter() == 0:
+	case rule.needsRows && index.onlyWriter() == 0 && t.readBack == nil:
 		return nil, fmt.Errorf("a shell can see %s only if exactly one transaction writes: move other writes into schema", r.kind)
 	case r.ReplicaServer != "" && r.Replicas > 0:
 		return nil, errors.New("a shell script runs one server program, and replica-server names a second")
@@ -120,6 +140,7 @@ func (r *recipe) scriptData() (*scriptData, error) {
 		Meaning:    r.kind.Meaning(),
 		Test:       rule.test,
 		OnlyWriter: index.onlyWriter(),
+		ReadsBack:  t.readBack != nil,
 		Dialects:   dialectBlocks(),
 	}
 	if rule != notAboutBranches {
@@ -128,7 +149,10 @@ func (r *recipe) scriptData() (*scriptData, error) {
 		}
 	}
 	r.describeNodes(data)
-	if err := r.describeSteps(data, index); err != nil {
+	if err := r.describeSteps(data, t); err != nil {
+		return nil, err
+	}
+	if err := r.describeUsers(data, t); err != nil {
 		return nil, err
 	}
 	if err := r.describeSettings(data); err != nil {
@@ -155,7 +179,7 @@ func branchAssignments(b *branch) string {
 	return strings.Join(assignments, " ")
 }
 
-func (r *recipe) describeSteps(data *scriptData, index *branchIndex) error {
+func (r *recipe) describeSteps(data *scriptData, t *translator) error {
 	for _, statement := range r.schema {
 		if err := checkSendable(statement); err != nil {
 			return err
@@ -163,13 +187,31 @@ func (r *recipe) describeSteps(data *scriptData, index *branchIndex) error {
 		data.Schema = append(data.Schema, word(statement))
 	}
 
-	t := newTranslator(r, index)
 	steps, err := t.translate()
 	if err != nil {
 		return err
 	}
 	data.Steps = steps
+	data.Leavers = words(t.leavers()...)
+	data.Stopped = words(t.stoppedReplicas()...)
 	data.Sessions = t.sessionTable()
+	return nil
+}
+
+// describeUsers leaves the password to the script, which draws one when it runs.
+func (r *recipe) describeUsers(data *scriptData, t *translator) error {
+	var entries []string
+	for _, name := range slices.Sorted(maps.Keys(r.Grants)) {
+		entries = append(entries, "["+t.alias(name)+"]="+word(name))
+	}
+	data.UserOf = strings.Join(entries, " ")
+
+	for _, statement := range r.grantStatements() {
+		if err := checkSendable(statement); err != nil {
+			return err
+		}
+		data.Grants = append(data.Grants, word(statement))
+	}
 	return nil
 }
 
@@ -196,16 +238,40 @@ func (r *recipe) describeSettings(data *scriptData) error {
 	if r.BinlogFormat != "" {
 		options = append(options, serverOption("binlog_format", strings.ToUpper(r.BinlogFormat)))
 	}
-	for _, name := range slices.Sorted(maps.Keys(r.Set)) {
-		value := r.Set[name]
-		if strings.ContainsRune(name+value, 0) {
-			return fmt.Errorf("the setting %q holds a NUL byte", name)
-		}
-		options = append(options, serverOption(name, value))
+	common, err := serverOptions(r.Set)
+	if err != nil {
+		return err
 	}
+	options = append(options, common...)
 	data.Settings = words(options...)
 	data.InitSettings = words(initOptions(options)...)
+
+	var pairs []string
+	for _, node := range slices.Sorted(maps.Keys(r.NodeSet)) {
+		own, err := serverOptions(r.NodeSet[node])
+		if err != nil {
+			return err
+		}
+		if atInit := initOptions(own); len(atInit) > 0 {
+			return fmt.Errorf("a shell script copies one data directory to all nodes, so %s cannot have %q alone", node, atInit[0])
+		}
+		for _, option := range own {
+			pairs = append(pairs, node, option)
+		}
+	}
+	data.NodeSettings = words(pairs...)
 	return nil
+}
+
+func serverOptions(settings scenario.Settings) ([]string, error) {
+	var options []string
+	for _, name := range slices.Sorted(maps.Keys(settings)) {
+		if strings.ContainsRune(name+settings[name], 0) {
+			return nil, fmt.Errorf("the setting %q holds a NUL byte", name)
+		}
+		options = append(options, serverOption(name, settings[name]))
+	}
+	return options, nil
 }
 
 // serverOption spells a setting for the command line: "sync_binlog" and "1" give "--sync-binlog=1".
@@ -239,7 +305,7 @@ func (r *recipe) describeHolds(data *scriptData) error {
 			debugged = append(debugged, node)
 		}
 
-		point, err := describeCrashPoint(step.Hold)
+		point, err := describeCrashPoint(step)
 		if err != nil {
 			return err
 		}
@@ -251,8 +317,8 @@ func (r *recipe) describeHolds(data *scriptData) error {
 	return nil
 }
 
-func describeCrashPoint(place scenario.Place) (crashPointData, error) {
-	trap, err := crashpoint.Parse(string(place))
+func describeCrashPoint(step scenario.Step) (crashPointData, error) {
+	trap, err := crashpoint.Parse(string(step.Hold))
 	if err != nil {
 		return crashPointData{}, err
 	}
@@ -260,5 +326,5 @@ func describeCrashPoint(place scenario.Place) (crashPointData, error) {
 	if err != nil {
 		return crashPointData{}, err
 	}
-	return crashPointData{Place: word(trap.Name), Routes: word(string(routes))}, nil
+	return crashPointData{Place: place(step), Routes: word(string(routes)), Skip: max(step.Arrival-1, 0)}, nil
 }

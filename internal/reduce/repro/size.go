@@ -28,11 +28,11 @@ func SizeOf(s *scenario.Scenario) Size {
 	sessions := map[string]bool{}
 	for _, c := range s.Plays() {
 		for _, step := range c.Steps {
-			size.Steps += max(1, len(step.SQL))
+			size.Steps += max(1, len(step.Statements()))
 			if step.Fault != "" {
 				size.Faults++
 			}
-			if len(step.SQL) > 0 || step.Send != "" {
+			if len(step.Statements()) > 0 {
 				sessions[step.SessionName()] = true
 			}
 		}

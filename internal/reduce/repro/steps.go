@@ -3,6 +3,8 @@ package repro
 import (
 	"cmp"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
@@ -33,13 +35,12 @@ func (r *recipe) items() []string {
 	inspection := r.inspection()
 	lastHeading := ""
 	for i, step := range r.steps {
-		if len(step.SQL) > 0 {
-			heading := r.connection(step) + onlyOn(step) + ":"
+		if heading := r.sqlHeading(step); heading != "" {
 			if heading != lastHeading {
 				items = append(items, heading)
 				lastHeading = heading
 			}
-			items[len(items)-1] += sqlLines(step.SQL[0]) + answerLines(step)
+			items[len(items)-1] += sqlLines(Statement(step)) + answerLines(step)
 			continue
 		}
 
@@ -59,6 +60,18 @@ func (r *recipe) items() []string {
 		items = append(items, inspection)
 	}
 	return items
+}
+
+// sqlHeading returns the heading of a statement that can share its entry with others, or "" for any other step.
+func (r *recipe) sqlHeading(step scenario.Step) string {
+	switch {
+	case len(step.SQL) > 0:
+		return r.connection(step) + onlyOn(step) + ":"
+	case len(step.Try) > 0 && step.Hold == "":
+		return r.connection(step) + onlyOn(step) + " (ignore errors; if a statement waits for a lock, skip the rest and go on):"
+	default:
+		return ""
+	}
 }
 
 const sqlIndent = "\n     "
@@ -152,6 +165,9 @@ func (r *recipe) server(step scenario.Step) string {
 
 func (r *recipe) connection(step scenario.Step) string {
 	name := "Connection " + xa.Printable(step.SessionName())
+	if _, hasUser := r.Grants[step.SessionName()]; hasUser {
+		name += ", as the user " + step.SessionName()
+	}
 	if r.singleServer() {
 		return name
 	}
@@ -173,15 +189,31 @@ func (r *recipe) setUp() string {
 		start = "Start a server with the binlog on, and"
 	}
 	statements := append([]string{"CREATE DATABASE test", "USE test"}, r.schema...)
-	return start + " create the database that all connections use:" + sqlLines(statements...)
+	for _, user := range slices.Sorted(maps.Keys(r.Grants)) {
+		statements = append(statements, "CREATE USER '"+user+"'@'%' IDENTIFIED BY '<password>'")
+	}
+	statements = append(statements, r.grantStatements()...)
+	text := start + " create the database that all connections use:" + sqlLines(statements...)
+
+	for _, node := range slices.Sorted(maps.Keys(r.NodeSet)) {
+		var options []string
+		for _, name := range slices.Sorted(maps.Keys(r.NodeSet[node])) {
+			options = append(options, xa.Printable(serverOption(name, r.NodeSet[node][name])))
+		}
+		text += "\n   Start " + node + " with " + strings.Join(options, " ")
+	}
+	return text
 }
 
 // prose describes a step other than sql.
 func (r *recipe) prose(step scenario.Step) string {
 	switch {
-	case step.Send != "" && step.Hold != "":
-		hold := "With a debugger, stop only this statement's thread " + describePlace(string(step.Hold)) + "."
-		return r.connection(step) + onlyOn(step) + ":" + sqlLines(step.Send) + "\n   " + hold
+	case Statement(step) != "" && step.Hold != "":
+		hold := "With a debugger, stop only this statement's thread " + describeHold(step) + "."
+		return r.connection(step) + onlyOn(step) + ":" + sqlLines(Statement(step)) + "\n   " + hold
+	case step.Until != "":
+		answer := cmp.Or(answerLines(step), sqlIndent+"-- expected: a true value")
+		return r.connection(step) + onlyOn(step) + ", again and again until the answer is as expected:" + sqlLines(step.Until) + answer
 	case step.Send != "":
 		return r.connection(step) + onlyOn(step) + ", without waiting for the answer:" + sqlLines(step.Send)
 	case step.Binlog != nil:
@@ -198,11 +230,13 @@ func (r *recipe) instruction(step scenario.Step) string {
 	server := r.server(step)
 	switch {
 	case step.Hold != "":
-		return "With a debugger on " + server + ", get ready to stop only the next thread that comes " + describePlace(string(step.Hold))
+		return "With a debugger on " + server + ", get ready to stop only the next thread that comes " + describeHold(step)
 	case step.Release:
 		return "Let the stopped thread of " + server + " go on"
 	case step.Disconnect != "":
 		return "Close " + session + ", and wait until the server has let go of it"
+	case step.Reset != "":
+		return "Reset " + session + " with mysql_reset_connection()"
 	case step.Fault != "":
 		return describeFault(step.Fault, server, session)
 	case step.Heal:
@@ -219,7 +253,11 @@ func describeWait(wait scenario.Wait, server, session string) string {
 	case scenario.WaitBriefly:
 		return "Give " + session + " a second to get its answer"
 	case scenario.WaitBlocked:
-		return "Wait until " + session + " waits for a row lock"
+		return "Wait until " + session + " waits for a lock"
+	case scenario.WaitStillBlocked:
+		return "See that " + session + " still waits for its lock"
+	case scenario.WaitPurge:
+		return "Wait until SHOW ENGINE INNODB STATUS on " + server + " gives a history list length of 0"
 	case scenario.WaitHeld:
 		return "Wait until that thread of " + server + " has stopped"
 	case scenario.WaitReplicas:
@@ -227,6 +265,14 @@ func describeWait(wait scenario.Wait, server, session string) string {
 	default:
 		return ""
 	}
+}
+
+func describeHold(step scenario.Step) string {
+	where := describePlace(string(step.Hold))
+	if step.Arrival > 1 {
+		return where + " (let " + english.Count(step.Arrival-1, "arrival") + " there go by first)"
+	}
+	return where
 }
 
 func describePlace(name string) string {

@@ -6,9 +6,11 @@ import (
 	"maps"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/inject/faultname"
+	"github.com/xachaos/xachaos/internal/mysql/sqltext"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
@@ -27,6 +29,8 @@ type translator struct {
 	aliases map[string]string
 	// lastSent has each session's last statement, by alias.
 	lastSent map[string]string
+	// readBack is the branch around whose commit the tables are read, or nil.
+	readBack *branch
 }
 
 func newTranslator(r *recipe, index *branchIndex) *translator {
@@ -61,12 +65,58 @@ func (t *translator) translate() ([]string, error) {
 		if err != nil {
 			return nil, err
 		}
+		line = t.withReadBack(line, t.index.requests[i])
 		if len(step.Only) > 0 {
 			line = "if " + condition(step.Only...) + "; then " + line + "; fi"
 		}
 		lines = append(lines, line)
 	}
 	return lines, nil
+}
+
+// withReadBack puts the calls of runtime/readback.sh around the line of a prepare or a commit.
+func (t *translator) withReadBack(line, request string) string {
+	if t.readBack == nil {
+		return line
+	}
+	number := strconv.Itoa(t.readBack.number)
+	switch request {
+	case number + ":" + string(xa.Prepare):
+		return "note_writes " + number + "; " + line
+	case number + ":" + string(xa.Commit):
+		return "before_commit " + number + "; " + line + "; after_commit " + number
+	default:
+		return line
+	}
+}
+
+// leavers returns the sessions that would keep the tables from being read at the end, or a replica from catching up.
+func (t *translator) leavers() []string {
+	var aliases []string
+	for _, step := range t.steps {
+		session := step.SessionName()
+		onReplica := t.NodeOf(session) != t.primaryOf(session)
+		locksTables := sqltext.Split(Statement(step)).LocksTables() && t.index.open[session] == nil
+		if (onReplica || locksTables) && !slices.Contains(aliases, t.alias(session)) {
+			aliases = append(aliases, t.alias(session))
+		}
+	}
+	return aliases
+}
+
+// stoppedReplicas returns the replicas whose last STOP no START follows.
+func (t *translator) stoppedReplicas() []string {
+	stopped := map[string]bool{}
+	for _, step := range t.steps {
+		statement := sqltext.Split(Statement(step))
+		switch {
+		case statement.StartsWith("STOP"):
+			stopped[t.Target(step)] = true
+		case statement.StartsWith("START REPLICA", "START SLAVE") && len(statement) == 2:
+			delete(stopped, t.Target(step))
+		}
+	}
+	return slices.Sorted(maps.Keys(stopped))
 }
 
 // step translates one step. request is what its statement asks of a branch, or "".
@@ -77,7 +127,9 @@ func (t *translator) step(step scenario.Step, request string) (string, error) {
 	case Statement(step) != "":
 		return t.statement(step, session, request)
 	case step.Hold != "":
-		return "arm " + node + " " + word(string(step.Hold)), nil
+		return "arm " + node + " " + place(step), nil
+	case step.Reset != "":
+		return "", errors.New("the command-line client cannot reset its connection from a script")
 	case step.Release:
 		return "release " + node, nil
 	case step.Disconnect != "":
@@ -103,8 +155,15 @@ func (t *translator) statement(step scenario.Step, session, request string) (str
 	t.lastSent[session] = statement
 	arguments := strings.TrimSpace(t.quote(statement) + " " + request)
 
-	if step.Hold != "" {
-		return "hold " + session + " " + word(string(step.Hold)) + " " + arguments, nil
+	switch {
+	case len(step.Try) > 0 && step.Hold != "":
+		return "attempt_hold " + session + " " + place(step) + " " + arguments, nil
+	case len(step.Try) > 0:
+		return "attempt " + session + " " + arguments, nil
+	case step.Hold != "":
+		return "hold " + session + " " + place(step) + " " + arguments, nil
+	case step.Until != "":
+		return perServer(step, func(answer scenario.Answer) string { return t.until(answer, session, statement) }), nil
 	}
 	send := "send " + session + " " + arguments
 	if step.Send != "" {
@@ -117,6 +176,22 @@ func (t *translator) statement(step scenario.Step, session, request string) (str
 	return send + "; " + check, nil
 }
 
+// place names a step's crash point, with "#N" for a later arrival than the first.
+func place(step scenario.Step) string {
+	if step.Arrival > 1 {
+		return word(fmt.Sprintf("%s#%d", step.Hold, step.Arrival))
+	}
+	return word(string(step.Hold))
+}
+
+func (t *translator) until(answer scenario.Answer, session, query string) string {
+	repeat := "repeat_until " + session + " " + t.quote(query)
+	if answer.Rows == nil {
+		return repeat + " is_true " + session
+	}
+	return repeat + " has_rows " + t.rowsArguments(*answer.Rows, session)
+}
+
 func (t *translator) wait(step scenario.Step, node, session string) (string, error) {
 	switch step.Wait {
 	case scenario.WaitReply:
@@ -125,6 +200,10 @@ func (t *translator) wait(step scenario.Step, node, session string) (string, err
 		return "wait_briefly " + session, nil
 	case scenario.WaitBlocked:
 		return "wait_blocked " + session, nil
+	case scenario.WaitStillBlocked:
+		return "still_blocked " + session, nil
+	case scenario.WaitPurge:
+		return "wait_purge " + node, nil
 	case scenario.WaitHeld:
 		return "wait_held " + node, nil
 	case scenario.WaitReplicas:
@@ -180,13 +259,18 @@ func faultCall(fault scenario.Fault, node, session string) (string, error) {
 
 // checkAnswer waits for the session's answer, and holds it against what the step expects of the server at hand.
 func (t *translator) checkAnswer(step scenario.Step, session string) string {
-	usual := t.expect(step.Answer, session)
+	return perServer(step, func(answer scenario.Answer) string { return t.expect(answer, session) })
+}
+
+// perServer returns shell that runs the command for whichever of a step's expectations fits the server at hand.
+func perServer(step scenario.Step, command func(scenario.Answer) string) string {
+	usual := command(step.Answer)
 	if len(step.PerServer) == 0 {
 		return usual
 	}
 	var exceptions []string
 	for _, exception := range step.PerServer {
-		exceptions = append(exceptions, condition(exception.Only...)+"; then "+t.expect(exception.Answer, session))
+		exceptions = append(exceptions, condition(exception.Only...)+"; then "+command(exception.Answer))
 	}
 	return "if " + strings.Join(exceptions, "; elif ") + "; else " + usual + "; fi"
 }
@@ -201,15 +285,19 @@ func (t *translator) expect(answer scenario.Answer, session string) string {
 	if answer.Rows == nil {
 		return reply
 	}
+	return reply + "; rows " + t.rowsArguments(*answer.Rows, session)
+}
 
+// rowsArguments returns the arguments of rows and has_rows.
+func (t *translator) rowsArguments(rows [][]string, session string) string {
 	// The rows pass through this command before they are compared.
 	order := "sort"
 	if orderBy.MatchString(t.lastSent[session]) {
 		order = "cat"
 	}
 	arguments := []string{session, order}
-	for _, row := range *answer.Rows {
+	for _, row := range rows {
 		arguments = append(arguments, batchRow(row))
 	}
-	return reply + "; rows " + words(arguments...)
+	return words(arguments...)
 }

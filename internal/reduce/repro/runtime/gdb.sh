@@ -28,15 +28,18 @@ hold_is() {
 	[[ " $* " == *" $state "* ]]
 }
 
-# arm NODE PLACE stops the next thread that comes to the place.
+# arm NODE PLACE stops the next thread that comes to the place. With PLACE#N, it stops the Nth.
 arm() {
-	local i
+	local i skip
 	if [[ -f $work/$1/hold ]]; then release "$1"; fi
 	for i in "${!places[@]}"; do
-		if [[ ${places[i]} == "$2" ]]; then printf %s "${routes[i]}" >"$work/$1/hold.routes"; fi
+		if [[ ${places[i]} == "$2" ]]; then
+			printf %s "${routes[i]}" >"$work/$1/hold.routes"
+			skip=${skips[i]}
+		fi
 	done
 	echo arming >"$work/$1/hold"
-	echo "python arm(${pid[$1]})" >&"${pipe[$1.gdb]}"
+	echo "python arm(${pid[$1]}, $skip)" >&"${pipe[$1.gdb]}"
 	within $((2 * patience)) hold_is "$1" armed held || give_up "gdb does not attach to $1"
 	show "-- gdb waits on $1 at $2"
 }
@@ -59,10 +62,36 @@ hold() {
 	show "-- the thread of session $session is held there"
 }
 
+# attempt_hold SESSION PLACE SQL [BRANCH:VERB] is attempt under a hold, which is dropped if the statement does not come there.
+attempt_hold() {
+	local session=$1 place=$2 node=${node_of[$1]}
+	shift 2
+	if [[ -f $work/$node/hold ]]; then # a server has room for one hold
+		attempt "$session" "$@"
+		return
+	fi
+	is_free "$session" "$1" || return 0
+	connect "$session"
+	arm "$node" "$place"
+	send "$session" "$@"
+	within 5 held_or_past "$node" "$session"
+	if hold_is "$node" held; then
+		show "-- the thread of session $session is held there"
+		return
+	fi
+	show "-- the thread of session $session has not come there"
+	detach "$node"
+	tell_outcome "$session"
+}
+
 release() {
 	[[ -f $work/$1/hold ]] || return 0
 	wait_held "$1"
 	show "-- the held thread of $1 goes on"
+	detach "$1"
+}
+
+detach() {
 	echo 'python release()' >&"${pipe[$1.gdb]}"
 	within "$patience" hold_is "$1" released || give_up "gdb does not let go of $1"
 	rm "$work/$1/hold"

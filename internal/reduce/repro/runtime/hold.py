@@ -73,7 +73,8 @@ class Progress:
 
 
 class Trap:
-    def __init__(self, pid, route):
+    def __init__(self, pid, route, skip):
+        self.skip = skip  # how many more arrivals go by
         self.pid, self.steps, self.threads, self.watched, self.held = pid, route["steps"], {}, set(), False
         self.within, self.unless = (addresses(route[key]) if key in route else set() for key in ("within", "unless"))
         self.entries = [addresses(*step.get("functions", [])) for step in self.steps]
@@ -124,7 +125,13 @@ class Trap:
                     p.step += 1
             if p.step < len(self.steps) and (returned(p.scope) or pc in self.unless):
                 del self.threads[thread]
-        return p.step == len(self.steps)
+        if p.step < len(self.steps):
+            return False
+        if self.skip == 0:
+            return True
+        self.skip -= 1
+        del self.threads[thread]
+        return False
 
 
 @reporting
@@ -147,7 +154,7 @@ def on_stop(event):
 
 
 @reporting
-def arm(pid):
+def arm(pid, skip):
     global trap
     with open(STATE + ".routes") as file:
         routes = json.load(file)
@@ -159,7 +166,7 @@ def arm(pid):
     route = next(fitting, None)
     if route is None:
         raise Exception("this server does not export the functions that mark the crash point")
-    trap = Trap(pid, route)
+    trap = Trap(pid, route, skip)
     run("continue -a &")
     report("armed")
 

@@ -3,17 +3,20 @@
 declare -A events_before=()
 stuck= at_the_end=
 
-read_tables() {
+# print_tables NODE [SQL] prints the rows of all tables. The SQL comes before each query.
+print_tables() {
 	local table tables
 	ask "$1" "SELECT HEX(CONCAT('\`', REPLACE(table_schema, '\`', '\`\`'), '\`.\`', REPLACE(table_name, '\`', '\`\`'), '\`')) FROM information_schema.tables
-		WHERE table_type = 'BASE TABLE' AND table_schema NOT IN ('mysql', 'sys', 'information_schema', 'performance_schema') ORDER BY 1"
+		WHERE table_type IN ('BASE TABLE', 'SYSTEM VERSIONED') AND table_schema NOT IN ('mysql', 'sys', 'information_schema', 'performance_schema') ORDER BY 1"
 	mapfile -t tables <"$work/rows"
 	for table in "${tables[@]}"; do
-		ask "$1" "SET @query = CONCAT('SELECT * FROM ', CONVERT(X'$table' USING utf8mb4)); PREPARE query FROM @query; EXECUTE query"
+		ask "$1" "SET lock_wait_timeout = $patience; ${2-} SET @query = CONCAT('SELECT * FROM ', CONVERT(X'$table' USING utf8mb4)); PREPARE query FROM @query; EXECUTE query"
 		sed 's/.*/(&)/' "$work/rows" | sort
 		echo
-	done >"$work/$1/tables"
+	done
 }
+
+read_tables() { print_tables "$1" >"$work/$1/tables"; }
 
 read_events() {
 	local file query=
@@ -133,6 +136,8 @@ notice_hang() {
 finish() {
 	local node session part primary
 	for node in $debugged; do release "$node"; done
+	for session in "${leavers[@]}"; do disconnect "$session"; done
+	for node in "${stopped[@]}"; do try "$node" "$(say 'START SLAVE')"; done
 	if [[ $kind == server-hung ]]; then
 		for session in "${!node_of[@]}"; do within "$patience" answered "$session" || notice_hang; done
 	fi

@@ -167,7 +167,7 @@ up_or_dead() {
 }
 
 launch() {
-	local dir=$work/$1
+	local dir=$work/$1 i
 	local command=("${server[@]}" "${options[@]}" "${version_settings[@]}")
 	command+=(--sync-binlog=1 --innodb-flush-log-at-trx-commit=1 --binlog-format=ROW "$(say --log-slave-updates)")
 	if [[ $replication == gtid ]]; then command+=("${gtid_settings[@]}"); fi
@@ -175,7 +175,11 @@ launch() {
 		command+=(--relay-log=relay "$(say --skip-slave-start)")
 		if [[ $appliers ]]; then command+=("${applier_settings[@]/'{workers}'/$appliers}"); fi
 	fi
-	command+=("${settings[@]}" --datadir="$dir/data" --tmpdir="$dir" --secure-file-priv="$dir" --socket="$dir/sock" --pid-file="$dir/pid")
+	command+=("${settings[@]}")
+	for ((i = 0; i < ${#node_settings[@]}; i += 2)); do
+		if [[ ${node_settings[i]} == "$1" ]]; then command+=("${node_settings[i + 1]}"); fi
+	done
+	command+=(--datadir="$dir/data" --tmpdir="$dir" --secure-file-priv="$dir" --socket="$dir/sock" --pid-file="$dir/pid")
 	command+=(--server-id="$(server_id "$1")" --log-bin=binlog --skip-name-resolve)
 	if [[ ${port[$1]-} ]]; then command+=(--bind-address=127.0.0.1 --port="${port[$1]}"); else command+=(--skip-networking); fi
 

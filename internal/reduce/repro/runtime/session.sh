@@ -56,18 +56,26 @@ hang_up() {
 }
 
 connect() {
+	local password=
 	within "$patience" answered "$1" || give_up "session $1 still waits for an answer"
 	if [[ ${broken[$1]-} ]]; then hang_up "$1"; fi
 	if [[ ${id[$1]-} ]]; then return 0; fi
 	open_pipe "$1.session"
 	client_of "${node_of[$1]}"
-	become "${login[@]}" --default-character-set=utf8mb4 --force --unbuffered --comments --skip-reconnect --delimiter="//${secret:0:10}" \
-		--database=test <"$work/$1.session.in" >>"$work/$1.out" 2>>"$work/$1.err" &
+	if [[ ${user_of[$1]-} ]]; then
+		login+=(--user="${user_of[$1]}")
+		password=$secret
+	fi
+	MYSQL_PWD=$password become "${login[@]}" --default-character-set=utf8mb4 --force --unbuffered --comments --skip-reconnect --delimiter="//${secret:0:10}" \
+		<"$work/$1.session.in" >>"$work/$1.out" 2>>"$work/$1.err" &
 	pid[$1.session]=$!
 	disown
 	feed "$1" 'SELECT CONNECTION_ID()'
 	within "$patience" answered "$1" && [[ ${answer[$1]} == ok ]] || give_up "session $1 cannot connect: ${detail[$1]}"
 	read -r "id[$1]" <"$work/$1.out"
+	# This may fail: the user may lack the privilege, or the steps may have dropped the database.
+	feed "$1" 'USE test'
+	within "$patience" answered "$1" || give_up "session $1 gets no answer to USE"
 }
 
 # send SESSION SQL [BRANCH:VERB] does not wait for the answer.
@@ -92,34 +100,26 @@ reply() {
 
 sql() { send "$@" && reply "$1"; }
 
-# rows SESSION ORDER [ROW...] holds the last answer against rows. ORDER is cat or sort.
-rows() {
-	local session=$1 order=$2 want got
+# has_rows SESSION ORDER [ROW...] reports whether the last answer is those rows, and sets want and got. ORDER is cat or sort.
+has_rows() {
+	local session=$1 order=$2
 	shift 2
-	[[ ${answer[$session]} == ok ]] || return 0
 	want=$( (($# == 0)) || printf '(%s)\n' "$@" | "$order")
 	got=$(grep -avxF "$secret" "$work/$session.out" | sed 's/.*/(&)/' | "$order")
-	[[ $got == "$want" ]] || wrong_answer "session $session gets ${want:-no rows}" "${got:-no rows}"
+	[[ $got == "$want" ]]
+}
+
+# rows SESSION ORDER [ROW...] holds the last answer against rows.
+rows() {
+	local want got
+	[[ ${answer[$1]} == ok ]] || return 0
+	has_rows "$@" || wrong_answer "session $1 gets ${want:-no rows}" "${got:-no rows}"
 }
 
 wrong_answer() {
 	[[ $kind == nonconforming ]] || give_up "a step went otherwise than the script says: $1; got $2"
 	expected=$1 reproduced "$2"
 }
-
-wait_briefly() { within 1 answered "$1" || show "-- session $1 is still waiting"; }
-
-# counts NODE QUERY reports whether "TABLE WHERE ..." has a row in information_schema.
-counts() { ask "$1" "SELECT COUNT(*) FROM information_schema.$2" && [[ $(<"$work/rows") != 0 ]]; }
-
-# InnoDB refreshes its transaction table only after 0.1 s of quiet.
-blocked() {
-	sleep 0.15
-	if answered "$1"; then give_up "session $1 did not block"; fi
-	counts "${node_of[$1]}" "innodb_trx WHERE trx_mysql_thread_id = ${id[$1]} AND trx_state = 'LOCK WAIT'"
-}
-
-wait_blocked() { within "$patience" blocked "$1" || give_up "session $1 did not block"; }
 
 # KILL finds a session for longer than the process list does.
 gone() { ! try "$1" "KILL QUERY $2"; }
@@ -139,9 +139,11 @@ disconnect() {
 }
 
 create_schema() {
-	local statement
+	local statement user
 	node_of[$1-schema]=$1
 	ask "$1" 'CREATE DATABASE test'
 	for statement in "${schema[@]}"; do sql "$1-schema" "$statement"; done
+	for user in "${user_of[@]}"; do ask "$1" "CREATE USER '$user'@'%' IDENTIFIED BY '$secret'"; done
+	for statement in "${grants[@]}"; do sql "$1-schema" "$statement"; done
 	disconnect "$1-schema" >/dev/null
 }
