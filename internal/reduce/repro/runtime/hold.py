@@ -1,6 +1,6 @@
 # A route is what one thread must do, in order, to be at a place: call the function "within", and then take each
 # step before that call returns or "unless" is called. The first route whose functions the binary has is used.
-import json, os, re, struct
+import json, os, re, signal, struct
 import gdb
 
 STATE = os.environ["STATE"]
@@ -174,8 +174,10 @@ def arm(pid, skip):
 @reporting
 def release():
     global trap
-    trap = None
+    pid, trap = trap.pid, None
+    run("delete")
     run("detach")
+    os.kill(pid, signal.SIGCONT)  # gdb stops threads with SIGSTOP, and one that is still pending would stop the server
     report("released")
 
 

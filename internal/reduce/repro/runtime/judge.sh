@@ -114,7 +114,7 @@ idle() {
 stuck_on() {
 	trouble='it takes no session'
 	try "$1" "SELECT id, time, state, info FROM information_schema.processlist WHERE info IS NOT NULL AND time >= 10 AND user <> 'system user'
-		AND LOWER(COALESCE(state, '')) NOT REGEXP 'waiting for .*(lock|flush)|user (lock|sleep)|semi-sync|gtid|position'
+		AND LOWER(COALESCE(state, '')) NOT REGEXP _utf8mb4'waiting for .*(lock|flush)|user (lock|sleep)|semi-sync|gtid|position'
 		AND id NOT IN (SELECT trx_mysql_thread_id FROM information_schema.innodb_trx WHERE trx_state = 'LOCK WAIT')" || {
 		[[ $(<"$work/error") == *ERROR\ 20[01][236]* ]]
 		return

@@ -11,7 +11,7 @@ at_rest() {
 	answered "$1" && return
 	sleep 0.15 # InnoDB refreshes its transaction table only after 0.1 s of quiet
 	answered "$1" && return
-	counts "$node" "processlist WHERE id = $thread AND LOWER(state) REGEXP '^(waiting for .*lock|waiting for table flush|user lock)'" ||
+	counts "$node" "processlist WHERE id = $thread AND LOWER(state) REGEXP _utf8mb4'^(waiting for .*lock|waiting for table flush|user lock)'" ||
 		counts "$node" "innodb_trx WHERE trx_mysql_thread_id = $thread AND trx_state = 'LOCK WAIT'"
 }
 
