@@ -16,6 +16,7 @@ import (
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/present/terminal"
+	"github.com/xachaos/xachaos/internal/present/transcript"
 	"github.com/xachaos/xachaos/internal/run/suite"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -131,6 +132,9 @@ func traceRun(dir *rundir.Dir, prefix string, gtrids []string) (traces []termina
 	return traces
 }
 
+// maxTranscript is how many of a script's statements a trace shows for one round.
+const maxTranscript = 200
+
 func traceRound(round *xa.Round, where string, gtrids []string) (traces []terminal.Trace) {
 	for _, gtrid := range gtrids {
 		trace := terminal.Trace{Where: where, Branches: checker.Trace(round, gtrid)}
@@ -139,6 +143,7 @@ func traceRound(round *xa.Round, where string, gtrids []string) (traces []termin
 		}
 		report := checker.Check(round)
 		trace.Faults = landedFaults(round)
+		trace.Transcript, trace.Earlier = transcript.Of(round, xa.XID{}, maxTranscript)
 		trace.Findings = findingsAbout(gtrid, report.Findings)
 		trace.Gaps = gapLines(report.Gaps)
 		traces = append(traces, trace)

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/xachaos/xachaos/checker"
+	"github.com/xachaos/xachaos/internal/present/transcript"
 	"github.com/xachaos/xachaos/internal/reduce/repro"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
@@ -42,7 +43,10 @@ type findingView struct {
 	Led      []xa.Consequence
 	MoreLed  int
 	Swimlane *swimlane
-	Excerpts []excerpt
+	// Transcript is the end of what a script sent in the round, and Earlier counts the rest.
+	Transcript []transcript.Entry
+	Earlier    int
+	Excerpts   []excerpt
 	// Account links to porcupine's view.
 	Account string
 }
@@ -154,6 +158,7 @@ func (p *publication) detail(view *findingView, limits limits) {
 	view.Near = gridOf(near, limits)
 	view.Far = gridOf(far, limits)
 	view.Swimlane = swimlaneOf(f, round)
+	view.Transcript, view.Earlier = transcript.Of(round, f.XID, limits.rows)
 	view.Excerpts = slices.Concat(binlogExcerpts(f, round), source.logExcerpts(f, round, limits.text))
 
 	account, hasAccount := accountOf(f)

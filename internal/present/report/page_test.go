@@ -38,6 +38,15 @@ func TestPageOfAViolation(t *testing.T) {
 		`class="band"`, `class="mark"`, "<th>committing", "db4-replica", "sync-binlog=1", "xachaos run demo --server mysql-5.7 --seed")
 }
 
+func TestPageListsAScriptsStatements(t *testing.T) {
+	dir := t.TempDir()
+	result := demoRun(t, dir)
+	history := filepath.Join("rounds", "0001", "history.jsonl")
+	statement := `{"statement":{"session":"b","node":"db1","sql":"SELECT '<b>'","sent":0,"done":1,"rows":"(<b>)"}}`
+	write(t, filepath.Join(dir, history), read(t, dir, history)+statement+"\n")
+	contains(t, publishPage(t, dir, result), "<span>0.000s  b on db1  SELECT &#39;&lt;b&gt;&#39;  -&gt; (&lt;b&gt;)</span>")
+}
+
 func TestPublishWithoutEvidence(t *testing.T) {
 	evidence, out := t.TempDir(), t.TempDir()
 	result := demoRun(t, evidence)

@@ -16,24 +16,36 @@ const (
 )
 
 // findings tells the first finding of each kind in full, and names a few of the others.
+// Those that a script brought about itself are told apart, so that they hide none of the server's.
 func (p *page) findings(result *results.Result) {
 	for _, kind := range result.Kinds() {
-		var same []xa.Finding
+		var ofScript, others []xa.Finding
 		for _, f := range result.Findings {
-			if f.Kind == kind {
-				same = append(same, f)
+			switch {
+			case f.Kind != kind:
+			case f.Blame == xa.BlameScript:
+				ofScript = append(ofScript, f)
+			default:
+				others = append(others, f)
 			}
 		}
-
-		// One that the baseline does not know is the one to tell.
-		firstNew := slices.IndexFunc(same, func(f xa.Finding) bool { return f.Baseline == string(results.New) })
-		if firstNew > 0 {
-			same[0], same[firstNew] = same[firstNew], same[0]
-		}
-
-		p.line(plain, "")
-		p.finding(same[0], same[1:])
+		p.alike(others)
+		p.alike(ofScript)
 	}
+}
+
+func (p *page) alike(same []xa.Finding) {
+	if len(same) == 0 {
+		return
+	}
+	// One that the baseline does not know is the one to tell.
+	firstNew := slices.IndexFunc(same, func(f xa.Finding) bool { return f.Baseline == string(results.New) })
+	if firstNew > 0 {
+		same[0], same[firstNew] = same[firstNew], same[0]
+	}
+
+	p.line(plain, "")
+	p.finding(same[0], same[1:])
 }
 
 // finding prints f in full. siblings are the other findings of its kind.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/inject/faultname"
 	"github.com/xachaos/xachaos/internal/present/terminal"
+	"github.com/xachaos/xachaos/internal/present/transcript"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -337,6 +338,21 @@ t7 (hex 7437), round 4
   unknown     no binlog
   finding     none
 `)
+}
+
+func TestAScriptsOwnDoingHidesNoFindingOfTheServer(t *testing.T) {
+	own := stillPrepared()
+	own.Blame = xa.BlameScript
+	own.Advice = "take that step out"
+	result := &results.Result{Verdict: results.Violation, Findings: []xa.Finding{own, stillPrepared()}}
+	contains(t, summary(t, result), "take that step out", "commit it by hand")
+}
+
+func TestTraceOfAScript(t *testing.T) {
+	var out strings.Builder
+	entries := []transcript.Entry{{At: time.Second, Who: "a on db1", What: "DO '\x1b'  -> ok"}}
+	must(t, terminal.WriteTraces(&out, []terminal.Trace{{Transcript: entries, Earlier: 3}}))
+	contains(t, out.String(), "has 3 earlier ones", `1.000s  a on db1  DO '\x1b'  -> ok`)
 }
 
 func TestHostileTextStaysText(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/xachaos/xachaos/internal/present/transcript"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -16,6 +17,9 @@ type Trace struct {
 	Faults   []xa.Fault
 	Findings []xa.Finding
 	Gaps     []string
+	// Transcript is the end of what a script sent in the round, and Earlier counts the rest.
+	Transcript []transcript.Entry
+	Earlier    int
 }
 
 // WriteTraces prints what every witness said about a transaction.
@@ -28,6 +32,7 @@ func WriteTraces(out io.Writer, traces []Trace) error {
 		for _, xid := range slices.SortedFunc(maps.Keys(trace.Branches), xa.XID.Compare) {
 			p.branch(trace, xid)
 		}
+		p.transcript(trace)
 	}
 	return p.writeTo(out)
 }
@@ -53,6 +58,21 @@ func (p *page) branch(trace Trace, xid xa.XID) {
 	}
 
 	p.line(bold, fmt.Sprintf("%s (hex %s), %s", xid, xid.GtridHex(), trace.Where))
+	p.table("", rows)
+}
+
+func (p *page) transcript(trace Trace) {
+	if len(trace.Transcript) == 0 {
+		return
+	}
+	var rows [][]cell
+	if trace.Earlier > 0 {
+		rows = append(rows, cells("", "", "", fmt.Sprintf("history.jsonl has %d earlier ones", trace.Earlier)))
+	}
+	for _, entry := range trace.Transcript {
+		rows = append(rows, cells("", entry.Time(), entry.Who, entry.What))
+	}
+	p.line(bold, "the script's statements and their answers")
 	p.table("", rows)
 }
 
