@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 
 	"github.com/xachaos/xachaos/xa"
 )
@@ -125,11 +126,34 @@ func (j *judge) checkGTIDs(n *node) {
 			switch {
 			case before.GTID == after.GTID:
 				j.reportMalformed(n, after.XID, after.At, traitGTIDRepeat, fmt.Sprintf("GTID %s again, after %s,", after.GTID, before.At))
-			case before.GTID.Sequence+1 != after.GTID.Sequence:
+			case before.GTID.Sequence+1 != after.GTID.Sequence && !n.skippedOnlyEmptyBranches(before.GTID, after.GTID):
 				j.reportMalformed(n, xa.XID{}, after.At, traitGTIDGap, fmt.Sprintf("a gap between GTIDs %s and %s", before.GTID, after.GTID))
 			}
 		}
 	}
+}
+
+// skippedOnlyEmptyBranches reports whether all that a replica has not logged between two GTIDs belongs to branches with no events.
+// MariaDB logs such a branch on the primary if it wrote to a non-transactional table, whose rows go into a group of their own.
+// Its replicas have nothing to log for it. Its GTIDs, whose source is the number of a domain, may have holes; MySQL's may not.
+func (n *node) skippedOnlyEmptyBranches(before, after xa.GTID) bool {
+	_, err := strconv.ParseUint(before.Source, 10, 32)
+	if err != nil || n.upstream == nil || n.upstream.binlog == nil {
+		return false
+	}
+
+	skipped := uint64(0)
+	isEmpty := map[xa.XID]bool{}
+	for _, group := range n.upstream.binlog.Groups {
+		if group.Verb == xa.Prepare || group.Verb == xa.OnePhase {
+			isEmpty[group.XID] = len(group.Changes) == 0 && len(group.Statements) == 0
+		}
+		inGap := group.GTID.Source == before.Source && before.Sequence < group.GTID.Sequence && group.GTID.Sequence < after.Sequence
+		if inGap && isEmpty[group.XID] {
+			skipped++
+		}
+	}
+	return before.Sequence+skipped+1 == after.Sequence
 }
 
 // checkPreviousGTIDs checks that a file's Previous_gtids covers the groups of the file just before it.

@@ -210,6 +210,9 @@ func (j *judge) applyBranchRules(n *node, snap *snapshot, xid xa.XID, rootByXID 
 		if !rule.fits(b) || j.excused(n, b, rule.kind) {
 			continue
 		}
+		if rule.kind == xa.PrepareLoggedNotInEngine && j.forgottenHarmlessly(n, b) {
+			continue
+		}
 		root := rootByXID[xid]
 		if root == nil && n.upstream != nil {
 			root = j.rootOn(n.upstream, xid)
@@ -227,6 +230,17 @@ func (j *judge) applyBranchRules(n *node, snap *snapshot, xid xa.XID, rootByXID 
 			conflict: rule.conflict,
 		})
 	}
+}
+
+// forgottenHarmlessly reports whether a branch that a primary no longer lists wrote nothing, and is held by no replica.
+// MariaDB logs the prepare of some such branches, and neither it nor its replicas keep them.
+func (j *judge) forgottenHarmlessly(n *node, b branch) bool {
+	if !n.isPrimary() || !b.empty || b.unwatched {
+		return false
+	}
+	return !slices.ContainsFunc(j.nodes, func(replica *node) bool {
+		return replica.replicatesFrom(n) && (replica.final == nil || replica.final.listed[b.xid])
+	})
 }
 
 // noteUnwatched leaves a gap where a rule would fit a branch, had it been seen to write.

@@ -53,6 +53,26 @@ var interventionMeanings = map[xa.InterventionKind]string{
 	xa.UnsafeStatement: "the server warned that this is not safe to log as a statement",
 }
 
+// showsServerAlone reports whether a root cause lies in what a server did log, so that no write or filter can have brought it about.
+func showsServerAlone(root *symptom) bool {
+	switch root.kind {
+	case xa.CommitLoggedStillPrepared, xa.RollbackLoggedStillPrepared:
+		// With the XID used again, the later prepare may have been kept out of the binlog.
+		return root.node.isPrimary() && !root.branch.reused
+	case xa.BinlogMalformed:
+		return slices.Contains(root.traits, traitPlainCommit)
+	default:
+		return false
+	}
+}
+
+// actedOnBranch reports whether a script has sent a replica an XA statement that prepares or completes a branch.
+func (x *index) actedOnBranch(replica *node) bool {
+	return slices.ContainsFunc(x.Interventions, func(i xa.Intervention) bool {
+		return i.Node == replica.name && i.Kind == xa.ReplicaWrite && !i.XID.IsZero()
+	})
+}
+
 // accountsFor reports whether an intervention can have caused a root cause.
 // None excuses a crash, a hang, a wrong index, or a primary that breaks a promise to its client.
 func (j *judge) accountsFor(intervention xa.Intervention, root *symptom) bool {
@@ -66,6 +86,8 @@ func (j *judge) accountsFor(intervention xa.Intervention, root *symptom) bool {
 		return false
 	case root.node.isPrimary() && check != checkEngine && check != checkBinlog:
 		return false
+	case showsServerAlone(root):
+		return false
 	}
 
 	applier := xa.Applier{}
@@ -75,6 +97,10 @@ func (j *judge) accountsFor(intervention xa.Intervention, root *symptom) bool {
 	switch intervention.Kind {
 	case xa.ReplicaLock:
 		return applier.State == xa.Stopped && slices.Contains(lockErrors, applier.Code)
+	case xa.ReplicaWrite:
+		// A write leaves no lock on a whole table behind, unless the script has prepared a branch there.
+		waitsForTable := applier.Lock == xa.MetadataLock || applier.Lock == xa.TableLock
+		return !waitsForTable || j.actedOnBranch(source)
 	case xa.BinlogPurge:
 		return downstream && slices.Contains(purgedErrors, applier.Code)
 	case xa.UnsafeStatement:

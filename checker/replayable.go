@@ -21,7 +21,9 @@ func replayableTables(n *node, snap *snapshot) (tables map[string]*xa.Table, lef
 			case changesAnyTable:
 				return nil, nil, false
 			case changesNamedTables:
-				definitions = append(definitions, words)
+				// Under ANSI_QUOTES, a name may stand in double quotes.
+				quotedNames := sqltext.Split(strings.ReplaceAll(statement, `"`, "`"))
+				definitions = append(definitions, slices.Concat(words, quotedNames))
 			case changesNoRow:
 			}
 		}

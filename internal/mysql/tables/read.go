@@ -23,6 +23,10 @@ func Read(ctx context.Context, s *session.Session, t Table) (xa.Table, error) {
 	var expressions []string
 	for _, c := range t.Columns {
 		column, expression := c.asInRowImage()
+		// Each server numbers its own transactions, and MariaDB lets a virtual column call RAND() or NOW().
+		if t.holdsTransactionID(c) || c.Virtual() {
+			expression = "NULL"
+		}
 		table.Columns = append(table.Columns, column)
 		expressions = append(expressions, expression)
 	}

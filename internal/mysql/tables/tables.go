@@ -43,6 +43,12 @@ func (t Table) Transactional() bool {
 	return slices.Contains([]string{"INNODB", "ROCKSDB", "TOKUDB"}, strings.ToUpper(t.Engine))
 }
 
+// holdsTransactionID reports whether a column may be the ROW START or ROW END of a table that is versioned by transaction.
+func (t Table) holdsTransactionID(c Column) bool {
+	extra := strings.ToUpper(c.Extra)
+	return t.Versioned && c.DataType == "bigint" && (strings.Contains(extra, "STORED GENERATED") || strings.Contains(extra, "ROW "))
+}
+
 // Keyless reports whether the table lacks both a primary and a unique key.
 func (t Table) Keyless() bool {
 	return !slices.ContainsFunc(t.Columns, func(c Column) bool { return c.Key == "PRI" || c.Key == "UNI" })

@@ -26,6 +26,10 @@ type features struct {
 	statementFormat bool
 	// rowCounts is set if the script reads what a statement of ours in its session would overwrite.
 	rowCounts bool
+	// otherEngines is set if a table may keep the writes of a statement that fails.
+	otherEngines bool
+	// hidesLogging is set if a routine or a prepared statement may change what is logged.
+	hidesLogging bool
 	// functions has the names of the stored functions, through which a SELECT can write.
 	functions []string
 }
@@ -50,8 +54,48 @@ func (f *features) add(text string) {
 	if words.Has("ROW_COUNT", "FOUND_ROWS", "SQL_CALC_FOUND_ROWS") {
 		f.rowCounts = true
 	}
+	if words.Has("MYISAM", "ARIA", "MEMORY", "HEAP", "CSV", "ARCHIVE") {
+		f.otherEngines = true
+	}
+	if changesLogging(text) && words.Has("PROCEDURE", "PREPARE", "IMMEDIATE", "ATOMIC") {
+		f.hidesLogging = true
+	}
 	for _, match := range functionName.FindAllStringSubmatch(text, -1) {
 		f.functions = append(f.functions, strings.ToUpper(match[1]))
+	}
+}
+
+// loggingSetting matches an assignment to a variable that keeps writes out of the binlog or chooses their GTIDs.
+var loggingSetting = regexp.MustCompile(`(?i)\b(sql_log_bin|gtid_next|gtid_seq_no|server_id|skip_replication)\W?\s*:?=\s*\W?(\w*)`)
+
+// usualLogging has the values with which those variables change nothing.
+var usualLogging = map[string][]string{
+	"SQL_LOG_BIN":      {"1", "ON", "TRUE"},
+	"GTID_NEXT":        {"AUTOMATIC"},
+	"SKIP_REPLICATION": {"0", "OFF", "FALSE"},
+}
+
+// changesLogging reports whether a text assigns another value than the usual one to such a variable.
+func changesLogging(text string) bool {
+	for _, match := range loggingSetting.FindAllStringSubmatch(strings.ToUpper(text), -1) {
+		variable, value := match[1], match[2]
+		if !slices.Contains(usualLogging[variable], value) {
+			return true
+		}
+	}
+	return false
+}
+
+// noteSchema takes in the statements that each primary has run before the case.
+func (p *Player) noteSchema(schema []string) {
+	for _, statement := range schema {
+		p.uses.add(statement)
+		if !sqltext.Split(statement).StartsWith("SET") || !changesLogging(statement) {
+			continue
+		}
+		for _, shard := range p.Cluster.Shards() {
+			p.intervene(xa.Intervention{Kind: xa.BinlogFilter, Node: shard.Primary().Name(), What: statement})
+		}
 	}
 }
 
@@ -115,7 +159,8 @@ func (p *Player) intervene(intervention xa.Intervention) {
 // noteIntervention records an answered statement if it can explain a disagreement, and what it leaves behind.
 func (p *Player) noteIntervention(r *reply) {
 	refused := r.err != nil && !r.lost()
-	if refused && !r.unsafe {
+	mayHaveWritten := r.runsOthers() || (r.onReplica && p.uses.otherEngines && r.verb == "")
+	if refused && !r.unsafe && !mayHaveWritten {
 		return
 	}
 	p.noteLeftovers(r)
@@ -129,6 +174,9 @@ func (p *Player) noteIntervention(r *reply) {
 		p.leftovers.lasting = true
 	}
 }
+
+// runsOthers reports whether a statement runs others, of which some may succeed before one fails.
+func (r *reply) runsOthers() bool { return r.words.StartsWith("CALL", "EXECUTE", "BEGIN NOT ATOMIC") }
 
 func (p *Player) noteLeftovers(r *reply) {
 	node := r.client.node
@@ -150,7 +198,9 @@ func (p *Player) interventionOf(r *reply) xa.InterventionKind {
 		return xa.BinlogReset
 	case words.StartsWith("PURGE"):
 		return xa.BinlogPurge
-	case words.StartsWith("SET") && words.Has("SQL_LOG_BIN", "GTID_NEXT", "GTID_SEQ_NO", "SERVER_ID", "SKIP_REPLICATION"):
+	case words.StartsWith("SET") && changesLogging(r.statement):
+		return xa.BinlogFilter
+	case r.runsOthers() && p.uses.hidesLogging:
 		return xa.BinlogFilter
 	case r.onReplica:
 		return p.interventionOnReplica(r)

@@ -80,9 +80,7 @@ func Begin(config Config, schema []string, round *xa.Round) *Player {
 		holds:    map[*cluster.Node]*hold{},
 	}
 	p.noteSettings()
-	for _, statement := range schema {
-		p.uses.add(statement)
-	}
+	p.noteSchema(schema)
 	return p
 }
 

@@ -28,6 +28,17 @@ cases:
       - {session: c, sql: UNLOCK TABLES}
       - wait: reply
       - {session: b, sql: XA COMMIT 'x'}
+  - name: the same, beside steps that have no part in it
+    schema: CREATE TABLE u (id INT PRIMARY KEY)
+    steps:
+      - sql: [SET sql_log_bin = 1, SET @id = @@server_id]
+      - {session: r, sql: [CREATE TEMPORARY TABLE scratch (id INT), INSERT INTO scratch VALUES (1)]}
+      - {session: c, sql: LOCK TABLES u WRITE}
+      - try: OPTIMIZE TABLE t, u
+      - {session: b, sql: [XA START 'x', "INSERT INTO t VALUES (3, 3)", XA END 'x', XA PREPARE 'x']}
+      - {session: c, sql: UNLOCK TABLES}
+      - wait: reply
+      - {session: b, sql: XA COMMIT 'x'}
   - name: statements in one order and prepares in the other
     steps:
       - sql: [SET binlog_format = STATEMENT, "INSERT INTO t VALUES (40, 0)", XA START 'x', "INSERT INTO t VALUES (20, 0)", XA END 'x']
@@ -52,6 +63,9 @@ cases:
   - name: function that writes on the replica
     schema: CREATE FUNCTION f() RETURNS INT DETERMINISTIC BEGIN DELETE FROM t; RETURN 1; END
     steps: [{session: r, sql: SELECT f()}]
+  - name: write on the replica that fails half-way
+    schema: CREATE TABLE m (id INT PRIMARY KEY) ENGINE=MyISAM
+    steps: [{session: r, sql: "INSERT INTO m VALUES (1), (1)", want: 1062}]
   - name: a float differs on the replica
     schema: [CREATE TABLE f (x FLOAT), INSERT INTO f VALUES (1.0000001)]
     steps: [{session: r, sql: UPDATE f SET x = 1.0000002}]
@@ -68,6 +82,12 @@ cases:
     steps: [{sql: [CREATE TABLE u (id INT), ALTER TABLE u ADD v INT, SET sql_log_bin = 0, DELETE FROM t]}]
   - name: unlogged write to a table made in the case
     steps: [{sql: [CREATE TABLE u (id INT), SET sql_log_bin = 0, INSERT INTO u VALUES (1)]}]
+  - name: procedure that turns logging off
+    schema: CREATE PROCEDURE p() BEGIN SET sql_log_bin = 0; DELETE FROM t; END
+    steps: [{sql: CALL p()}]
+  - name: schema that turns logging off
+    schema: [SET sql_log_bin = 0, DELETE FROM t, SET sql_log_bin = 1]
+    steps: [{sql: DO 0}]
   - name: unsafe statement
     steps: [{sql: [SET binlog_format = STATEMENT, UPDATE t SET v = CRC32(UUID()) % 1000000]}]
 

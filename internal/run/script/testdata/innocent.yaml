@@ -39,6 +39,9 @@ cases:
       - {sql: SELECT COUNT(*) FROM t, rows: [[3]]}
   - name: empty branch left prepared
     steps: [{sql: [XA START 'x', UPDATE t SET v = v, XA END 'x', XA PREPARE 'x']}]
+  - name: replace of an equal row, and a restart
+    steps: [{sql: [XA START 'x', "REPLACE INTO t VALUES (1, 1)", XA END 'x', XA PREPARE 'x']}, {fault: restart}, {try: XA COMMIT 'x'}]
+    only: mariadb
   - name: empty one-phase commit
     steps: [{sql: [XA START 'x', DELETE FROM t WHERE id = 9, XA END 'x', XA COMMIT 'x' ONE PHASE]}]
 
@@ -68,10 +71,28 @@ cases:
   - name: long values
     schema: CREATE TABLE l (id INT PRIMARY KEY, body LONGBLOB)
     steps: [{sql: [XA START 'x', "INSERT INTO l VALUES (1, REPEAT(X'00ff', 300000))"]}, *finish]
+  - name: values that a row image spells otherwise
+    schema: CREATE TABLE y (a BIT(64), b TIME(3), c CHAR(5) CHARSET utf32, d BINARY(4), e DECIMAL(4, 4), f SET('x', 'y'), g YEAR)
+    steps: [{sql: [XA START 'x', "INSERT INTO y VALUES (~0, '-00:00:00.5', 'é ', X'00', 0.001, 'x,y', 2155)"]}, *finish]
+  - name: odd names
+    schema: ["CREATE TABLE `A``b.c` (`x``y` INT)", CREATE TABLE T (id INT)]
+    steps: [{sql: [XA START 'x', "INSERT INTO `A``b.c` VALUES (1)", INSERT INTO T VALUES (1)]}, *finish]
+  - name: virtual column that differs at each read
+    only: mariadb
+    schema: CREATE TABLE y (a INT, b DOUBLE AS (RAND()) VIRTUAL)
+    steps: [{sql: [XA START 'x', INSERT INTO y (a) VALUES (1)]}, *finish]
+  - name: table that is versioned by transaction
+    only: mariadb
+    schema: >-
+      CREATE TABLE y (a INT, s BIGINT UNSIGNED AS ROW START, e BIGINT UNSIGNED AS ROW END, PERIOD FOR SYSTEM_TIME (s, e))
+      WITH SYSTEM VERSIONING
+    steps: [{sql: [XA START 'x', INSERT INTO y (a) VALUES (1), UPDATE y SET a = 2]}, *finish]
 
   # Tables that are not transactional, and groups that end in ROLLBACK.
   - name: MyISAM only
     steps: [{sql: [XA START 'x', INSERT INTO m VALUES (1)]}, *finish]
+  - name: MyISAM only, and a write after it
+    steps: [{sql: [XA START 'x', INSERT INTO m VALUES (1)]}, *finish, {sql: DELETE FROM t}]
   - name: MyISAM in a branch that is rolled back
     steps:
       - sql: [XA START 'x', "INSERT INTO t VALUES (3, 3)", INSERT INTO m VALUES (1), XA END 'x', XA ROLLBACK 'x']
@@ -99,6 +120,8 @@ cases:
       - {sql: [XA START 'x', "INSERT INTO t VALUES (3, 3)"]}
       - *finish
       - {sql: [ALTER TABLE t DROP COLUMN v, RENAME TABLE t TO u, TRUNCATE u, CREATE TABLE t AS SELECT 1 AS id]}
+  - name: DDL with a name in double quotes
+    steps: [{sql: [SET sql_mode = ANSI_QUOTES, XA START 'x', "INSERT INTO t VALUES (3, 3)"]}, *finish, {sql: TRUNCATE "t"}]
   - name: DDL waits for a prepared branch
     steps:
       - &prepare {sql: [XA START 'x', "INSERT INTO t VALUES (3, 3)", XA END 'x', XA PREPARE 'x']}

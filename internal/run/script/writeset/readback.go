@@ -6,17 +6,28 @@ func (w Writes) Missing(committed Change, look Look) Rows {
 	missing := Rows{}
 	for name, written := range w.Sure {
 		seen, compared := committed[name]
+		_, exists := look[name]
 		switch {
 		case compared && seen.Layout == written.Layout:
 			for row, count := range written.Rows {
 				missing.add(Rows{row: seen.Rows[row] - count}, 1)
 			}
-		case changesCount(written.Rows) && committed.Empty() && len(committed) == len(look):
+		case (!exists || changesCount(written.Rows)) && len(committed) == len(look) && w.accountsFor(committed):
 			// The table was dropped or redefined under the transaction, and its rows turned up nowhere.
 			missing.add(written.Rows, -1)
 		}
 	}
 	return missing
+}
+
+// accountsFor reports whether each table that changed at a commit is one that the transaction wrote to, as it is now.
+func (w Writes) accountsFor(committed Change) bool {
+	for name, seen := range committed {
+		if len(seen.Rows) > 0 && w.Sure[name].Layout != seen.Layout {
+			return false
+		}
+	}
+	return true
 }
 
 // changesCount reports whether a change adds or removes rows on balance, which shows whatever becomes of the columns.
