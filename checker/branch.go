@@ -70,6 +70,7 @@ var branchRules = []branchRule{
 		return b.logged(xa.Rollback) && ofThisBranch && b.listed && b.binlogWhole
 	}},
 	{xa.PrepareLoggedNotInEngine, binlogAndEngine, func(b branch) bool {
+		// This holds for an empty branch too: a replica keeps its XID, even if XA RECOVER does not show it.
 		return b.logged(xa.Prepare) && !b.listed && b.binlogWhole
 	}},
 	{xa.PreparedNotLogged, binlogAndEngine, func(b branch) bool {
@@ -188,7 +189,7 @@ func (j *judge) checkBranches(n *node) {
 }
 
 func (j *judge) noteMissingEvidence(n *node) {
-	binlogOptional := j.Audit != nil && !n.isPrimary()
+	binlogOptional := !n.isPrimary() && (j.Audit != nil || j.intervened(n, xa.ReplicaUnlogged))
 	switch {
 	case n.final == nil:
 		j.gap(checkEngine, n.name, "its prepared branches and data at the end are unknown")
@@ -210,9 +211,6 @@ func (j *judge) applyBranchRules(n *node, snap *snapshot, xid xa.XID, rootByXID 
 		if !rule.fits(b) || j.excused(n, b, rule.kind) {
 			continue
 		}
-		if rule.kind == xa.PrepareLoggedNotInEngine && j.forgottenHarmlessly(n, b) {
-			continue
-		}
 		root := rootByXID[xid]
 		if root == nil && n.upstream != nil {
 			root = j.rootOn(n.upstream, xid)
@@ -230,17 +228,6 @@ func (j *judge) applyBranchRules(n *node, snap *snapshot, xid xa.XID, rootByXID 
 			conflict: rule.conflict,
 		})
 	}
-}
-
-// forgottenHarmlessly reports whether a branch that a primary no longer lists wrote nothing, and is held by no replica.
-// MariaDB logs the prepare of some such branches, and neither it nor its replicas keep them.
-func (j *judge) forgottenHarmlessly(n *node, b branch) bool {
-	if !n.isPrimary() || !b.empty || b.unwatched {
-		return false
-	}
-	return !slices.ContainsFunc(j.nodes, func(replica *node) bool {
-		return replica.replicatesFrom(n) && (replica.final == nil || replica.final.listed[b.xid])
-	})
 }
 
 // noteUnwatched leaves a gap where a rule would fit a branch, had it been seen to write.

@@ -99,7 +99,7 @@ func (x *index) coverage(n *node) xa.Coverage {
 func (x *index) addBinlog(n *node) {
 	binlog, ok := x.Binlogs[n.name]
 	// After a reset the files have the names of older ones, and say nothing of what came before.
-	if !ok || x.intervened(n, xa.BinlogReset) {
+	if !ok || x.intervened(n, xa.BinlogReset) || x.intervened(n, xa.ReplicaUnlogged) {
 		return
 	}
 	binlog.Partial = binlog.Partial || x.lacksFiles(n, binlog.Files)

@@ -95,6 +95,8 @@ func (j *judge) accountsFor(intervention xa.Intervention, root *symptom) bool {
 		applier = *root.node.final.Applier
 	}
 	switch intervention.Kind {
+	case xa.ReplicaUnlogged:
+		return false
 	case xa.ReplicaLock:
 		return applier.State == xa.Stopped && slices.Contains(lockErrors, applier.Code)
 	case xa.ReplicaWrite:

@@ -29,12 +29,13 @@ func (j *judge) checkReadbacks(n *node) {
 func (j *judge) readbackSymptom(n *node, readback xa.Readback) *symptom {
 	s := &symptom{kind: xa.CommitLost, node: n, at: readback.At, xid: readback.XID, traits: []string{"read-back"}}
 	event := "right after " + readback.Verb.Statement()
-	switch {
-	case readback.Verb == "":
+	switch readback.Verb {
+	case "":
 		event = "after a fault, with no statement running"
-	case readback.Verb == xa.Rollback:
+	case xa.Rollback:
 		s.kind = xa.AtomicityBroken
 		event = "right after the rollback"
+	default: // a commit
 	}
 
 	says := fmt.Sprintf("%s, it %s", event, xa.Printable(readback.Difference))

@@ -118,7 +118,7 @@ func TestABranchThatIsGone(t *testing.T) {
 		}
 	}
 	checkStories(t, map[string]storyTest{
-		"it wrote nothing, and was logged": {loggedEmpty(), nil},
+		"it wrote nothing, and was logged": {loggedEmpty(), []string{"prepare-logged-not-in-engine db1"}},
 		"and the replica holds it":         {loggedEmpty(branchX), []string{"prepare-logged-not-in-engine db1 <- dangling-branch"}},
 		"it wrote":                         {gone(false, false), []string{"prepared-lost db1"}},
 		"it wrote nothing":                 {gone(true, false), nil},
@@ -223,6 +223,21 @@ func TestBlameOfAScript(t *testing.T) {
 		name := fmt.Sprintf("%s, then %s", test.kind, test.want)
 		checkStories(t, map[string]storyTest{name: {tell, []string{test.want}}})
 	}
+}
+
+func TestAReplicaThatLogsNothingIsStillCompared(t *testing.T) {
+	withRows := func(ids ...string) func(story) {
+		return func(s story) {
+			s.intervene(xa.ReplicaUnlogged, "db1-replica")
+			s.logOn("db1", insertion(xa.LocalCommit, xa.XID{}))
+			s.primary.Tables = rowsOfT("1")
+			s.replica.Tables = rowsOfT(ids...)
+		}
+	}
+	checkStories(t, map[string]storyTest{
+		"it has the row":   {withRows("1"), nil},
+		"it lacks the row": {withRows(), []string{"replica-diverged db1-replica"}},
+	})
 }
 
 func TestAWrongAnswerAsCauseOrEffect(t *testing.T) {

@@ -56,6 +56,8 @@ const (
 	ReplicaLock InterventionKind = "replica-lock"
 	// ReplicaFilter makes a replica leave out, or repeat, part of its upstream's binlog.
 	ReplicaFilter InterventionKind = "replica-filter"
+	// ReplicaUnlogged keeps what a replica applies out of its own binlog, which is then no witness.
+	ReplicaUnlogged InterventionKind = "replica-unlogged"
 	// BinlogFilter keeps writes out of a node's binlog, or chooses their GTIDs.
 	BinlogFilter InterventionKind = "binlog-filter"
 	// UnsafeStatement is logged as a statement although the server warned that a replica may get another result.

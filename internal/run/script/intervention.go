@@ -122,6 +122,8 @@ func warnsUnsafe(ctx context.Context, s *session.Session) bool {
 	})
 }
 
+var unloggedUpdates = regexp.MustCompile(`(?i)^log_(slave|replica)_updates=(0|off|false)$`)
+
 // noteSettings records the filters among the settings of each node.
 func (p *Player) noteSettings() {
 	p.uses.add("binlog_format=" + p.Scenario.BinlogFormat)
@@ -136,6 +138,8 @@ func (p *Player) noteSettings() {
 			switch {
 			case words.Has("BINLOG_DO_DB", "BINLOG_IGNORE_DB"):
 				p.intervene(xa.Intervention{Kind: xa.BinlogFilter, Node: member.Name, What: setting})
+			case member.Role == xa.Replica && unloggedUpdates.MatchString(setting):
+				p.intervene(xa.Intervention{Kind: xa.ReplicaUnlogged, Node: member.Name, What: setting})
 			case member.Role == xa.Replica && namesReplicaFilter(words):
 				p.intervene(xa.Intervention{Kind: xa.ReplicaFilter, Node: member.Name, What: setting})
 			}

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+
 	"github.com/xachaos/xachaos/results"
 )
 
@@ -33,6 +34,7 @@ var guilty = map[string]string{
 	"the same, beside steps that have no part in it":      "replica-stopped db1-replica server [MySQL bug 114502]",
 	"statements in one order and prepares in the other":   "replica-stopped db1-replica server [MySQL bug 85639]",
 	"a logged statement that changes nothing":             "replica-stopped db1-replica server",
+	"a logged no-op, a restart, and its XID again":        "",
 	"commit on the replica":                               "replica-diverged db1-replica script",
 	"rollback on the replica, then commit on the primary": "replica-stopped db1-replica script",
 	"write on the replica":                                "replica-stopped db1-replica script",
@@ -59,6 +61,7 @@ var guiltyOnMariaDB = map[string]string{
 	"the same, beside steps that have no part in it":    "replica-stopped db1-replica server",
 	"statements in one order and prepares in the other": "",
 	"a logged statement that changes nothing":           "binlog-malformed db1-replica server",
+	"a logged no-op, a restart, and its XID again":      "prepare-logged-not-in-engine db1 server",
 }
 
 func TestGuiltyScriptsAreFoundAndBlamed(t *testing.T) {

@@ -49,6 +49,12 @@ cases:
   - name: a logged statement that changes nothing
     steps:
       - sql: [SET binlog_format = STATEMENT, XA START 'x', DELETE FROM t WHERE id = 9, XA END 'x', XA PREPARE 'x', XA COMMIT 'x']
+  - name: a logged no-op, a restart, and its XID again
+    only: mariadb
+    steps:
+      - sql: [XA START 'x', "REPLACE INTO t VALUES (1, 1)", XA END 'x', XA PREPARE 'x']
+      - fault: restart
+      - sql: [XA START 'x', DELETE FROM t, XA END 'x', XA PREPARE 'x', XA COMMIT 'x']
 
   # What a script does itself.
   - name: commit on the replica

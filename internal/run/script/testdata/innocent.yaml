@@ -39,9 +39,6 @@ cases:
       - {sql: SELECT COUNT(*) FROM t, rows: [[3]]}
   - name: empty branch left prepared
     steps: [{sql: [XA START 'x', UPDATE t SET v = v, XA END 'x', XA PREPARE 'x']}]
-  - name: replace of an equal row, and a restart
-    steps: [{sql: [XA START 'x', "REPLACE INTO t VALUES (1, 1)", XA END 'x', XA PREPARE 'x']}, {fault: restart}, {try: XA COMMIT 'x'}]
-    only: mariadb
   - name: empty one-phase commit
     steps: [{sql: [XA START 'x', DELETE FROM t WHERE id = 9, XA END 'x', XA COMMIT 'x' ONE PHASE]}]
 

@@ -204,7 +204,7 @@ func unlessLocked(ctx context.Context, s, other *session.Session, read func() er
 		}
 		if err != nil {
 			s.Abort()
-			<-answered
+			<-answered                                            //nolint:errcheck // the abort has failed the read
 			return errors.New("watch the tables: " + err.Error()) // not the read's own error, so it must have no number
 		}
 	}

@@ -16,6 +16,15 @@ func (w Writes) Missing(committed Change, look Look) Rows {
 			// The table was dropped or redefined under the transaction, and its rows turned up nowhere.
 			missing.add(written.Rows, -1)
 		}
+
+		// A row that the transaction removed is rightly absent, even if a DROP or a TRUNCATE came first.
+		now := look[name]
+		readsAlike := now.Layout == written.Layout || len(now.Committed) == 0
+		for row := range written.Rows {
+			if readsAlike && missing[row] > 0 && now.Committed[row] == 0 {
+				delete(missing, row)
+			}
+		}
 	}
 	return missing
 }

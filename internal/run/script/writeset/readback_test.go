@@ -20,14 +20,15 @@ func TestWhatACommitLacks(t *testing.T) {
 		"all is there":                    {writeset.Change{"t": update, "u": insert}, ""},
 		"one table is unchanged":          {writeset.Change{"t": update, "u": unchanged}, "lacks u(1)"},
 		"the inserted table is gone":      {writeset.Change{"t": update}, "lacks u(1)"},
-		"the updated table is gone":       {writeset.Change{"u": insert}, "has t(1), lacks t(2)"},
+		"the updated table is gone":       {writeset.Change{"u": insert}, "lacks t(2)"},
+		"the updated table is as it was":  {writeset.Change{"t": unchanged, "u": insert}, "has t(1), lacks t(2)"},
 		"a table has been renamed":        {writeset.Change{"t": update, "v": {Layout: "old", Rows: rows{"v(1)": 1}}}, ""},
 		"the updated column may be gone":  {writeset.Change{"t": {Layout: "new"}, "u": insert}, ""},
 		"a redefined table lacks the row": {writeset.Change{"t": update, "u": {Layout: "new"}}, "lacks u(1)"},
 	} {
 		look := writeset.Look{}
-		for table := range test.committed {
-			look[table] = writeset.TableLook{}
+		for table, change := range test.committed {
+			look[table] = writeset.TableLook{Layout: change.Layout, Committed: rows{table + "(1)": 1}}
 		}
 		if got := writes.Missing(test.committed, look).String(); got != test.want {
 			t.Errorf("%s: got %q, want %q", name, got, test.want)
