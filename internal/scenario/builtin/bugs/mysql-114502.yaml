@@ -6,6 +6,8 @@ bug:
   product: mysql
   signatures:
     - {kind: replica-stopped, with: [blocked, "lock:metadata", maintenance-statement]}
+    # On 5.7 a branch on a replica holds no metadata lock, and the applier comes as far as InnoDB's.
+    - {kind: replica-stopped, with: [blocked, "lock:table", maintenance-statement]}
 server: mysql-9
 expect: replica-stopped
 schema:
