@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/xachaos/xachaos/internal/audit"
 	"github.com/xachaos/xachaos/internal/badinput"
@@ -30,13 +31,24 @@ type AuditOptions struct {
 	// Primaries are running servers.
 	Primaries []Primary
 
-	// Dir receives the result, the reports and repair.sql. It must be new or empty, and outside the evidence.
+	// Dir receives the result, the reports, repair.sql and the scripts that it names. It must be new or empty, and outside the evidence.
 	// The default is runs/<time>-audit, or a temporary directory if that would lie in the evidence.
 	Dir string
 	// Baseline is as in [Options].
 	Baseline string
 	// Repaired lists the gtrids of lost branches that you have repaired, where no replica can show it.
 	Repaired []string
+	// Manager names the transaction manager, such as "dtm" or "spider", where its XIDs do not show it.
+	Manager string
+	// TransactionPattern is for any other manager whose transactions have several gtrids. It is
+	// a regular expression whose first group is the part of a gtrid that names the transaction.
+	TransactionPattern string
+	// MaxAge, if positive, makes a dangling-branch of each branch that has been prepared for longer. An
+	// audit of running servers then reads no binlog unless some branch stays prepared, or Save is set.
+	MaxAge time.Duration
+	// DespiteLaterWrites gives SQL for a lost branch whose tables have been written since.
+	// That SQL runs only if each row is still as the branch found it.
+	DespiteLaterWrites bool
 
 	// The remaining fields are only for running servers.
 
@@ -69,7 +81,7 @@ type Replica struct {
 type Login struct {
 	// PasswordEnv names the environment variable that holds the password.
 	PasswordEnv string
-	// OptionFile is a my.cnf whose [client] group has the user, the password and TLS settings.
+	// OptionFile is a my.cnf whose [client] or [mysql] group has the user, the password and TLS settings.
 	OptionFile string
 	// TLS is disabled, preferred, required, verify-ca or verify-identity, as for the mysql client.
 	TLS string
@@ -127,6 +139,9 @@ func (o *AuditOptions) check() error {
 	if o.MaxBinlogMiB < 0 || o.MaxBinlogMiB > maxMiB {
 		return badinput.Errorf("--max-binlog-mib %d: give a number of MiB from 1 up", o.MaxBinlogMiB)
 	}
+	if o.MaxAge < 0 {
+		return badinput.Errorf("--max-age %s: give a positive duration, such as 10m", o.MaxAge)
+	}
 	if o.Evidence == "" {
 		return nil
 	}
@@ -181,7 +196,12 @@ func (p Primary) target() audit.Target {
 
 // collect reads the evidence folder, or else the running servers.
 func collect(ctx context.Context, targets audit.Targets, options *AuditOptions) (*audit.Evidence, error) {
-	var reading audit.Options
+	reading := audit.Options{
+		Manager:            options.Manager,
+		Pattern:            options.TransactionPattern,
+		MaxAge:             options.MaxAge,
+		DespiteLaterWrites: options.DespiteLaterWrites,
+	}
 	for _, gtrid := range options.Repaired {
 		if len(gtrid) <= maxGtridLength { // a longer one names no transaction
 			reading.Repaired = append(reading.Repaired, gtrid)

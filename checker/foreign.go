@@ -5,6 +5,8 @@ package checker
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/xachaos/xachaos/internal/evidence/branchindex"
 	"github.com/xachaos/xachaos/internal/text/english"
@@ -19,6 +21,7 @@ func (j *judge) checkForeign() {
 	for _, n := range j.nodes {
 		if n.isPrimary() {
 			j.noteDoubts(n)
+			j.checkOverdue(n)
 			continue
 		}
 		j.checkHeld(n)
@@ -26,6 +29,33 @@ func (j *judge) checkForeign() {
 	}
 	j.checkSplits()
 	j.markRotated()
+}
+
+// checkOverdue reports the branches that have been prepared for longer than the audit allows.
+func (j *judge) checkOverdue(n *node) {
+	overdue := j.coverage(n).Overdue
+	if n.final == nil {
+		return
+	}
+	for _, xid := range slices.SortedFunc(maps.Keys(overdue), xa.XID.Compare) {
+		j.report(j.rootOn(n, xid), &symptom{
+			kind:     xa.DanglingBranch,
+			node:     n,
+			summary:  fmt.Sprintf("%s: %s", xid, overdue[xid]),
+			blame:    xa.BlameUnknown,
+			snapshot: n.final,
+			xid:      xid,
+			conflict: []xa.Witness{xa.EngineWitness},
+		})
+	}
+}
+
+// transactionOf names a branch's transaction. That is its gtrid, unless the audit knows better.
+func (j *judge) transactionOf(xid xa.XID) string {
+	if name, known := j.Audit.Transactions[xid]; known {
+		return name
+	}
+	return xid.Gtrid
 }
 
 // markRotated gives the trait "rotated" to each root cause whose group lies in an earlier file than the one that the crash ended.
@@ -116,7 +146,7 @@ func (j *judge) checkSplits() {
 		}
 	}
 
-	transactions := branchindex.NewTransactions(primaries)
+	transactions := branchindex.NewTransactions(primaries, j.transactionOf)
 	for _, global := range transactions.RolledBack() {
 		t := transactions[global.Gtrid]
 		commits := t.Commits.Endings(global.FormatID)
@@ -133,6 +163,10 @@ func (j *judge) reportSplit(commit branchindex.Completion, rollbacks []branchind
 		return
 	}
 	for _, rollback := range rollbacks {
+		reported := j.rootOn(j.nodeNamed(rollback.Server.Name()), rollback.XID)
+		if rollback.XID.Gtrid != gtrid && reported != nil && reported.kind == xa.AtomicityBroken {
+			continue
+		}
 		s := &symptom{
 			kind:     xa.AtomicityBroken,
 			node:     j.nodeNamed(rollback.Server.Name()),

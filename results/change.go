@@ -31,7 +31,7 @@ type Change struct {
 	Needed int `json:"needed,omitempty"`
 	// Scenario is the script that Case belongs to.
 	Scenario string `json:"scenario,omitempty"`
-	// Symptom is the flaw of a malformed binlog, or what stopped a replica or a server.
+	// Symptom is the flaw of a malformed binlog, or what stopped a replica or a server. In an audit, it names the branch too.
 	Symptom string `json:"symptom,omitempty"`
 	// Blame is empty if it is the server's.
 	Blame xa.Blame `json:"blame,omitempty"`

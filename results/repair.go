@@ -2,6 +2,7 @@ package results
 
 import (
 	"strings"
+	"time"
 
 	"github.com/xachaos/xachaos/xa"
 )
@@ -46,18 +47,52 @@ type Repair struct {
 	Holders []string `json:"holders,omitempty"`
 	Action  Action   `json:"action"`
 	Reason  string   `json:"reason"`
+	// Withheld says why there are no Steps although the Action is Commit or RollBack.
+	Withheld string `json:"withheld,omitempty"`
+
+	// Manager names the transaction manager, where it is known, and Transaction is the XID in its terms.
+	Manager     string `json:"manager,omitempty"`
+	Transaction string `json:"transaction,omitempty"`
+	// PreparedAt is zero if unknown. Estimated is set if it is when the branch began, since no binlog has its prepare.
+	PreparedAt time.Time `json:"prepared_at,omitzero"`
+	Estimated  bool      `json:"prepared_at_estimated,omitempty"`
+	// PreparedBefore is set where only that much is known.
+	PreparedBefore time.Time `json:"prepared_before,omitzero"`
+	// Tables, as "database.table", and Rows are what the branch wrote, as far as the evidence says.
+	Tables []string `json:"tables,omitempty"`
+	Rows   int64    `json:"rows,omitempty"`
+	// Empty is set if the branch is known to have written nothing.
+	Empty bool `json:"empty,omitempty"`
+	// Waiters are the sessions that a live audit saw waiting for the branch's locks.
+	Waiters []Waiter `json:"waiters,omitempty"`
+
 	// Cautions say what the steps take for granted, or leave undone.
 	Cautions []string `json:"cautions,omitempty"`
-	// Steps carry out Commit or RollBack.
+	// Steps carry out Commit or RollBack, all of it, in order.
 	Steps []RepairStep `json:"steps,omitempty"`
-	// IfCommit and IfRollBack are the steps to choose from, with CannotTell.
+	// IfCommit and IfRollBack show what the steps would be where there are none. They are not safe to run as they stand.
 	IfCommit   []RepairStep `json:"if_commit,omitempty"`
 	IfRollBack []RepairStep `json:"if_rollback,omitempty"`
 }
 
+// Waiter is a session that waits for a lock.
+type Waiter struct {
+	Node string `json:"node"`
+	// Session is its id in the process list.
+	Session int64  `json:"session"`
+	Seconds int64  `json:"seconds"`
+	Table   string `json:"table"`
+	// Unsure is set if the lock may be another transaction's.
+	Unsure bool `json:"unsure,omitempty"`
+}
+
 // RepairStep is what to run on one node, in one session. It has SQL or Replay.
 type RepairStep struct {
-	Node string   `json:"node"`
+	Node string `json:"node"`
+	// File, in the audit's output directory, has the step with the checks that make it safe. Run that, and not SQL.
+	File string `json:"file,omitempty"`
+	// Does says in words what the step does.
+	Does string   `json:"does,omitempty"`
 	SQL  []string `json:"sql,omitempty"`
 	// Replay is set if the node must apply the rows of a branch that it lost.
 	Replay *Replay `json:"replay,omitempty"`
@@ -77,6 +112,6 @@ type Replay struct {
 	File string `json:"file"`
 	// From is the binlog group that has the rows.
 	From xa.Position `json:"from"`
-	// Review is set if later writes may have changed the same rows, which the script would overwrite.
+	// Review is set if the script is not safe to run, and so is all comments.
 	Review bool `json:"review,omitempty"`
 }

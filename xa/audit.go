@@ -5,6 +5,9 @@ package xa
 // incomplete, so Nodes says what the evidence of each node can prove.
 type Audit struct {
 	Nodes map[string]Coverage `json:"-"`
+	// Transactions names the transaction of each branch, for managers whose gtrid does not.
+	// The name is "" if it is unknown which other branches belong to it.
+	Transactions map[XID]string `json:"-"`
 }
 
 // Coverage is what one server's binlog and XA RECOVER can prove together.
@@ -19,8 +22,10 @@ type Coverage struct {
 	Cut bool `json:"cut,omitempty"`
 	// SkipsEmpty is set for a server that does not log a branch which wrote nothing.
 	SkipsEmpty bool `json:"skips_empty,omitempty"`
-	// Closed lists the branches that were finished outside the binlog, by a repair.
+	// Closed lists the branches that the binlog rightly lacks a part of: a repair finished them, or they wrote nothing.
 	Closed []XID `json:"-"`
+	// Overdue says of each branch that has been prepared for too long why that is known.
+	Overdue map[XID]string `json:"-"`
 	// Watch is set if the server was observed live.
 	Watch *Watch `json:"watch,omitempty"`
 }

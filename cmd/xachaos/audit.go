@@ -1,11 +1,14 @@
 package main
 
 import (
+	"errors"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -13,6 +16,7 @@ import (
 	"github.com/xachaos/xachaos"
 	"github.com/xachaos/xachaos/internal/audit"
 	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/evidence/xidshape"
 )
 
 type auditFlags struct {
@@ -31,7 +35,7 @@ func auditCommand() *cobra.Command {
 		Use:   "audit [DIR | ARCHIVE | SERVERS.yaml | DSN]",
 		Short: "Judge a cluster that xachaos did not run, and say how to repair it",
 		Long: "audit reads binlogs, XA RECOVER and coordinator logs, from an evidence folder or from running servers.\n" +
-			"It changes neither. Its repair advice goes into repair.sql, and is never run.\n\n" +
+			"It changes neither. Its repair advice goes into repair.sql and a file for each server, and is never run.\n\n" +
 			"  DIR/xa.log*               coordinator logs, optional\n" +
 			"  DIR/<primary>/            its binlog files (binary or text, compressed or not) and xa-recover.txt\n" +
 			"  DIR/<primary>/<replica>/  the same for each replica; binlogs optional",
@@ -42,13 +46,19 @@ func auditCommand() *cobra.Command {
 	f.register(cmd)
 	cmd.Flags().StringVar(&f.options.Dir, "out", "", "the new `directory` for the result and the advice (default runs/<time>-audit)")
 	cmd.Flags().StringArrayVar(&f.repaired, "repaired", nil, "a lost branch's `XID` that you have repaired, where no replica can show it; repeatable")
+	cmd.Flags().StringVar(&f.options.Manager, "manager", "", "the transaction manager's `name`, where its XIDs do not show it: "+strings.Join(xidshape.Managers(), ", "))
+	cmd.Flags().StringVar(&f.options.TransactionPattern, "transaction-pattern", "", "a `regexp` whose first group is the part of a gtrid that names the transaction")
+	cmd.Flags().Func("max-age", "report a branch that has been prepared for longer than this `duration`, such as 10m or 2d; "+
+		"if none stays prepared, read no binlog from running servers", f.setMaxAge)
+	cmd.Flags().BoolVar(&f.options.DespiteLaterWrites, "despite-later-writes", false,
+		"write SQL for a lost branch whose tables were written since; it runs only if each row is unchanged")
 
 	login := &f.options.Login
 	f.live.Func("primary", "a running primary, as `[NAME=]DSN`; repeatable", f.addPrimary)
 	f.live.Func("replica", "a replica of the last --primary, as `[NAME=]DSN`; repeatable", f.addReplica)
 	f.live.StringArrayVar(&f.options.CoordinatorLogs, "coordinator-log", nil, "a coordinator's log `file`, or a pattern; repeatable")
 	f.live.StringVar(&login.PasswordEnv, "password-env", "", "the environment `variable` that holds the password")
-	f.live.StringVar(&login.OptionFile, "option-file", "", "a my.cnf `file` whose [client] group has user, password and TLS settings")
+	f.live.StringVar(&login.OptionFile, "option-file", "", "a my.cnf `file` whose [client] or [mysql] group has user, password and TLS settings")
 	f.live.StringVar(&login.TLS, "tls", "", "`mode`: disabled, preferred, required, verify-ca or verify-identity (default preferred; verify-identity with a CA)")
 	f.live.StringVar(&login.TLSCA, "tls-ca", "", "the `file` with the servers' certificate authority")
 	f.live.StringVar(&login.TLSCert, "tls-cert", "", "the `file` with the client's certificate")
@@ -57,6 +67,22 @@ func auditCommand() *cobra.Command {
 	f.live.Int64Var(&f.binlogMiB, "max-binlog-mib", 4096, "fetch only the newest binlog files of each server that fit in this many `MiB`")
 	cmd.Flags().AddFlagSet(f.live)
 	return cmd
+}
+
+// setMaxAge takes days too, which time.ParseDuration does not.
+func (f *auditFlags) setMaxAge(text string) error {
+	text = strings.ToLower(strings.ReplaceAll(text, " ", ""))
+	unit := time.Duration(1)
+	if days, inDays := strings.CutSuffix(text, "d"); inDays {
+		text = days + "h"
+		unit = 24
+	}
+	age, err := time.ParseDuration(text)
+	if err != nil || age <= 0 || age > math.MaxInt64/unit {
+		return errors.New("give a positive duration with its unit, such as 90s, 10m, 12h or 2d")
+	}
+	f.options.MaxAge = age * unit
+	return nil
 }
 
 var namedDSN = regexp.MustCompile(`^([\w.-]+)=(.*)$`)

@@ -37,7 +37,7 @@ func TestAuditThenTraceAndCheck(t *testing.T) {
 		line, want string
 		exit       error
 	}{
-		{"audit incident --out out", "on db2: source replay-1.sql;", exitCode(1)},
+		{"audit incident --out out", "on db2: commit it (repair-1-db2.sql)", exitCode(1)},
 		{"audit incident --json", `"action": "cannot-tell"`, exitCode(1)},
 		{"audit incident/db1", "consistent", nil},
 		{"check out", "prepare-logged-not-in-engine on db2", exitCode(1)},

@@ -7,23 +7,29 @@ package audit
 //
 //  1. List the folder: which servers, binlog files and coordinator logs it has
 //     (collect_folder.go, collect_layout.go, collect_file.go).
-//  2. Read each server's XA RECOVER (collect_recover.go). The gtrids there are the
-//     first to be watched: a pass keeps every group and decision of a watched gtrid.
+//  2. Read each server's XA RECOVER (collect_recover.go). The transactions there are the
+//     first to be watched: a pass keeps every group and decision of a watched transaction.
 //  3. Make a pass over all binlogs and logs (collect_pass.go, collect_logs.go). It finds
-//     further gtrids that deserve watching (collect_fold.go, collect_bloom.go), as well
-//     as missing files and crashes (collect_sequence.go).
-//  4. If that pass has gone past groups of a gtrid before it knew to watch it, make a second.
-//  5. Look for a replica that was filed as a primary (collect_origin.go).
-//  6. Copy out the rows of lost branches, while the files are at hand (repair_replay.go).
+//     further transactions that deserve watching (collect_fold.go, collect_bloom.go), as
+//     well as missing files and crashes (collect_sequence.go).
+//  4. Fetch what that pass let go by, from the chunks that have it (collect_locator.go).
+//  5. Read what the prepared branches wrote (collect_writes.go).
+//  6. Look for a replica that was given as a primary (collect_role.go).
+//  7. Copy out the rows of lost branches, while the files are at hand (repair_replay.go).
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"path/filepath"
+	"slices"
+	"time"
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/buildinfo"
 	"github.com/xachaos/xachaos/internal/evidence/xarecover"
+	"github.com/xachaos/xachaos/internal/evidence/xidshape"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -31,21 +37,33 @@ import (
 // IgnoredNote starts the note that names files and folders which were left out.
 const IgnoredNote = "not read, as they fit no node: "
 
+const (
+	noBinlogNote = "no binlog, so only its XA RECOVER was held against its primary"
+	noLogNote    = "no coordinator log (" + logPrefix + "*), so a decision is known only where a branch has carried it out"
+)
+
 // Options adds to what Read keeps and knows.
 type Options struct {
 	// Trace lists gtrids to keep even if they are settled.
 	Trace []string
 	// Repaired lists gtrids that were finished outside the binlog, for where no replica can show it.
 	Repaired []string
+	// Manager and Pattern say which branches belong to one transaction, as for xidshape.New.
+	Manager, Pattern string
+	// MaxAge, if positive, makes a finding of each branch that has been prepared for longer.
+	MaxAge time.Duration
+	// DespiteLaterWrites allows a replay into tables that were written since, where it can check each row.
+	DespiteLaterWrites bool
 }
 
-// gtridSet is a set of global transactions.
-type gtridSet map[string]bool
+// nameSet is a set of transactions, by the names that an xidshape.Rule gives them.
+type nameSet map[string]bool
 
 // collector turns a folder into Evidence. The folder's servers and the evidence's nodes are in the same order.
 type collector struct {
 	*folder
 	evidence *Evidence
+	rule     xidshape.Rule
 	// recoverRows has the XA RECOVER of each server for which it is known.
 	recoverRows map[*serverDir][]xarecover.Row
 }
@@ -69,44 +87,84 @@ func readFolder(ctx context.Context, dir string, options Options) (*Evidence, er
 			return nil, err
 		}
 	}
-	if err := c.addPrepared(ctx); err != nil {
-		return nil, err
+	watched := nameSet{}
+	for _, name := range options.Trace {
+		watched[name] = true
+		watched[c.rule.Transaction(xa.NewXID(name))] = true
 	}
-
-	watched := gtridSet{}
-	for _, gtrid := range options.Trace {
-		watched[gtrid] = true
-	}
-	for _, n := range c.evidence.Nodes {
-		for _, xid := range n.Prepared {
-			watched[xid.Gtrid] = true
-		}
-	}
-
-	p, err := c.runPass(ctx, watched, newOutcomeFilter(c.binlogBytes()))
+	p, err := c.readTwice(ctx, watched)
 	if err != nil {
 		return nil, err
-	}
-	needsSecondPass := p.watchUnsettled(watched)
-	if len(watched) > maxUnsettled {
-		return nil, badinput.Errorf("%s has more than the limit of %d unsettled transactions", dir, maxUnsettled)
-	}
-	if needsSecondPass {
-		p, err = c.runPass(ctx, watched, nil)
-		if err != nil {
-			return nil, err
-		}
 	}
 
 	for i, n := range c.evidence.Nodes {
 		c.addScan(n, p.binlogs[i])
+		n.addWrites(ctx, p.binlogs[i])
 	}
 	p.logs.addTo(c.evidence, watched)
+	c.evidence.Unshared = c.noTransactionIsShared(p)
 	c.addLeftovers()
 
-	c.findMisfiledReplicas(ctx)
-	c.extractReplays(ctx)
+	c.checkRoles(p)
+	c.extractReplays(ctx, p)
 	return c.evidence, ctx.Err()
+}
+
+// readTwice makes both passes, and adds to watched all that they keep.
+func (c *collector) readTwice(ctx context.Context, watched nameSet) (*pass, error) {
+	for _, rows := range c.recoverRows {
+		for _, row := range rows {
+			if !row.Blurred {
+				watched[c.rule.Transaction(row.XID)] = true
+			}
+		}
+	}
+	p, err := c.firstPass(ctx, watched, c.blurredRows())
+	if err != nil {
+		return nil, err
+	}
+	c.addPrepared(p)
+
+	names := p.unsettled()
+	for _, xid := range c.openBranches(p) {
+		names = append(names, c.rule.Transaction(xid))
+		for _, related := range relatedNames(c.rule, xid) {
+			if p.outcomes.mayHaveEnded(related) {
+				names = append(names, related)
+			}
+		}
+	}
+	return p, c.secondPass(ctx, p, watched, names)
+}
+
+// openBranches returns those that any XA RECOVER lists, or that any binlog leaves prepared.
+func (c *collector) openBranches(p *pass) []xa.XID {
+	var xids []xa.XID
+	for i, n := range c.evidence.Nodes {
+		xids = append(xids, n.Prepared...)
+		xids = slices.AppendSeq(xids, maps.Keys(p.binlogs[i].fold.open))
+	}
+	return xids
+}
+
+// noTransactionIsShared goes by the latest branches of each primary.
+func (c *collector) noTransactionIsShared(p *pass) bool {
+	seen := map[uint64]bool{}
+	busyPrimaries := 0
+	for i, n := range c.evidence.Nodes {
+		latest := p.binlogs[i].fold.latestHashes()
+		if !n.isPrimary() || len(latest) == 0 {
+			continue
+		}
+		busyPrimaries++
+		if slices.ContainsFunc(latest, func(hash uint64) bool { return seen[hash] }) {
+			return false
+		}
+		for _, hash := range latest {
+			seen[hash] = true
+		}
+	}
+	return busyPrimaries > 1
 }
 
 func newCollector(dir string, options Options) (*collector, error) {
@@ -119,11 +177,31 @@ func newCollector(dir string, options Options) (*collector, error) {
 		return nil, err
 	}
 
-	e := &Evidence{Format: format, Tool: buildinfo.Version(), Source: source}
+	e := &Evidence{
+		Format:             format,
+		Tool:               buildinfo.Version(),
+		Source:             source,
+		HasScripts:         true,
+		Manager:            options.Manager,
+		Pattern:            options.Pattern,
+		MaxAge:             options.MaxAge,
+		DespiteLaterWrites: options.DespiteLaterWrites,
+	}
+	if e.Manager == "" && e.Pattern == "" {
+		e.Manager = managerNamedIn(f.logs)
+	}
+	if e.MaxAge > 0 {
+		e.At = time.Now().Unix()
+	}
 	for _, gtrid := range options.Repaired {
 		e.Repaired = append(e.Repaired, xa.NewXID(gtrid))
 	}
-	return &collector{folder: f, evidence: e, recoverRows: map[*serverDir][]xarecover.Row{}}, nil
+
+	rule, err := xidshape.New(e.Manager, e.Pattern)
+	if err != nil {
+		return nil, badinput.Mark(err)
+	}
+	return &collector{folder: f, evidence: e, rule: rule, recoverRows: map[*serverDir][]xarecover.Row{}}, nil
 }
 
 // addNode adds a server to the evidence, and reads all of its folder but the binlogs.
@@ -160,35 +238,38 @@ func (c *collector) addNode(d *serverDir) error {
 	return nil
 }
 
-// addScan adds what the last pass found in a server's binlog files.
+// addScan adds what the passes found in a server's binlog files.
 func (c *collector) addScan(n *Node, scan *binlogScan) {
 	e := c.evidence
 	for _, problem := range scan.unreadable {
 		e.gap(n.Name, problem)
 	}
-	for _, path := range scan.paths {
-		n.Paths = append(n.Paths, c.relative(path))
+	for _, file := range scan.files {
+		n.Paths = append(n.Paths, c.relative(file.path))
 	}
 
 	switch {
 	case len(scan.sequence.files) > 0:
 		e.addBinlog(n, scan)
 	case !n.isPrimary():
-		e.note(n.Name, "no binlog, so only its XA RECOVER was held against its primary")
+		e.note(n.Name, noBinlogNote)
 	}
 }
 
 func (e *Evidence) addBinlog(n *Node, scan *binlogScan) {
 	sequence, fold := scan.sequence, scan.fold
-	n.Version = xa.Printable(sequence.last.Server)
+	n.Version = cmp.Or(xa.Printable(sequence.last.Server), n.Version)
+	n.ServerID = cmp.Or(n.ServerID, sequence.last.ServerID)
 	n.Binlog = &Binlog{
-		Files:     sequence.files,
-		Partial:   scan.partial,
-		Branches:  fold.branches,
-		Crashes:   sequence.crashes,
-		LastWrite: fold.lastWrite,
-		Groups:    fold.keptGroups(sequence.holes),
-		Flaws:     fold.flaws,
+		Files:       sequence.files,
+		Partial:     scan.partial,
+		Branches:    fold.branches,
+		Opened:      sequence.opened,
+		LastStartup: sequence.lastStartup,
+		Crashes:     sequence.crashes,
+		LastWrite:   fold.lastWrite,
+		Groups:      fold.keptGroups(sequence.holes),
+		Flaws:       fold.flaws,
 	}
 
 	coverage := &n.Coverage

@@ -14,10 +14,10 @@ const (
 	maxBlocks     = 1 << 20 // 64 MiB
 )
 
-// outcomeFilter remembers, in fixed memory, which gtrids were committed and which
+// outcomeFilter remembers, in fixed memory, which transactions were committed and which
 // rolled back. It is a pair of blocked Bloom filters, and is safe for concurrent use.
 //
-// A gtrid's hash picks one block, and eight bits. To record a commit is to set
+// The hash of a transaction's name picks one block, and eight bits. To record a commit is to set
 // those bits in the block's commits; if they are all set in its rollbacks too, the
 // transaction may have gone both ways. The filter never misses one that did. A
 // false alarm only costs a second pass.
@@ -30,7 +30,7 @@ type filterBlock struct{ commits, rollbacks bitset }
 
 type bitset [bitsetWords]atomic.Uint64
 
-// bitMask has the bits that stand for one gtrid in a bitset.
+// bitMask has the bits that stand for one transaction in a bitset.
 type bitMask [bitsetWords]uint64
 
 func (b *bitset) set(mask *bitMask) {
@@ -53,6 +53,8 @@ func newOutcomeFilter(binlogBytes int64) *outcomeFilter {
 	return &outcomeFilter{seed: maphash.MakeSeed(), blocks: make([]filterBlock, blocks)}
 }
 
+func (f *outcomeFilter) hash(name string) uint64 { return maphash.String(f.seed, name) }
+
 // blockOf scales the upper half of a hash to the number of blocks, which is cheaper than a division.
 func (f *outcomeFilter) blockOf(hash uint64) *filterBlock {
 	return &f.blocks[(hash>>32)*uint64(len(f.blocks))>>32]
@@ -60,7 +62,7 @@ func (f *outcomeFilter) blockOf(hash uint64) *filterBlock {
 
 // maskOf picks two bits in each word, each by six bits of the hash.
 func maskOf(hash uint64) bitMask {
-	// The gtrids in one block agree in the top of their hashes, so mix the rest into it.
+	// The names in one block agree in the top of their hashes, so mix the rest into it.
 	const goldenRatio = 0x9e3779b97f4a7c15
 	mixed := hash * goldenRatio
 
@@ -74,16 +76,17 @@ func maskOf(hash uint64) bitMask {
 	return mask
 }
 
-// gtridOutcome is a commit or a rollback on its way into the filter.
-type gtridOutcome struct {
-	gtrid  string
+// namedOutcome is a commit or a rollback on its way into the filter.
+type namedOutcome struct {
+	name   string
+	hash   uint64
 	commit bool
 }
 
 // record adds an outcome, and reports whether the opposite one may have been recorded.
 // Of two goroutines that record opposite outcomes, at least one is told.
-func (f *outcomeFilter) record(gtrid string, commit bool) (mayBeSplit bool) {
-	return f.recordHash(maphash.String(f.seed, gtrid), commit)
+func (f *outcomeFilter) record(name string, commit bool) (mayBeSplit bool) {
+	return f.recordHash(f.hash(name), commit)
 }
 
 func (f *outcomeFilter) recordHash(hash uint64, commit bool) (mayBeSplit bool) {
@@ -97,31 +100,26 @@ func (f *outcomeFilter) recordHash(hash uint64, commit bool) (mayBeSplit bool) {
 	return block.commits.has(&mask)
 }
 
-// outcomeBatchSize is the most outcomes that recordAll takes.
+// outcomeBatchSize is how many outcomes a fold hands to recordAll at once.
 const outcomeBatchSize = 64
 
-// recordAll is record for a batch. It calls mayBeSplit for each gtrid that may have gone both ways.
-func (f *outcomeFilter) recordAll(batch []gtridOutcome, mayBeSplit func(gtrid string)) {
-	var hashes [outcomeBatchSize]uint64
-	for i, outcome := range batch {
-		hashes[i] = maphash.String(f.seed, outcome.gtrid)
-	}
-
+// recordAll is record for a batch. It calls mayBeSplit for each transaction that may have gone both ways.
+func (f *outcomeFilter) recordAll(batch []namedOutcome, mayBeSplit func(name string)) {
 	// Nearly every block is a cache miss. Touching them all first lets the misses overlap.
-	for _, hash := range hashes[:len(batch)] {
-		f.blockOf(hash).commits[0].Load()
+	for _, outcome := range batch {
+		f.blockOf(outcome.hash).commits[0].Load()
 	}
 
-	for i, outcome := range batch {
-		if f.recordHash(hashes[i], outcome.commit) {
-			mayBeSplit(outcome.gtrid)
+	for _, outcome := range batch {
+		if f.recordHash(outcome.hash, outcome.commit) {
+			mayBeSplit(outcome.name)
 		}
 	}
 }
 
-// mayHaveEnded reports whether a commit or a rollback may have been recorded for a gtrid.
-func (f *outcomeFilter) mayHaveEnded(gtrid string) bool {
-	hash := maphash.String(f.seed, gtrid)
+// mayHaveEnded reports whether a commit or a rollback may have been recorded for a transaction.
+func (f *outcomeFilter) mayHaveEnded(name string) bool {
+	hash := f.hash(name)
 	block := f.blockOf(hash)
 	mask := maskOf(hash)
 	return block.commits.has(&mask) || block.rollbacks.has(&mask)

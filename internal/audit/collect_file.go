@@ -167,8 +167,16 @@ func readUnzipped(path string, stop func() error, use func(io.Reader) error) err
 		return err
 	}
 	defer content.Close()
-	return use(stoppableReader{Reader: content, stop: stop})
+	return use(skippingReader{stoppableReader{Reader: content, stop: stop}, content})
 }
+
+// skippingReader lets package binlog seek in a file.
+type skippingReader struct {
+	stoppableReader
+	content *textfile.Unzipped
+}
+
+func (r skippingReader) Skip(n int64) error { return r.content.Skip(n) }
 
 type stoppableReader struct {
 	io.Reader

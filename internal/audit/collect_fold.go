@@ -3,10 +3,10 @@ package audit
 // A fold reduces one server's binlog as its groups stream by. Its memory grows with
 // the number of unsettled transactions, not with the size of the binlog.
 //
-// It has two jobs. It keeps every group of the watched gtrids, which at first are those in
-// any XA RECOVER. In the first pass it also searches for other gtrids that deserve watching.
-// For that it remembers only which branches are open (prepared, and not yet completed), and
-// it records each commit and rollback in a Bloom filter that all servers and logs share.
+// It has two jobs. It keeps every group of the watched transactions, and it searches
+// for others that deserve watching. For that it remembers only which branches are
+// open (prepared, and not yet completed), and it records each commit and rollback
+// in a Bloom filter that all servers and logs share.
 //
 // For example, with nothing watched:
 //
@@ -19,10 +19,8 @@ package audit
 //	XA COMMIT   c                    c is a stray: it is not open, and has not ended before
 //	XA PREPARE  d   d                d is still open at the end
 //
-// The groups of a and b went by without being kept, so a second pass must fetch
+// The groups of a, b and d went by without being kept, so a second pass must fetch
 // them. The same holds for c, unless its prepare may simply have been purged.
-// d needs a second pass only if a branch of it has ended somewhere. Otherwise its
-// prepare is all that there is, and the fold remembers where that lies.
 //
 // A suspect is not a finding. The checker decides that, from the groups that are kept.
 
@@ -30,7 +28,9 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/xachaos/xachaos/internal/evidence/binlog"
 	"github.com/xachaos/xachaos/internal/evidence/branchindex"
+	"github.com/xachaos/xachaos/internal/evidence/xidshape"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -40,113 +40,122 @@ const (
 	maxFlaws     = 100
 	// maxTimeline bounds the groups that are kept of one XID.
 	maxTimeline = 64
+	// sampleSize is how many of its latest prepares show whether a primary shares transactions with another.
+	sampleSize = 1024
 )
 
 type fold struct {
+	rule xidshape.Rule
+
 	// What is kept.
-	watched   gtridSet
+	watched   nameSet
 	timelines map[xa.XID][]Group
 	flaws     []Flaw
 
-	// The search for unsettled gtrids. It is off if outcomes is nil.
+	// The search for unsettled transactions.
 	outcomes *outcomeFilter
-	batch    []gtridOutcome         // not yet in outcomes
-	open     map[xa.XID]xa.Position // where each open branch was prepared
-	suspects gtridSet               // those that may have gone wrong
-	strays   []string               // the gtrids with a completion and no prepare
+	batch    []namedOutcome // not yet in outcomes
+	open     map[xa.XID]struct{}
+	suspects nameSet
+	strays   []string
+	locator  *locator // of the current file
 
 	// Totals over all groups.
 	branches   int64
-	lastBranch xa.Position // the last group of any XA branch
-	lastWrite  xa.Position // the last group that is not a completion, and so may hold rows
+	latest     [sampleSize]uint64 // a ring of the hashes of the last branches' transactions
+	lastBranch xa.Position        // the last group of any XA branch
+	lastWrite  xa.Position        // the last group that is not a completion, and so may hold rows
 }
 
-func newFold(watched gtridSet, outcomes *outcomeFilter) *fold {
+func newFold(rule xidshape.Rule, watched nameSet, outcomes *outcomeFilter) *fold {
 	return &fold{
+		rule:      rule,
 		watched:   watched,
 		timelines: map[xa.XID][]Group{},
 		outcomes:  outcomes,
-		open:      map[xa.XID]xa.Position{},
-		suspects:  gtridSet{},
+		open:      map[xa.XID]struct{}{},
+		suspects:  nameSet{},
 	}
 }
 
+// isBranch is false for DDL and for a plain transaction.
+func isBranch(g *xa.Group) bool { return g.Verb != "" && g.Verb != xa.LocalCommit }
+
 // addGroup takes the next group of the binlog. It is the audit's hot path.
-func (f *fold) addGroup(g *xa.Group) {
+func (f *fold) addGroup(g *xa.Group, origin binlog.Origin) {
 	if g.Verb != xa.Commit && g.Verb != xa.Rollback {
 		f.lastWrite = g.At
 	}
-	if g.Verb == "" || g.Verb == xa.LocalCommit {
-		return // DDL, or a plain transaction
+	if !isBranch(g) {
+		return
 	}
+	name := f.rule.Transaction(g.XID)
+	hash := f.outcomes.hash(name)
+	f.locator.add(g.At.Offset, hash)
 	f.lastBranch = g.At
 	if branchindex.StartsBranch(g.Verb) {
+		f.latest[f.branches%sampleSize] = hash
 		f.branches++
 	}
 
-	if f.watched[g.XID.Gtrid] {
-		f.keep(Group{Verb: g.Verb, XID: g.XID, At: g.At, GTID: g.GTID})
-	}
-	if f.outcomes == nil {
-		return
+	if f.watched[name] {
+		f.keep(g, origin)
 	}
 	if g.Verb == xa.Prepare {
-		f.openBranch(g)
+		f.openBranch(g, name)
 	} else {
-		f.endBranch(g)
+		f.endBranch(g, name, hash)
 	}
 }
 
+func (f *fold) latestHashes() []uint64 { return f.latest[:min(f.branches, sampleSize)] }
+
 // openBranch takes a prepare.
-func (f *fold) openBranch(g *xa.Group) {
+func (f *fold) openBranch(g *xa.Group, name string) {
 	// The map's length tells whether it had the key, which saves hashing the XID twice.
 	openBefore := len(f.open)
-	f.open[g.XID] = g.At
+	f.open[g.XID] = struct{}{}
 	wasOpen := len(f.open) == openBefore
 
 	if wasOpen {
-		f.suspect(g.XID.Gtrid) // it is prepared twice
+		f.suspect(name) // it is prepared twice
 	}
 }
 
 // endBranch takes a commit, a rollback or a one-phase commit.
-func (f *fold) endBranch(g *xa.Group) {
+func (f *fold) endBranch(g *xa.Group, name string, hash uint64) {
 	openBefore := len(f.open)
 	delete(f.open, g.XID)
 	wasOpen := len(f.open) < openBefore
 
-	gtrid := g.XID.Gtrid
 	onePhase := g.Verb == xa.OnePhase
 	switch {
 	case onePhase && wasOpen:
-		f.suspect(gtrid) // a one-phase commit of a branch that is prepared
+		f.suspect(name) // a one-phase commit of a branch that is prepared
 	case !onePhase && !wasOpen:
-		f.addUnpairedCompletion(gtrid)
+		f.addUnpairedCompletion(name)
 	}
 
-	f.batch = append(f.batch, gtridOutcome{gtrid: gtrid, commit: g.Verb.Commits()})
+	f.batch = append(f.batch, namedOutcome{name: name, hash: hash, commit: g.Verb.Commits()})
 	if len(f.batch) == outcomeBatchSize {
 		f.flush()
 	}
 }
 
 // addUnpairedCompletion takes the completion of a branch that is not open.
-func (f *fold) addUnpairedCompletion(gtrid string) {
+func (f *fold) addUnpairedCompletion(name string) {
 	f.flush() // an earlier completion may still be in the batch
-	if f.outcomes.mayHaveEnded(gtrid) {
-		f.suspect(gtrid) // it may be a second completion
+	if f.outcomes.mayHaveEnded(name) {
+		f.suspect(name) // it may be a second completion
 	} else {
-		f.strays = append(f.strays, gtrid)
+		f.strays = append(f.strays, name)
 	}
 }
 
-func (f *fold) suspect(gtrid string) { f.suspects[gtrid] = true }
+func (f *fold) suspect(name string) { f.suspects[name] = true }
 
 // flush records the batch in the filter. It must be called after the last group.
 func (f *fold) flush() {
-	if f.outcomes == nil {
-		return
-	}
 	f.outcomes.recordAll(f.batch, f.suspect)
 	f.batch = f.batch[:0]
 }
@@ -154,7 +163,7 @@ func (f *fold) flush() {
 // keep adds a group to its branch's timeline. Of an XID that is used again and
 // again, the first use and the last stay, and any in between that went wrong.
 // Two uses prove that it is reused, and an application may reuse one XID millions of times.
-func (f *fold) keep(g Group) {
+func (f *fold) keep(g *xa.Group, origin binlog.Origin) {
 	timeline := f.timelines[g.XID]
 	if branchindex.StartsBranch(g.Verb) {
 		timeline = withoutSoundLastUse(timeline)
@@ -162,7 +171,8 @@ func (f *fold) keep(g Group) {
 	if len(timeline) == maxTimeline {
 		timeline = slices.Delete(timeline, 2, 4) // the oldest pair after the first use
 	}
-	f.timelines[g.XID] = append(timeline, g)
+	kept := Group{Verb: g.Verb, XID: g.XID, At: g.At, GTID: g.GTID, Time: origin.Time, Author: origin.ServerID}
+	f.timelines[g.XID] = append(timeline, kept)
 }
 
 // withoutSoundLastUse drops the last use of an XID, if it is not the first and
@@ -200,7 +210,7 @@ func (f *fold) addFlaw(flaw xa.Flaw) {
 	}
 	f.flaws = append(f.flaws, Flaw(flaw))
 	if !flaw.XID.IsZero() {
-		f.suspect(flaw.XID.Gtrid)
+		f.suspect(f.rule.Transaction(flaw.XID))
 	}
 }
 
@@ -208,33 +218,14 @@ func (f *fold) overLimit() bool {
 	return max(len(f.open), len(f.suspects), len(f.strays), len(f.timelines)) > maxUnsettled
 }
 
-// suspectGtrids returns the unsettled gtrids of which the pass may have missed groups or decisions.
-// It must be called when all folds have been flushed. In a partial binlog, strays are to be expected.
-func (f *fold) suspectGtrids(partial bool) []string {
-	gtrids := slices.Collect(maps.Keys(f.suspects))
+// unsettled returns the transactions whose branches have ended in a way that needs a closer look.
+// In a partial binlog, strays are to be expected.
+func (f *fold) unsettled(partial bool) []string {
+	names := slices.Collect(maps.Keys(f.suspects))
 	if !partial {
-		gtrids = append(gtrids, f.strays...)
+		names = append(names, f.strays...)
 	}
-	for xid := range f.open {
-		if !f.watched[xid.Gtrid] && f.outcomes.mayHaveEnded(xid.Gtrid) {
-			gtrids = append(gtrids, xid.Gtrid) // it is open here, and may have ended elsewhere
-		}
-	}
-	return gtrids
-}
-
-// keepUnendedPrepares adds a timeline for each unwatched branch that is open at the end and whose
-// transaction has ended nowhere, and returns their gtrids. The prepare is their whole timeline.
-// It must be called when all folds have been flushed.
-func (f *fold) keepUnendedPrepares() []string {
-	var gtrids []string
-	for xid, at := range f.open {
-		if !f.watched[xid.Gtrid] && !f.outcomes.mayHaveEnded(xid.Gtrid) {
-			f.timelines[xid] = []Group{{Verb: xa.Prepare, XID: xid, At: at}}
-			gtrids = append(gtrids, xid.Gtrid)
-		}
-	}
-	return gtrids
+	return names
 }
 
 // keptGroups returns the groups of all timelines, in log order.

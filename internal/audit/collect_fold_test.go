@@ -7,6 +7,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/xachaos/xachaos/internal/evidence/binlog"
+	"github.com/xachaos/xachaos/internal/evidence/xidshape"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -14,29 +16,31 @@ import (
 func TestFoldExample(t *testing.T) {
 	outcomes := newOutcomeFilter(0)
 	outcomes.record("b", true) // another server has committed it
-	f := newFold(nil, outcomes)
+	f := newTestFold(nil, outcomes)
 	for i, logged := range []string{
 		"prepare a", "commit a", "prepare b", "rollback b", "commit a", "commit c", "prepare d", "prepare e", "commit e",
 	} {
 		verb, gtrid, _ := strings.Cut(logged, " ")
-		f.addGroup(&xa.Group{Verb: xa.Verb(verb), XID: xa.NewXID(gtrid), At: xa.Position{Offset: int64(i)}})
+		f.addGroup(&xa.Group{Verb: xa.Verb(verb), XID: xa.NewXID(gtrid), At: xa.Position{Offset: int64(i)}}, binlog.Origin{})
 	}
 	f.flush()
 
 	for partial, want := range map[bool][]string{false: {"a", "b", "c"}, true: {"a", "b"}} {
-		got := f.suspectGtrids(partial)
+		got := f.unsettled(partial)
 		slices.Sort(got)
 		if !slices.Equal(got, want) {
 			t.Errorf("partial %v: the second pass is for %v, want %v", partial, got, want)
 		}
 	}
-	if got := f.keepUnendedPrepares(); !slices.Equal(got, []string{"d"}) {
-		t.Errorf("only prepared: %v", got)
-	}
-	want := []Group{{Verb: xa.Prepare, XID: xa.NewXID("d"), At: xa.Position{Offset: 6}}}
-	if diff := cmp.Diff(want, f.keptGroups(nil)); diff != "" {
+	if diff := cmp.Diff(map[xa.XID]struct{}{xa.NewXID("d"): {}}, f.open); diff != "" {
 		t.Error(diff)
 	}
+}
+
+func newTestFold(watched nameSet, outcomes *outcomeFilter) *fold {
+	f := newFold(xidshape.Rule{}, watched, outcomes)
+	f.locator = new(locator)
+	return f
 }
 
 func TestATimelineStaysShortWhenItsXIDIsReused(t *testing.T) {
@@ -45,9 +49,9 @@ func TestATimelineStaysShortWhenItsXIDIsReused(t *testing.T) {
 		"prepare commit prepare commit commit prepare commit prepare":         "prepare commit prepare commit commit prepare",
 		"one-phase prepare prepare commit prepare":                            "one-phase prepare prepare commit prepare",
 	} {
-		f := newFold(map[string]bool{"x": true}, nil)
+		f := newTestFold(nameSet{"x": true}, newOutcomeFilter(0))
 		for i, verb := range strings.Fields(logged) {
-			f.addGroup(&xa.Group{Verb: xa.Verb(verb), XID: xa.NewXID("x"), At: xa.Position{Offset: int64(i)}})
+			f.addGroup(&xa.Group{Verb: xa.Verb(verb), XID: xa.NewXID("x"), At: xa.Position{Offset: int64(i)}}, binlog.Origin{})
 		}
 		var kept []string
 		for _, g := range f.keptGroups(nil) {

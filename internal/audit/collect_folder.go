@@ -21,6 +21,9 @@ const (
 // recoverName matches recoverFile as other tools name it, such as xa_recover.csv and xa-recover.txt.txt.gz.
 var recoverName = regexp.MustCompile(`^xa[-_ ]?recover(\.(txt|text|[ct]sv|out|log|xml|html?|jsonl?|ndjson|gz|zstd?|xz|bz2))*$`)
 
+// managerLog matches the names that Atomikos and Bitronix give their logs.
+var managerLog = regexp.MustCompile(`^([^.]*tmlog[^.]*\.log|[^.].*\.tlog)(\.(gz|zstd?|xz|bz2))?$`)
+
 const maxNodes = 1000
 
 // folder is the listing of an evidence folder, which is laid out like this:
@@ -88,7 +91,8 @@ func listFolder(root string) (*folder, error) {
 }
 
 func isLog(entry fs.DirEntry) bool {
-	return strings.HasPrefix(strings.ToLower(entry.Name()), logPrefix)
+	name := strings.ToLower(entry.Name())
+	return strings.HasPrefix(name, logPrefix) || managerLog.MatchString(name)
 }
 
 // listServer lists a folder as if it were a server's.

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/xachaos/xachaos/internal/badinput"
+	"github.com/xachaos/xachaos/internal/evidence/xidshape"
 	"github.com/xachaos/xachaos/internal/poll"
 )
 
@@ -31,16 +32,21 @@ const (
 // temporary one if that is "". It sends them only queries. Of each binlog it takes the
 // newest files that fit in budget bytes, and at least the active one. A server that
 // fails is part of the evidence, unless all do.
+//
+// With options.MaxAge, and nothing to save, it reads no binlog if no branch stays prepared.
 func Live(ctx context.Context, targets Targets, save string, budget int64, options Options) (*Evidence, error) {
+	if _, err := xidshape.New(options.Manager, options.Pattern); err != nil {
+		return nil, badinput.Mark(err)
+	}
 	if save != "" {
-		return fetchAndRead(ctx, targets, save, budget, options)
+		return fetch{targets: targets, dir: save, budget: budget}.andRead(ctx, options)
 	}
 
 	dir, err := os.MkdirTemp("", "xachaos-evidence-")
 	if err != nil {
 		return nil, err
 	}
-	e, err := fetchAndRead(ctx, targets, dir, budget, options)
+	e, err := fetch{targets: targets, dir: dir, budget: budget, mayBeQuick: options.MaxAge > 0}.andRead(ctx, options)
 	if err == nil {
 		e.Source = ""
 	}
@@ -48,26 +54,44 @@ func Live(ctx context.Context, targets Targets, save string, budget int64, optio
 	return e, errors.Join(err, removeErr)
 }
 
-func fetchAndRead(ctx context.Context, targets Targets, dir string, budget int64, options Options) (*Evidence, error) {
-	if err := fetchEvidence(ctx, targets, dir, budget); err != nil {
-		return nil, err
-	}
-	return Read(ctx, dir, options)
+// fetch fills an evidence folder from running servers.
+type fetch struct {
+	targets Targets
+	dir     string
+	budget  int64
+	// mayBeQuick leaves the binlogs and the coordinator's logs out if no branch stays prepared.
+	mayBeQuick bool
 }
 
-// fetchEvidence fills an evidence folder from running servers.
-//
-// Nothing holds them still, so XA RECOVER is read twice. A branch that both readings
-// agree on, and that logged nothing since before the first, is at rest. Only for
-// such a branch must the binlog and the engine agree.
-func fetchEvidence(ctx context.Context, targets Targets, dir string, budget int64) error {
-	probes, err := newProbes(targets, dir)
+func (f fetch) andRead(ctx context.Context, options Options) (*Evidence, error) {
+	quick, err := f.run(ctx)
 	if err != nil {
-		return err
+		return nil, err
+	}
+	e, err := Read(ctx, f.dir, options)
+	if err != nil {
+		return nil, err
+	}
+	if quick {
+		e.Quick = true
+		e.Notes = slices.DeleteFunc(e.Notes, func(note string) bool { return strings.HasSuffix(note, noBinlogNote) || note == noLogNote })
+	}
+	return e, nil
+}
+
+// run reports whether it was quick.
+//
+// Nothing holds the servers still, so XA RECOVER is read twice. A branch that both
+// readings agree on, and that logged nothing since before the first, is at rest. Only
+// for such a branch must the binlog and the engine agree.
+func (f fetch) run(ctx context.Context) (quick bool, err error) {
+	probes, err := newProbes(f.targets, f.dir)
+	if err != nil {
+		return false, err
 	}
 	// A mistyped log is refused before any server is asked.
-	if _, err := findLogs(targets.Logs); err != nil {
-		return err
+	if _, err := findLogs(f.targets.Logs); err != nil {
+		return false, err
 	}
 	defer probes.close()
 
@@ -75,18 +99,25 @@ func fetchEvidence(ctx context.Context, targets Targets, dir string, budget int6
 	probes.each(func(p *probe) error { return p.readFirst(ctx) })
 	if !slices.ContainsFunc(probes, (*probe).working) {
 		if err := ctx.Err(); err != nil {
-			return err
+			return false, err
 		}
-		return badinput.Errorf("no server could be read; %s: %w", probes[0].name, probes[0].failure)
+		return false, badinput.Errorf("no server could be read; %s: %w", probes[0].name, probes[0].failure)
 	}
-	if err := poll.Sleep(ctx, recoverInterval); err != nil {
-		return err
+
+	anyPrepared := slices.ContainsFunc(probes, func(p *probe) bool { return len(p.preparedFirst) > 0 })
+	if anyPrepared || !f.mayBeQuick {
+		if err := poll.Sleep(ctx, recoverInterval); err != nil {
+			return false, err
+		}
 	}
 	probes.each(func(p *probe) error { return p.readSecond(ctx) })
+	if f.mayBeQuick && !slices.ContainsFunc(probes, (*probe).holdsBranchAtRest) {
+		return true, probes.save(ctx)
+	}
 
 	// Replicas go first: a primary's binlog must reach past all that they were seen to hold or have logged.
 	listBinlogs := func(p *probe) error {
-		p.listBinlogs(ctx, budget)
+		p.listBinlogs(ctx, f.budget)
 		return nil
 	}
 	primaries, replicas := probes.byRole()
@@ -94,10 +125,10 @@ func fetchEvidence(ctx context.Context, targets Targets, dir string, budget int6
 	primaries.each(listBinlogs)
 
 	if err := probes.save(ctx); err != nil {
-		return err
+		return false, err
 	}
 	// The logs come last, so that they have the decision on all that the servers did.
-	return copyLogs(targets.Logs, dir)
+	return false, copyLogs(f.targets.Logs, f.dir)
 }
 
 // probeSet has each primary before its replicas.

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/go-sql-driver/mysql"
 
@@ -35,6 +36,7 @@ type probe struct {
 	seen          observation
 	preparedFirst []xa.XID // by the first XA RECOVER
 	prepared      []xa.XID // by the second; nil if unknown
+	engineFirst   *Engine
 	files         []binlogdump.File
 }
 
@@ -63,8 +65,42 @@ func (p *probe) connect(ctx context.Context) (err error) {
 	if p.session.TLSFailure != nil {
 		p.note("the connection is not encrypted, since TLS was only preferred, and failed: %v", p.session.TLSFailure)
 	}
-	p.serverID, err = p.session.Value(ctx, "SELECT @@server_id")
-	return err
+	return p.readState(ctx)
+}
+
+// fingerprintSQL tells a server from any other, even from one with the same server id.
+const fingerprintSQL = "LEFT(SHA2(CONCAT_WS('/', HEX(@@hostname), @@port, HEX(@@datadir)), 256), 16)"
+
+func (p *probe) readState(ctx context.Context) error {
+	result, err := p.session.Query(ctx, "SELECT @@server_id, VERSION(), UNIX_TIMESTAMP(), @@global.read_only, @@log_bin, "+fingerprintSQL)
+	if err != nil {
+		return err
+	}
+	if len(result.Rows) != 1 {
+		return errors.New("the server does not describe itself")
+	}
+	isOff := func(value string) bool { return value == "0" || value == "OFF" }
+	row := result.Rows[0]
+	p.serverID = row[0]
+	p.seen.State = &State{
+		ServerID:    uint32(number(row[0])),
+		Version:     row[1],
+		At:          number(row[2]),
+		ReadOnly:    !isOff(row[3]),
+		BinlogOff:   isOff(row[4]),
+		Fingerprint: row[5],
+	}
+
+	uptime, err := p.session.Query(ctx, "SHOW GLOBAL STATUS LIKE 'Uptime'")
+	if err == nil && len(uptime.Rows) == 1 {
+		p.seen.State.Started = p.seen.State.At - number(uptime.Rows[0][1])
+	}
+	return nil
+}
+
+// holdsBranchAtRest reports whether both readings of XA RECOVER list some branch.
+func (p *probe) holdsBranchAtRest() bool {
+	return len(onlyIn(p.prepared, p.preparedFirst)) < len(p.prepared)
 }
 
 func (p *probe) xaRecover(ctx context.Context) ([]xa.XID, error) {
@@ -83,6 +119,9 @@ func (p *probe) readFirst(ctx context.Context) (err error) {
 	p.readReplication(ctx)
 
 	p.preparedFirst, err = p.xaRecover(ctx)
+	if len(p.preparedFirst) > 0 {
+		p.engineFirst = readEngine(ctx, p.session)
+	}
 	return err
 }
 
@@ -90,6 +129,10 @@ func (p *probe) readFirst(ctx context.Context) (err error) {
 func (p *probe) readSecond(ctx context.Context) (err error) {
 	watch := p.seen.Watch
 	watch.Prompt = p.noStalledStatement(ctx)
+	// Both readings of InnoDB lie between those of XA RECOVER, so that they have each branch that is at rest.
+	if p.engineFirst != nil {
+		p.readEngineAgain(ctx)
+	}
 
 	p.prepared, err = p.xaRecover(ctx)
 	if err != nil {
@@ -99,6 +142,17 @@ func (p *probe) readSecond(ctx context.Context) (err error) {
 	begun := onlyIn(p.prepared, p.preparedFirst)
 	watch.Changed = slices.Concat(ended, begun)
 	return nil
+}
+
+func (p *probe) readEngineAgain(ctx context.Context) {
+	engine := readEngine(ctx, p.session)
+	if engine == nil {
+		return
+	}
+	engine.keepLasting(p.engineFirst)
+	engine.addLocks(ctx, p.session)
+	p.seen.State.Engine = engine
+	p.seen.State.At += int64(recoverInterval / time.Second)
 }
 
 // noStalledStatement reports whether it is certain that no XA statement has been running for a second.
@@ -128,10 +182,13 @@ func onlyIn(xids, others []xa.XID) []xa.XID {
 // readReplication finds how far a replica has come. Positions count only if it follows the primary that it is listed under.
 func (p *probe) readReplication(ctx context.Context) {
 	channels, err := p.session.ReplicaStatus(ctx)
+	if err == nil {
+		p.seen.State.Upstreams = []string{} // not nil, which would mean unknown
+	}
+	for _, channel := range channels {
+		p.seen.State.Upstreams = append(p.seen.State.Upstreams, channel.UpstreamID)
+	}
 	if p.isPrimary() {
-		if len(channels) > 0 {
-			p.note("it is listed as a primary, but is set up to replicate from another server: check that before you run any repair on it")
-		}
 		return
 	}
 	if err != nil {
@@ -167,6 +224,7 @@ func (p *probe) noteThreads(channel session.ReplicaStatus) {
 			Error:    withoutData(applier.Error, applier.Code),
 		}
 	case applier.Running != session.Yes || receiver.Running != session.Yes:
+		p.seen.State.ApplierPaused = applier.Running == session.No
 		p.note("its replication is not running (receiver: %s, applier: %s)", receiver.Running, applier.Running)
 	}
 }

@@ -20,23 +20,23 @@ import (
 
 // logScan is the coordinator's share of a pass.
 type logScan struct {
-	watched  gtridSet
+	watched  nameSet
 	outcomes *outcomeFilter // nil in the second pass
 
 	names     []string
-	decisions map[string][]Decision // of the watched gtrids, one of each sort
+	decisions map[string][]Decision // of the watched transactions, one of each sort
 	// presumesAbort names, by gtrid prefix, a log whose coordinator rolls back all that it has no decision for.
 	presumesAbort map[string]string
 	// torn names the logs whose last line is cut short and may have been a decision.
 	torn []string
-	// suspects holds the gtrids that may have gone against their decision.
+	// suspects holds the transactions that may have gone against their decision.
 	suspects []string
 
 	gaps  []string
 	notes []string
 }
 
-func scanLogs(ctx context.Context, paths []string, watched gtridSet, outcomes *outcomeFilter) (*logScan, error) {
+func scanLogs(ctx context.Context, paths []string, watched nameSet, outcomes *outcomeFilter) (*logScan, error) {
 	s := &logScan{
 		watched:       watched,
 		outcomes:      outcomes,
@@ -97,31 +97,53 @@ func (s *logScan) read(ctx context.Context, path string) error {
 }
 
 func (s *logScan) addRecord(logName string, record decisionlog.Record) {
+	name := record.Gtrid + record.Bqual
 	// A decision goes into the filter like a branch's outcome, so a branch that ended the other way shows as a split.
 	if s.outcomes != nil {
-		mayBeSplit := s.outcomes.record(record.Gtrid, record.Commit)
+		mayBeSplit := s.outcomes.record(name, record.Commit)
 		if mayBeSplit && len(s.suspects) <= maxUnsettled {
-			s.suspects = append(s.suspects, record.Gtrid)
+			s.suspects = append(s.suspects, name)
 		}
 	}
-	if !s.watched[record.Gtrid] {
+	if !s.watched[name] {
 		return
 	}
 
-	sameSort := func(d Decision) bool { return d.Commit == record.Commit && d.Intent == record.Intent }
-	if slices.ContainsFunc(s.decisions[record.Gtrid], sameSort) {
-		return
+	decision := Decision{XID: xa.XID{Gtrid: record.Gtrid, Bqual: record.Bqual, FormatID: 1}, Commit: record.Commit, Intent: record.Intent}
+	if !slices.ContainsFunc(s.decisions[name], decision.sameSort) {
+		decision.Where = fmt.Sprintf("%s:%d", logName, record.Line)
+		s.decisions[name] = append(s.decisions[name], decision)
 	}
-	s.decisions[record.Gtrid] = append(s.decisions[record.Gtrid], Decision{
-		XID:    xa.NewXID(record.Gtrid),
-		Commit: record.Commit,
-		Intent: record.Intent,
-		Where:  fmt.Sprintf("%s:%d", logName, record.Line),
-	})
 }
 
-// addTo adds what the logs say of the watched gtrids to the evidence.
-func (s *logScan) addTo(e *Evidence, watched gtridSet) {
+// managerNamedIn returns the transaction manager that the head of one of some logs names, or "".
+func managerNamedIn(paths []string) string {
+	for _, path := range paths {
+		if !IsFile(path) {
+			continue
+		}
+		var log decisionlog.Log
+		// The first pass reports what is wrong with a log.
+		_ = readUnzipped(path, func() error { return nil }, func(content io.Reader) (err error) {
+			log, err = decisionlog.Scan(io.LimitReader(content, headerSearchSize), path, func(decisionlog.Record) {})
+			return err
+		})
+		if log.Manager != "" {
+			return log.Manager
+		}
+	}
+	return ""
+}
+
+const (
+	// headerSearchSize is how much of a log is searched for its header.
+	headerSearchSize = 4096
+	// maxGtridSize is exceeded only by the names of Flink's transactions, for which abort is never presumed.
+	maxGtridSize = 64
+)
+
+// addTo adds what the logs say of the watched transactions to the evidence.
+func (s *logScan) addTo(e *Evidence, watched nameSet) {
 	e.Logs = s.names
 	e.Notes = append(e.Notes, s.notes...)
 	for _, reason := range s.gaps {
@@ -129,7 +151,7 @@ func (s *logScan) addTo(e *Evidence, watched gtridSet) {
 		e.gap("", reason)
 	}
 	if len(s.names) == 0 && len(s.gaps) == 0 {
-		e.Notes = append(e.Notes, "no coordinator log ("+logPrefix+"*), so a decision is known only where a branch has carried it out")
+		e.Notes = append(e.Notes, noLogNote)
 	}
 
 	prefixes := slices.Sorted(maps.Keys(s.presumesAbort))
@@ -142,7 +164,7 @@ func (s *logScan) addTo(e *Evidence, watched gtridSet) {
 			continue // silence proves nothing while a log is unread
 		}
 		i := slices.IndexFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(gtrid, prefix) })
-		if i >= 0 {
+		if i >= 0 && len(gtrid) <= maxGtridSize {
 			e.Decisions = append(e.Decisions, Decision{XID: xa.NewXID(gtrid), Presumed: true, Where: s.presumesAbort[prefixes[i]]})
 		}
 	}

@@ -4,11 +4,9 @@ package audit
 //
 // A client that prints XA RECOVER as text blurs binary XIDs: a zero byte, for one,
 // comes out as a space. The row "a b" may so stand for 'a b' or for 'a\0b'. The
-// binlogs have the exact bytes, so where a row is blurred they are read once more,
-// to learn which XIDs look like it.
+// binlogs have the exact bytes, so the first pass notes which XIDs look like a blurred row.
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -65,10 +63,10 @@ func sortedXIDs(rows []xarecover.Row) []xa.XID {
 }
 
 // addPrepared turns the rows of each XA RECOVER into the node's prepared branches.
-func (c *collector) addPrepared(ctx context.Context) error {
-	found, err := c.findLookalikes(ctx)
-	if err != nil {
-		return err
+func (c *collector) addPrepared(p *pass) {
+	found := map[*serverDir]lookalikes{}
+	for i, d := range c.servers {
+		found[d] = p.binlogs[i].lookalikes
 	}
 	for i, d := range c.servers {
 		rows, known := c.recoverRows[d]
@@ -82,57 +80,51 @@ func (c *collector) addPrepared(ctx context.Context) error {
 		}
 		c.evidence.setPrepared(c.evidence.Nodes[i], rows, binlogs)
 	}
-	return nil
 }
 
 // lookalikes holds one binlog's XIDs that a blurred row may stand for, and whether each is open at the end.
 type lookalikes map[xa.XID]bool
 
-// findLookalikes reads the binlogs, unless no row is blurred.
-func (c *collector) findLookalikes(ctx context.Context) (map[*serverDir]lookalikes, error) {
-	blurred := map[xa.XID][]xarecover.Row{} // by blurKey
-	for _, rows := range c.recoverRows {
-		for _, row := range rows {
-			key := blurKey(row.XID)
-			if row.Blurred && !slices.Contains(blurred[key], row) {
-				blurred[key] = append(blurred[key], row)
-			}
-		}
+func (alike lookalikes) add(g *xa.Group, blurred blurredRows) {
+	rows := blurred[shapeOf(g.XID)]
+	if len(rows) == 0 || len(alike) >= maxUnsettled {
+		return
 	}
-	if len(blurred) == 0 {
-		return nil, nil
+	if slices.ContainsFunc(rows, func(row xarecover.Row) bool { return row.Resembles(g.XID) }) {
+		alike[g.XID] = g.Verb == xa.Prepare
 	}
-
-	found := map[*serverDir]lookalikes{}
-	for _, d := range c.servers {
-		alike := lookalikes{}
-		scan := newBinlogScan(nil, nil)
-		scan.onGroup = func(g *xa.Group) {
-			resembles := func(row xarecover.Row) bool { return row.Resembles(g.XID) }
-			if len(alike) < maxUnsettled && slices.ContainsFunc(blurred[blurKey(g.XID)], resembles) {
-				alike[g.XID] = g.Verb == xa.Prepare
-			}
-		}
-		if err := scan.read(ctx, d); err != nil {
-			return nil, err
-		}
-		found[d] = alike
-	}
-	return found, nil
 }
 
-// blurKey is the same for an XID and for all its blurred forms.
-func blurKey(xid xa.XID) xa.XID {
-	blur := func(part string) string {
-		bytes := []byte(part)
-		for i, b := range bytes {
-			if b <= ' ' || b > '~' {
-				bytes[i] = '?'
+// blurredRows holds the blurred rows of all servers, by shapeOf.
+type blurredRows map[uint64][]xarecover.Row
+
+func (c *collector) blurredRows() blurredRows {
+	blurred := blurredRows{}
+	for _, rows := range c.recoverRows {
+		for _, row := range rows {
+			shape := shapeOf(row.XID)
+			if row.Blurred && !slices.Contains(blurred[shape], row) {
+				blurred[shape] = append(blurred[shape], row)
 			}
 		}
-		return string(bytes)
 	}
-	return xa.XID{Gtrid: blur(xid.Gtrid), Bqual: blur(xid.Bqual), FormatID: xid.FormatID}
+	return blurred
+}
+
+// shapeOf is a hash that is the same for an XID and for all its blurred forms.
+func shapeOf(xid xa.XID) uint64 {
+	const prime = 1099511628211
+	hash := uint64(xid.FormatID)
+	for _, part := range [...]string{xid.Gtrid, xid.Bqual} {
+		for i := range len(part) {
+			b := part[i]
+			if b <= ' ' || b > '~' {
+				b = '?'
+			}
+			hash = (hash ^ uint64(b)) * prime
+		}
+	}
+	return hash
 }
 
 // setPrepared sets a node's prepared branches. If it cannot tell which XID a row stands for, they all stay unknown.

@@ -16,7 +16,9 @@ const maxGTIDSources = 10_000
 // finds its crashes. It is given the GTIDs of a file, then that file's outline, and so on.
 type fileSequence struct {
 	files []string
-	last  binlog.Outline
+	// opened is when the first file was, and lastStartup when the last that followed a start.
+	opened, lastStartup uint32
+	last                binlog.Outline
 	// afterUnreadable is set from a file that could not be read to its end until the next that can.
 	afterUnreadable bool
 
@@ -83,9 +85,13 @@ func (s *fileSequence) alreadyHas(file binlogFile) bool {
 // addFile takes the outline of the file whose groups have just gone by.
 func (s *fileSequence) addFile(file binlog.Outline) {
 	if len(s.files) == 0 {
+		s.opened = file.Opened
 		s.checkFirst(file)
 	} else {
 		s.checkNext(file)
+	}
+	if file.Startup {
+		s.lastStartup = file.Opened
 	}
 	if file.Resumes > 0 {
 		s.addHoleWithin(file)

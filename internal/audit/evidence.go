@@ -2,7 +2,9 @@ package audit
 
 import (
 	"fmt"
+	"time"
 
+	"github.com/xachaos/xachaos/internal/evidence/binlog"
 	"github.com/xachaos/xachaos/internal/mysql/dialect"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -26,11 +28,26 @@ type Evidence struct {
 	Repaired []xa.XID `json:"xids,omitempty"`
 	// Incomplete is set if something unread, of no node, may hold a commit or a decision to commit.
 	Incomplete bool `json:"incomplete,omitempty"`
+	// Unshared is set if several primaries have logged branches, and no transaction is seen on two of them.
+	Unshared bool `json:"unshared,omitempty"`
+	// Quick is set if a live audit found nothing prepared, and so read no binlog.
+	Quick bool `json:"quick,omitempty"`
+	// HasScripts is set if the audit wrote a file of SQL for each node, as the first release did not.
+	HasScripts bool `json:"has_scripts,omitempty"`
+
+	// Manager, Pattern, MaxAge and DespiteLaterWrites are from the Options. At is when MaxAge was applied, in seconds since 1970.
+	Manager            string        `json:"manager,omitempty"`
+	Pattern            string        `json:"pattern,omitempty"`
+	MaxAge             time.Duration `json:"max_age,omitempty"`
+	At                 int64         `json:"at,omitempty"`
+	DespiteLaterWrites bool          `json:"despite_later_writes,omitempty"`
+
 	// Gaps and Notes name what could not be read: Gaps if a check needs it.
 	Gaps  []xa.Gap `json:"gaps,omitempty"`
 	Notes []string `json:"notes,omitempty"`
 
-	replayStatements map[string][]string // the BINLOG statements of each replay, by file
+	// replays has the rows of each replay, by file. It is nil in evidence that was opened, and not read.
+	replays map[string]*binlog.Replay
 }
 
 // checkEvidence is the Check of the gaps for what is missing or unreadable.
@@ -50,8 +67,13 @@ type Node struct {
 	Primary string `json:"primary,omitempty"`
 	// ReplicationPeer names another supposed primary that logged the very same group, so that one of the two is a replica.
 	ReplicationPeer string `json:"twin,omitempty"`
-	// Version is that of the server that wrote the last binlog file.
-	Version string `json:"version,omitempty"`
+	// RoleDoubt says why the servers of a primary's shard may have other roles than those given.
+	RoleDoubt string `json:"role_doubt,omitempty"`
+	// Version and ServerID are from the last binlog file, or from the running server. They are zero if unknown.
+	Version  string `json:"version,omitempty"`
+	ServerID uint32 `json:"server_id,omitempty"`
+	// State is set by a live audit.
+	State *State `json:"server,omitempty"`
 	// Paths are the binlog files that were read, relative to Source.
 	Paths []string `json:"paths,omitempty"`
 	// Prepared is nil if XA RECOVER is unknown.
@@ -66,7 +88,14 @@ type Node struct {
 
 func (n *Node) isPrimary() bool { return n.Primary == "" }
 
-// release is zero if the node has no binlog to tell it.
+func (n *Node) groups() []Group {
+	if n.Binlog == nil {
+		return nil
+	}
+	return n.Binlog.Groups
+}
+
+// release is zero if the version is unknown.
 func (n *Node) release() dialect.Release { return dialect.ParseVersion(n.Version) }
 
 // Binlog is a server's binlog without the transactions that are settled.
@@ -76,6 +105,9 @@ type Binlog struct {
 	Partial bool `json:"partial,omitempty"`
 	// Branches counts all that it prepares or commits in one phase.
 	Branches int64 `json:"branches"`
+	// Opened is when the first file was opened, and LastStartup when the server last started. They are 0 if unknown.
+	Opened      uint32 `json:"opened,omitempty"`
+	LastStartup uint32 `json:"last_startup,omitempty"`
 	// Crashes are where it restarts after each crash, in order.
 	Crashes []xa.Position `json:"crashes,omitempty"`
 	// LastWrite is the last group that is no completion.
@@ -84,15 +116,14 @@ type Binlog struct {
 	Flaws     []Flaw      `json:"flaws,omitempty"`
 }
 
-// mayHaveOverwritten reports whether the rows of a lost branch may have been changed since. They were
-// locked until the first crash after its prepare, so they are safe only if nothing was written after that.
-func (b *Binlog) mayHaveOverwritten(prepare xa.Position) bool {
+// unlockedFrom returns from where on a lost branch may have held its locks no more: the first crash after its prepare, if there is one.
+func (b *Binlog) unlockedFrom(prepare xa.Position) xa.Position {
 	for _, crash := range b.Crashes {
 		if prepare.Compare(crash) < 0 {
-			return b.LastWrite.Compare(crash) >= 0
+			return crash
 		}
 	}
-	return true
+	return xa.Position{File: prepare.File, Offset: prepare.Offset}
 }
 
 // Group is a prepare, a completion or a one-phase commit in a binlog.
@@ -102,6 +133,23 @@ type Group struct {
 	At   xa.Position `json:"at"`
 	// GTID may be unknown, and is not saved.
 	GTID xa.GTID `json:"-"`
+	// Time is in seconds since 1970, and Author is the id of the server that first logged the group. They are 0 if unknown.
+	Time   uint32 `json:"time,omitempty"`
+	Author uint32 `json:"author,omitempty"`
+	// Writes is set for the prepare of a branch that is still held somewhere, if it could be read.
+	Writes *Writes `json:"writes,omitempty"`
+}
+
+// hasWrites is false for a nil group too.
+func (g *Group) hasWrites() bool {
+	return g != nil && g.Writes != nil && (g.Writes.Rows > 0 || g.Writes.Uncounted)
+}
+
+// Writes is a binlog.Writes.
+type Writes struct {
+	Tables    []string `json:"tables,omitempty"`
+	Rows      int64    `json:"rows,omitempty"`
+	Uncounted bool     `json:"uncounted,omitempty"`
 }
 
 // Flaw is an xa.Flaw.
@@ -114,7 +162,7 @@ type Flaw struct {
 
 // Decision is what a coordinator's log says of a transaction.
 type Decision struct {
-	// XID has only the gtrid.
+	// XID has the name that the log gives the transaction: a gtrid, and for Flink a bqual.
 	XID    xa.XID `json:"xid"`
 	Commit bool   `json:"commit"`
 	// Intent marks a line that was written before sending, with no promise to see it through.
@@ -123,6 +171,10 @@ type Decision struct {
 	Presumed bool `json:"presumed,omitempty"`
 	// Where is the file and, unless Presumed, the line.
 	Where string `json:"where"`
+}
+
+func (d Decision) sameSort(other Decision) bool {
+	return d.Commit == other.Commit && d.Intent == other.Intent && d.Presumed == other.Presumed
 }
 
 func (d Decision) String() string {
@@ -143,4 +195,10 @@ type Replay struct {
 	// File is empty if they could not, and Problem then says why.
 	File    string `json:"file,omitempty"`
 	Problem string `json:"problem,omitempty"`
+	// Unchecked says why a script could not make sure that the rows are as the branch found them.
+	Unchecked string `json:"unchecked,omitempty"`
+	// WrittenSince says what may have changed the rows since the branch lost its locks.
+	WrittenSince string `json:"written_since,omitempty"`
+	// Applied is where the binlog shows that the rows have been replayed, or zero.
+	Applied xa.Position `json:"applied,omitzero"`
 }

@@ -152,6 +152,9 @@ func advice(result *results.Result) map[string]string {
 	all := map[string]string{}
 	for _, r := range result.Repairs {
 		text := string(r.Action)
+		if r.Withheld != "" {
+			text += " withheld"
+		}
 		for _, step := range r.Steps {
 			text += " " + step.Node
 			switch {
@@ -188,7 +191,7 @@ func TestAdvice(t *testing.T) {
 			in.put("xa.log", c.log)
 		}
 		want := map[string]string{
-			stuck.Gtrid: "commit db2(unlogged)", lost.Gtrid: "commit db2-replica(unlogged) db2(replay)", half.Gtrid: "commit db2", doubt.Gtrid: c.doubt,
+			stuck.Gtrid: "commit db2(unlogged)", lost.Gtrid: "commit withheld", half.Gtrid: "commit db2", doubt.Gtrid: c.doubt,
 		}
 		if diff := cmp.Diff(want, advice(in.judge())); diff != "" {
 			t.Errorf("%s:\n%s", name, diff)
@@ -363,7 +366,7 @@ func TestOutputCanBeJudgedAlone(t *testing.T) {
 	}
 	// The doubtful XID has a line end in it, which must not end a comment.
 	for line := range strings.Lines(string(load(t, filepath.Join(out, audit.RepairFile)))) {
-		if !slices.ContainsFunc([]string{"--", "\n", "SET sql_log_bin", "XA COMMIT X'", "source replay-1.sql;"}, func(s string) bool { return strings.HasPrefix(line, s) }) {
+		if !slices.ContainsFunc([]string{"--", "\n", "SET sql_mode = IF(FALSE"}, func(s string) bool { return strings.HasPrefix(line, s) }) {
 			t.Errorf("repair.sql has the line %q", line)
 		}
 	}

@@ -22,6 +22,7 @@ import (
 	"slices"
 
 	"github.com/xachaos/xachaos/internal/evidence/branchindex"
+	"github.com/xachaos/xachaos/internal/evidence/xidshape"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -30,14 +31,18 @@ type index struct {
 	servers   []*server // in the order of Nodes
 	primaries []*server
 
-	// transactions has the completions that the primaries logged, or a replica in a primary's stead.
-	transactions branchindex.Transactions
-	// decisions has the coordinator's records, by gtrid.
+	rule xidshape.Rule
+	// completions has those that the primaries logged, or a replica in a primary's stead, by transaction.
+	completions branchindex.Transactions
+	// decisions has the coordinator's records, by the name in its log.
 	decisions map[string][]Decision
+	// byName has each transaction of which a branch is known (index_transaction.go).
+	byName map[string]*transaction
 }
 
 func newIndex(e *Evidence) *index {
 	x := &index{Evidence: e, decisions: map[string][]Decision{}}
+	x.rule, _ = xidshape.New(e.Manager, e.Pattern) // Read and Open have refused a bad one
 	var primaryBranches []*branchindex.Server
 	for _, n := range e.Nodes {
 		if !n.isPrimary() {
@@ -50,14 +55,19 @@ func newIndex(e *Evidence) *index {
 		x.primaries = append(x.primaries, s)
 		primaryBranches = append(primaryBranches, s.branches)
 	}
-	x.transactions = branchindex.NewTransactions(primaryBranches)
+	x.completions = branchindex.NewTransactions(primaryBranches, x.nameOf)
 
 	for _, d := range e.Decisions {
-		x.decisions[d.XID.Gtrid] = append(x.decisions[d.XID.Gtrid], d)
+		name := d.XID.Gtrid + d.XID.Bqual
+		x.decisions[name] = append(x.decisions[name], d)
 	}
 	for _, primary := range x.primaries {
 		x.addReplicaCompletions(primary)
 		x.findRepaired(primary)
+	}
+	x.groupTransactions()
+	for _, s := range x.servers {
+		s.matchEngine()
 	}
 	return x
 }
@@ -72,30 +82,6 @@ func (x *index) server(name string) *server {
 	return nil
 }
 
-// decision returns the coordinator's record that counts for a gtrid. A decision outranks
-// an intent. None counts if two of the same rank contradict each other, or if the gtrid was reused.
-func (x *index) decision(gtrid string) (Decision, bool) {
-	var decisions, intents []Decision
-	for _, d := range x.decisions[gtrid] {
-		if d.Intent {
-			intents = append(intents, d)
-		} else {
-			decisions = append(decisions, d)
-		}
-	}
-
-	switch {
-	case x.transactions[gtrid].Reused():
-		return Decision{}, false
-	case len(decisions) == 1:
-		return decisions[0], true
-	case len(decisions) == 0 && len(intents) == 1:
-		return intents[0], true
-	default:
-		return Decision{}, false
-	}
-}
-
 // addReplicaCompletions takes from the replicas the completions that their primary's binlog at hand lacks.
 func (x *index) addReplicaCompletions(primary *server) {
 	for _, replica := range primary.replicas {
@@ -108,7 +94,7 @@ func (x *index) addReplicaCompletions(primary *server) {
 				continue
 			}
 
-			x.transactions.Add(completion)
+			x.completions.Add(x.nameOf(xid), completion)
 			if primary.listed[xid] {
 				primary.addHeldButCompleted(completion)
 			}
@@ -118,17 +104,18 @@ func (x *index) addReplicaCompletions(primary *server) {
 
 // findRepaired finds the lost branches that someone has repaired, so that they are not reported for ever.
 //
-// A repair is run outside the binlog, so the branch's timeline still ends in the prepare. The
+// A repair logs no completion, so the branch's timeline still ends in the prepare. The
 // replicas show the repair: each got that prepare, and replication cannot have brought a completion.
 // Once none of them holds the branch, someone has finished it there by hand.
 // Where the replicas cannot prove that, the user's word counts, unless one still holds the branch.
 func (x *index) findRepaired(primary *server) {
 	for _, prepare := range primary.lostPrepares() {
 		xid := prepare.XID
-		held := slices.ContainsFunc(primary.replicas, func(replica *server) bool { return replica.listed[xid] })
+		held := len(primary.replicasHolding(xid)) > 0
 		userSaysRepaired := !held && slices.Contains(x.Repaired, xa.NewXID(xid.Gtrid))
 
-		allReleased := len(primary.replicas) > 0
+		replayed := primary.replayOf(xid).Applied != xa.Position{}
+		allReleased := len(primary.replicas) > 0 || replayed
 		for _, replica := range primary.replicas {
 			// A crash can take a branch from a replica too, which is no repair.
 			mayHaveLostIt := replica.crashedWhileHolding(xid) && !userSaysRepaired

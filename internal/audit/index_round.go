@@ -1,12 +1,12 @@
 package audit
 
 import (
-	"fmt"
 	"maps"
 	"math"
 	"slices"
 
 	"github.com/xachaos/xachaos/checker"
+	"github.com/xachaos/xachaos/internal/evidence/xidshape"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -20,7 +20,7 @@ func (e *Evidence) Round() *xa.Round {
 // round also returns notes on what it keeps the checker from judging.
 func (x *index) round() (round *xa.Round, notes []string) {
 	round = &xa.Round{
-		Audit:   &xa.Audit{Nodes: map[string]xa.Coverage{}},
+		Audit:   &xa.Audit{Nodes: map[string]xa.Coverage{}, Transactions: map[xa.XID]string{}},
 		Binlogs: map[string]xa.Binlog{},
 		Gaps:    slices.Clone(x.Gaps),
 	}
@@ -31,16 +31,13 @@ func (x *index) round() (round *xa.Round, notes []string) {
 				": prepared here, but a replica has logged the completion, so the end of this binlog may be missing: copy it again"
 			round.Gaps = append(round.Gaps, xa.Gap{Check: checkEvidence, Node: primary.Name, Reason: reason})
 		}
-		if len(primary.repaired) > 0 {
-			notes = append(notes, fmt.Sprintf("%s: taken as repaired, since no node holds it any more, though the binlog has only its prepare: %s",
-				primary.Name, someXIDs(primary.repaired)))
-		}
 	}
 	for _, s := range x.servers {
-		s.addTo(round)
+		overdue, gaps := x.findOverdue(s)
+		round.Gaps = append(round.Gaps, gaps...)
+		s.addTo(round, overdue)
 	}
-	decisionNotes := x.addDecisions(round)
-	return round, append(notes, decisionNotes...)
+	return round, x.addTransactions(round)
 }
 
 // shard describes the shard of which s is the primary.
@@ -53,9 +50,15 @@ func (s *server) shard() xa.Shard {
 }
 
 // addTo adds a server's binlog to a round, and its XA RECOVER as a snapshot that was taken after all of that binlog.
-func (s *server) addTo(round *xa.Round) {
+func (s *server) addTo(round *xa.Round, overdue map[xa.XID]string) {
 	coverage := s.Coverage
-	coverage.Closed = s.repaired
+	coverage.Overdue = overdue
+	coverage.Closed = slices.AppendSeq(slices.Clone(s.repaired), maps.Keys(s.empty))
+	if s.engine() != nil {
+		// InnoDB has counted the branches that wrote, so there is no need to go by the server's habits.
+		coverage.SkipsEmpty = !s.unloggedWrote
+		coverage.Busy = coverage.Busy || !s.unloggedWrote
+	}
 	coverage.Cut = s.binlogEndMissing()
 	if s.release().RecoversXAByBinlog() {
 		// A branch that is listed and not logged cannot have come through the crash. It was prepared since, and may be empty.
@@ -108,34 +111,41 @@ func (b *Binlog) forChecker() xa.Binlog {
 	return log
 }
 
-// addDecisions gives the checker the decisions that can be held against a branch, and
-// returns notes on the others. A log's silence cannot, nor can an intent that no branch followed.
-func (x *index) addDecisions(round *xa.Round) (notes []string) {
-	gtrids := slices.Collect(maps.Keys(x.transactions))
-	gtrids = slices.AppendSeq(gtrids, maps.Keys(x.decisions))
-	slices.Sort(gtrids)
+// addTransactions tells the checker which branches belong together, and gives it the decisions that can be held
+// against a branch. It returns notes on the others. A log's silence cannot, nor can an intent that no branch followed.
+func (x *index) addTransactions(round *xa.Round) (notes []string) {
+	var reused, mayBeSplit, contradictory, commitAbandoned, rollbackIgnored []string
+	for _, name := range slices.Sorted(maps.Keys(x.byName)) {
+		t := x.byName[name]
+		for _, xid := range t.xids {
+			round.Audit.Transactions[xid] = name
+			if t.several || t.mayBeSeveral {
+				round.Audit.Transactions[xid] = ""
+			}
+		}
 
-	var reused, contradictory, commitAbandoned, rollbackIgnored []string
-	for _, gtrid := range slices.Compact(gtrids) {
-		name := xa.Printable(gtrid)
-		t := x.transactions[gtrid]
-		onlyCommits := len(t.Commits) > 0 && len(t.Rollbacks) == 0
-		onlyRollbacks := len(t.Rollbacks) > 0 && len(t.Commits) == 0
-		d, decided := x.decision(gtrid)
-
+		shown := xa.Printable(name)
+		committed := len(x.completions[name].Commits) > 0
+		rolledBack := len(x.completions[name].Rollbacks) > 0
+		d, decided := t.decision()
+		recorded := decided && !d.Presumed
 		switch {
-		case t.Reused():
-			reused = append(reused, name)
-		case !decided && len(x.decisions[gtrid]) > 0:
-			contradictory = append(contradictory, name)
-		case !decided || d.Presumed:
+		case t.several:
+			reused = append(reused, shown)
+		case t.mayBeSeveral:
+			if (committed || (recorded && d.Commit)) && (rolledBack || (recorded && !d.Commit)) {
+				mayBeSplit = append(mayBeSplit, shown)
+			}
+		case !decided && len(t.decisions) > 0:
+			contradictory = append(contradictory, shown)
+		case !recorded:
 			// The logs are silent.
-		case d.Intent && d.Commit && onlyRollbacks:
-			commitAbandoned = append(commitAbandoned, name)
-		case d.Intent && !d.Commit && onlyCommits:
-			rollbackIgnored = append(rollbackIgnored, name)
+		case d.Intent && d.Commit && rolledBack && !committed:
+			commitAbandoned = append(commitAbandoned, shown)
+		case d.Intent && !d.Commit && committed && !rolledBack:
+			rollbackIgnored = append(rollbackIgnored, shown)
 		default:
-			round.Decisions = append(round.Decisions, xa.Decision{Gtrid: gtrid, Commit: d.Commit})
+			x.addDecision(round, t, d)
 		}
 	}
 
@@ -147,6 +157,12 @@ func (x *index) addDecisions(round *xa.Round) (notes []string) {
 	note("used for more than one transaction, so not compared across shards or with the coordinator", reused)
 	note("the coordinator's log has both a commit and a rollback, so neither counts", contradictory)
 	note("the coordinator set out to commit, but every branch that ended rolled back", commitAbandoned)
+	if len(mayBeSplit) > 0 {
+		round.Gaps = append(round.Gaps, xa.Gap{
+			Check:  checker.CheckOf(xa.AtomicityBroken),
+			Reason: english.Some(mayBeSplit) + " went both ways, but the XID's shape or the times suggest that it named several transactions",
+		})
+	}
 	if len(rollbackIgnored) > 0 {
 		round.Gaps = append(round.Gaps, xa.Gap{
 			Check: checker.CheckOf(xa.AtomicityBroken),
@@ -155,6 +171,19 @@ func (x *index) addDecisions(round *xa.Round) (notes []string) {
 		})
 	}
 	return notes
+}
+
+// addDecision hands a decision to the checker, which knows one only by gtrid. Flink's transactions share theirs.
+func (x *index) addDecision(round *xa.Round, t *transaction, d Decision) {
+	var gtrids []string
+	for _, xid := range t.xids {
+		if x.rule.Manager(xid) != xidshape.Flink {
+			gtrids = append(gtrids, xid.Gtrid)
+		}
+	}
+	for _, gtrid := range slices.Compact(gtrids) {
+		round.Decisions = append(round.Decisions, xa.Decision{Gtrid: gtrid, Commit: d.Commit})
+	}
 }
 
 // someXIDs names the first few, and counts the rest.

@@ -17,6 +17,13 @@ type server struct {
 	branches *branchindex.Server // the same, by branch
 	listed   branchindex.Listing // XA RECOVER
 
+	prepares map[xa.XID]*Group // the last of each branch in Node.Binlog
+
+	// What InnoDB adds in a live audit (triage.go).
+	matches       map[xa.XID]match
+	empty         map[xa.XID]bool // the unlogged branches that wrote nothing
+	unloggedWrote bool            // there are unlogged branches, and all have written
+
 	// repaired lists the lost branches that have since been finished outside the binlog.
 	repaired []xa.XID
 	// heldButCompleted lists the branches that this primary has in XA RECOVER although a replica has
@@ -30,6 +37,7 @@ func newServer(n *Node, upstream *server) *server {
 	s := &server{
 		Node:                n,
 		listed:              branchindex.NewListing(n.Prepared),
+		prepares:            map[xa.XID]*Group{},
 		completionOnReplica: map[xa.XID]branchindex.Completion{},
 	}
 	if upstream == nil {
@@ -47,12 +55,25 @@ func newServer(n *Node, upstream *server) *server {
 	for i := range s.binlog.Groups {
 		group := &s.binlog.Groups[i]
 		s.branches.Add(group.XID, group)
+		if group.Verb == xa.Prepare {
+			s.prepares[group.XID] = &n.Binlog.Groups[i]
+		}
 	}
 	return s
 }
 
 // withReplicas returns the server and its replicas.
 func (s *server) withReplicas() []*server { return append([]*server{s}, s.replicas...) }
+
+// inFlightOnShard reports whether any server of the shard saw a branch move.
+func (s *server) inFlightOnShard(xid xa.XID) bool {
+	return slices.ContainsFunc(s.primary.withReplicas(), func(member *server) bool { return member.branches.InFlight(xid) })
+}
+
+// replicasHolding returns the replicas whose XA RECOVER lists a branch.
+func (s *server) replicasHolding(xid xa.XID) []*server {
+	return slices.DeleteFunc(slices.Clone(s.replicas), func(replica *server) bool { return !replica.listed[xid] })
+}
 
 // lastGroup returns a branch's last group, which is zero if there is none.
 func (s *server) lastGroup(xid xa.XID) xa.Group {
@@ -106,14 +127,13 @@ func (s *server) crashedWhileHolding(xid xa.XID) bool {
 	return timeline.Open() && timeline.Last().At.Compare(s.Coverage.Crash) < 0
 }
 
-// knows reports whether XA RECOVER or the binlog has any branch of a gtrid.
-func (s *server) knows(gtrid string) bool {
-	listed := slices.ContainsFunc(s.Prepared, func(xid xa.XID) bool { return xid.Gtrid == gtrid })
-	return listed || slices.ContainsFunc(s.binlog.Groups, func(g xa.Group) bool { return g.XID.Gtrid == gtrid })
+// knows reports whether XA RECOVER or the binlog has any branch of a transaction.
+func (s *server) knows(t *transaction) bool {
+	return slices.ContainsFunc(t.xids, func(xid xa.XID) bool { return s.listed[xid] || len(s.branches.Timeline(xid)) > 0 })
 }
 
-// wouldShowCommit reports whether the binlog at hand would have the commit of a gtrid, had the server made one.
-func (s *server) wouldShowCommit(gtrid string) bool {
+// wouldShowCommit reports whether the binlog at hand would have the commit of a transaction, had the server made one.
+func (s *server) wouldShowCommit(t *transaction) bool {
 	if s.Binlog == nil || s.binlogEndMissing() || !s.release().LogsPrepares() {
 		return false
 	}
@@ -124,7 +144,16 @@ func (s *server) wouldShowCommit(gtrid string) bool {
 		return true
 	}
 	// The commit may lie in the missing part, unless the transaction is seen after that.
-	return slices.ContainsFunc(s.Binlog.Groups, func(g Group) bool {
-		return g.XID.Gtrid == gtrid && g.At.Compare(s.Coverage.Hole) >= 0
+	return slices.ContainsFunc(t.xids, func(xid xa.XID) bool {
+		last := s.branches.Timeline(xid).Last()
+		return last != nil && last.At.Compare(s.Coverage.Hole) >= 0
 	})
+}
+
+// roleDoubt says why the servers of a primary's shard may have other roles than those given, or returns "".
+func (s *server) roleDoubt() string {
+	if s.ReplicationPeer != "" {
+		return "which of " + s.Name + " and " + s.ReplicationPeer + " is the primary is unknown"
+	}
+	return s.RoleDoubt
 }

@@ -27,15 +27,37 @@ func (e *Evidence) Judge() *results.Result {
 		Notes:    slices.Concat([]string{x.amountRead()}, e.Notes, notes),
 	}
 	result.Repairs = x.advise(result.Findings)
+	for _, primary := range x.primaries {
+		x.addAftermath(result, primary)
+		addRoleDoubt(result, primary)
+		if note := primary.unmatchedNote(); note != "" {
+			result.Notes = append(result.Notes, note)
+		}
+	}
 	for i := range result.Findings {
 		x.attribute(&result.Findings[i])
 	}
 
 	result.Conclude(nil)
+	if result.Verdict == results.Consistent && e.Quick {
+		result.Summary = "No branch stays prepared."
+	}
 	if result.Verdict == results.Consistent && len(result.Repairs) > 0 {
 		result.Summary += fmt.Sprintf(" Prepared branches: %d.", len(result.Repairs))
 	}
 	return result
+}
+
+// addRoleDoubt says that a shard's roles are in doubt. That is a gap only where it keeps advice from being given.
+func addRoleDoubt(result *results.Result, primary *server) {
+	if primary.RoleDoubt == "" || primary.ReplicationPeer != "" {
+		return
+	}
+	if slices.ContainsFunc(result.Repairs, func(r results.Repair) bool { return r.Node == primary.Name }) {
+		result.Gaps = append(result.Gaps, xa.Gap{Check: checkEvidence, Node: primary.Name, Reason: primary.RoleDoubt + ": " + fixRoles})
+	} else {
+		result.Notes = append(result.Notes, primary.RoleDoubt+": "+fixRoles)
+	}
 }
 
 // attribute says what may have caused a finding. The checker knows of no fault in an audit,
@@ -44,6 +66,8 @@ func (x *index) attribute(f *xa.Finding) {
 	s := x.server(f.Node)
 	crashed := s.Coverage.Crash != xa.Position{}
 	switch {
+	case f.Kind == xa.DanglingBranch && s.isPrimary():
+		return // it is overdue, which no bug of the server need explain
 	case crashed:
 		f.Traits = slices.DeleteFunc(f.Traits, func(trait string) bool { return trait == "no-fault" })
 		f.Traits = append(f.Traits, "fault:"+faultname.Kill)
@@ -65,7 +89,7 @@ func (x *index) withoutRedundantGaps(gaps []xa.Gap) []xa.Gap {
 		}
 	}
 	binlogAgainstEngine := checker.CheckOf(xa.PreparedNotLogged)
-	return slices.DeleteFunc(gaps, func(gap xa.Gap) bool { return gap.Check == binlogAgainstEngine && explained[gap.Node] })
+	return slices.DeleteFunc(gaps, func(gap xa.Gap) bool { return gap.Check == binlogAgainstEngine && (x.Quick || explained[gap.Node]) })
 }
 
 // commonServer names the primaries' product and version. It is zero if they differ or are unknown.
@@ -87,6 +111,9 @@ func (x *index) commonServer() results.Server {
 
 // amountRead says how much was read, so that a clean verdict on next to nothing shows.
 func (x *index) amountRead() string {
+	if x.Quick {
+		return fmt.Sprintf("read: XA RECOVER of %d servers. No branch stays prepared, so no binlog was read: leave out --max-age to check those", len(x.servers))
+	}
 	var files, branches int64
 	for _, primary := range x.primaries {
 		if primary.Binlog != nil {

@@ -43,7 +43,7 @@ func TestIndexExamples(t *testing.T) {
 			primaryLists:  listing("x"),
 			replicaLogged: binlogOf("prepare x", "commit x"),
 			replicaLists:  listing(),
-			wantAdvice:    "commit db1(unlogged)",
+			wantAdvice:    "commit withheld",
 		},
 		"the primary has lost it": {
 			primaryLists:  listing(),

@@ -1,11 +1,11 @@
 package audit
 
 // There is repair advice for each finding (repair_finding.go), and for each other
-// branch that some node holds prepared (repair_held.go). Advice answers two questions.
+// branch that some node holds prepared (repair_held.go). Advice answers three questions.
 //
 // Which way must the branch end? That depends on the whole transaction: on how its other
 // branches ended, and on the coordinator's log (repair_outcome.go). If the evidence does
-// not say, the advice is "cannot tell", with the SQL for both ways as comments.
+// not say, the advice is "cannot tell".
 //
 // Where must the statement run, and may it enter the binlog? That depends on the shard.
 // A replica stops at a completion for a branch that it does not hold. So there are two routes:
@@ -16,15 +16,20 @@ package audit
 //	               primary has lost the branch. Finish it on each node that holds it,
 //	               with sql_log_bin = 0.
 //
+// Is every step certain to be safe? If one is not, the whole transaction gets none.
+//
 // For example, db1 has logged XA COMMIT 'x'. db2 logged XA PREPARE 'x', crashed, and
 // lacks the branch, which its replica still holds. It must commit, since db1 committed.
-// The replica gets XA COMMIT outside the binlog. db2 has no branch to commit, so it gets a
-// replay: a script that applies the rows from its own binlog (repair_replay.go).
+// db2 has no branch to commit, so it gets a replay, which applies the rows from its own
+// binlog as a new transaction (repair_replay.go). The replica drops its copy of the branch,
+// and gets those rows by replication. Whichever of the two steps is left out, the servers
+// do not diverge. They would if the replica committed its copy and the replay then failed.
 //
-// repair_script.go writes the advice as SQL.
+// repair_plan.go puts the steps into a file for each node.
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/xachaos/xachaos/results"
@@ -34,7 +39,7 @@ import (
 // adviser works out the repairs.
 type adviser struct {
 	*index
-	// lostOn names, by gtrid, a primary that has lost its branch.
+	// lostOn names, by transaction, a primary that has lost its branch.
 	lostOn map[string]string
 }
 
@@ -50,34 +55,47 @@ func (x *index) advise(findings []xa.Finding) []results.Repair {
 	a := &adviser{index: x, lostOn: map[string]string{}}
 	for _, f := range findings {
 		if f.Kind == xa.PrepareLoggedNotInEngine && x.server(f.Node).isPrimary() {
-			a.lostOn[f.XID.Gtrid] = f.Node
+			a.lostOn[x.nameOf(f.XID)] = f.Node
 		}
 	}
 
 	var repairs []results.Repair
+	var specific []int               // the findings whose repair says more than the checker
 	advised := map[nodeBranch]bool{} // advice on a primary covers its whole shard
-	for i := range findings {
-		f := &findings[i]
-		s := x.server(f.Node)
-		repair, specific := a.forFinding(s, *f)
-		repair = withholdIfRolesUnclear(repair, s.primary)
+	for i, f := range findings {
+		repair, isSpecific := a.forFinding(x.server(f.Node), f)
 		repair.Kind = f.Kind
 		repairs = append(repairs, repair)
-		if specific {
-			f.Advice = adviceText(repair)
-			advised[nodeBranch{s.Name, f.XID}] = true
+		if isSpecific {
+			specific = append(specific, i)
+			advised[nodeBranch{f.Node, f.XID}] = true
 		}
 	}
+	repairs = append(repairs, a.forOtherHeld(advised)...)
 
-	for _, s := range x.servers {
+	for i := range repairs {
+		s := x.server(repairs[i].Node)
+		withholdIfRolesUnclear(&repairs[i], s.primary)
+		x.addTriage(&repairs[i], s)
+	}
+	x.withholdParts(repairs)
+	x.assignFiles(repairs)
+	for _, i := range specific {
+		findings[i].Advice = adviceText(repairs[i])
+	}
+	return repairs
+}
+
+func (a *adviser) forOtherHeld(advised map[nodeBranch]bool) []results.Repair {
+	var repairs []results.Repair
+	for _, s := range a.servers {
 		for _, xid := range s.Prepared {
 			onPrimary := nodeBranch{s.primary.Name, xid}
 			if advised[onPrimary] || advised[nodeBranch{s.Name, xid}] {
 				continue
 			}
 			advised[onPrimary] = true
-			repair := a.forHeld(s.primary, xid)
-			repairs = append(repairs, withholdIfRolesUnclear(repair, s.primary))
+			repairs = append(repairs, a.forHeld(s.primary, xid))
 		}
 	}
 	return repairs
@@ -102,19 +120,30 @@ const (
 	binlogOn  = "SET sql_log_bin = 1"
 )
 
+func doing(verb xa.Verb) string {
+	if verb == xa.Commit {
+		return "commit it"
+	}
+	return "roll it back"
+}
+
 // viaBinlog finishes a branch on a primary, from where replication takes it to the replicas.
-func viaBinlog(xid xa.XID, primary string) stepsFunc {
+func viaBinlog(xid xa.XID, primary *server) stepsFunc {
 	return func(verb xa.Verb) []results.RepairStep {
-		return []results.RepairStep{{Node: primary, SQL: []string{verb.SQL(xid)}}}
+		return []results.RepairStep{{Node: primary.Name, Does: doing(verb), SQL: []string{verb.SQL(xid)}}}
 	}
 }
 
 // outsideBinlog finishes a branch on each of some nodes alone.
-func outsideBinlog(xid xa.XID, nodes ...string) stepsFunc {
+func outsideBinlog(xid xa.XID, nodes ...*server) stepsFunc {
 	return func(verb xa.Verb) []results.RepairStep {
 		var steps []results.RepairStep
-		for _, node := range nodes {
-			steps = append(steps, results.RepairStep{Node: node, SQL: []string{binlogOff, verb.SQL(xid), binlogOn}})
+		for _, s := range nodes {
+			steps = append(steps, results.RepairStep{
+				Node: s.Name,
+				Does: doing(verb) + " outside the binlog",
+				SQL:  []string{binlogOff, verb.SQL(xid), binlogOn},
+			})
 		}
 		return steps
 	}
@@ -144,35 +173,82 @@ func addCaution(r *results.Repair, format string, args ...any) {
 	r.Cautions = append(r.Cautions, fmt.Sprintf(format, args...))
 }
 
-// withholdIfRolesUnclear takes the SQL out of a repair on a shard whose primary may really be a replica.
-func withholdIfRolesUnclear(r results.Repair, primary *server) results.Repair {
-	if primary.ReplicationPeer == "" {
-		return r
+// withhold takes the steps out of a repair whose outcome is known. The first reason stays.
+func withhold(r *results.Repair, format string, args ...any) {
+	isDecided := r.Action == results.Commit || r.Action == results.RollBack
+	if !isDecided || r.Withheld != "" {
+		return
 	}
-	return results.Repair{
+	r.Withheld = fmt.Sprintf(format, args...)
+	if r.Action == results.Commit {
+		r.IfCommit = r.Steps
+	} else {
+		r.IfRollBack = r.Steps
+	}
+	r.Steps = nil
+}
+
+const fixRoles = "give each replica under its primary, or audit the running servers"
+
+// withholdIfRolesUnclear takes all SQL out of a repair on a shard whose primary may really be a replica.
+func withholdIfRolesUnclear(r *results.Repair, primary *server) {
+	doubt := primary.roleDoubt()
+	if doubt == "" {
+		return
+	}
+	*r = results.Repair{
 		Node:     r.Node,
 		XID:      r.XID,
 		GtridHex: r.GtridHex,
+		Kind:     r.Kind,
 		Holders:  r.Holders,
 		Action:   results.CannotTell,
-		Reason: fmt.Sprintf("which of %s and %s is the primary is unknown: put each replica under its primary, and audit again",
-			primary.Name, primary.ReplicationPeer),
+		Reason:   doubt + ", and a statement on the wrong server stops replication: " + fixRoles,
+	}
+}
+
+// withholdParts leaves a transaction's repairs their steps only if together they finish all of it.
+func (x *index) withholdParts(repairs []results.Repair) {
+	obstacles := map[string]string{} // by transaction
+	for _, r := range repairs {
+		if r.XID.IsZero() {
+			continue
+		}
+		inFlight := r.Action == results.Wait && x.server(r.Node).inFlightOnShard(r.XID)
+		name := x.nameOf(r.XID)
+		switch {
+		case obstacles[name] != "":
+		case inFlight:
+			obstacles[name] = fmt.Sprintf("its branch on %s is in flight, so its coordinator is still at work", r.Node)
+		case r.Action == results.CannotTell || r.Withheld != "":
+			obstacles[name] = fmt.Sprintf("its branch on %s cannot be repaired as it stands, and a transaction is repaired whole or not at all", r.Node)
+		}
+	}
+
+	for i := range repairs {
+		r := &repairs[i]
+		if obstacle := obstacles[x.nameOf(r.XID)]; obstacle != "" && len(r.Steps) > 0 {
+			withhold(r, "%s", obstacle)
+		}
+		for _, step := range slices.Concat(r.IfCommit, r.IfRollBack) {
+			if step.Replay != nil {
+				step.Replay.Review = true
+			}
+		}
 	}
 }
 
 // adviceText is a repair in the form of a finding's advice.
 func adviceText(r results.Repair) string {
-	if r.Action == results.CannotTell {
-		text := "Cannot tell: " + r.Reason + "."
-		if len(r.IfCommit) > 0 || len(r.IfRollBack) > 0 {
-			text += " " + RepairFile + " has the SQL for both ways."
-		}
-		return text
-	}
-
 	parts := []string{fmt.Sprintf("%s: %s.", r.Action.Words(), r.Reason)}
+	if r.Withheld != "" {
+		parts = append(parts, "There is no SQL to run: "+r.Withheld+".")
+	}
 	for _, step := range r.Steps {
-		parts = append(parts, fmt.Sprintf("On %s: %s", step.Node, step))
+		parts = append(parts, fmt.Sprintf("On %s: %s.", step.Node, step.Does))
+	}
+	if len(r.Steps) > 0 {
+		parts = append(parts, RepairFile+" says how.")
 	}
 	return strings.Join(parts, " ")
 }

@@ -1,16 +1,35 @@
 package audit
 
+// A client cannot be trusted to stop at an error: MariaDB's goes on inside a sourced file,
+// and all do when text is pasted. But a server that gets several statements at once runs
+// none after the first that fails. So a node's checks and steps are sent as one block:
+//
+//	DELIMITER //
+//	SET sql_mode = IF(@@server_id = 2, @@sql_mode, 'xachaos stopped: this is not db2');
+//	SET sql_log_bin = 0;
+//	XA COMMIT X'6c6f7374',X'',1;
+//	SET sql_log_bin = 1//
+//	DELIMITER ;
+//
+// A BINLOG statement must be the last of its block: its answer lacks the flag that more will
+// follow, which puts the client out of step. So a replay is a chain of blocks in one transaction.
+// Each sets a variable just before its last statement, and the next one runs only if it finds that.
+
 import (
 	"fmt"
+	"slices"
 	"strings"
 
-	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/evidence/binlog"
 	"github.com/xachaos/xachaos/internal/mysql/dialect"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
 
-// script is SQL. Text from the evidence gets into it only as a hex literal, or escaped within a comment.
+// smallestPacketLimit is MySQL 5.7's default for max_allowed_packet.
+const smallestPacketLimit = 4 << 20
+
+// script is SQL. Text from the evidence gets into it only as a hex literal, through safeName, or escaped within a comment.
 type script struct{ strings.Builder }
 
 func (s *script) comment(lines ...string) {
@@ -19,118 +38,235 @@ func (s *script) comment(lines ...string) {
 	}
 }
 
-func (s *script) statements(statements ...string) {
-	for _, statement := range statements {
-		s.WriteString(statement + ";\n")
+// block writes statements of which none runs after one has failed.
+func (s *script) block(statements []string) {
+	text := strings.Join(statements, ";\n")
+	if len(text) > smallestPacketLimit {
+		s.comment(fmt.Sprintf("This needs a max_allowed_packet of %d MiB, in the server and in the client.", len(text)>>20+1))
 	}
+	s.WriteString("DELIMITER //\n" + text + "//\nDELIMITER ;\n")
 }
 
-func (s *script) heading(title string) {
-	s.WriteString("\n")
-	s.comment("======== " + title + " ========")
-}
-
-// describe writes the comment that introduces a repair.
-func (s *script) describe(r results.Repair) {
-	subject := r.Node
-	if !r.XID.IsZero() {
-		subject = r.XID.String() + " on " + r.Node
-	}
-	if r.Kind != "" {
-		subject += " (" + string(r.Kind) + ")"
-	}
-	s.WriteString("\n")
-	s.comment(subject, r.Action.Words()+": "+strings.TrimSuffix(r.Reason, ".")+".")
-	s.comment(r.Cautions...)
-}
-
-// replayScript applies the rows of a lost branch. The first of the statements is the binlog's format description.
-func replayScript(n *Node, xid xa.XID, statements []string) []byte {
-	var s script
-	s.comment(fmt.Sprintf("The rows of %s, which %s lost. Run this there, once, and only if %s says to.", xid, n.Name, RepairFile),
-		"Use a client that stops at an error, as mysql < FILE does: nothing is then committed.",
-		"To see the rows: mysqlbinlog -v, from the position that "+rundir.ResultFile+" gives.")
-	s.statements(binlogOff, statements[0])
-	if n.release().Product != dialect.MariaDB { // after a format description, MySQL waits for a GTID
-		s.statements("SET gtid_next = 'AUTOMATIC'")
-	}
-	s.statements("BEGIN")
-	s.statements(statements[1:]...)
-	s.statements("COMMIT", binlogOn)
-	return []byte(s.String())
-}
-
-// repairScript has a section for each node with something to run, and then the other repairs as comments.
-func (e *Evidence) repairScript(repairs []results.Repair) []byte {
-	var s script
-	s.comment("Repair advice from xachaos audit. None of it has been run.")
-	if len(repairs) == 0 {
-		s.comment("The evidence at hand shows no prepared branch and no finding.")
-		return []byte(s.String())
-	}
-	s.comment("Stop the coordinator first. Then run each section on the node that it names, and on no other.",
-		"XAER_NOTA means that the branch is gone, or that a session which is still connected owns it.")
-	for _, n := range e.Nodes {
-		s.nodeSection(n.Name, repairs)
-	}
-
-	var rest []results.Repair
-	for _, r := range repairs {
-		if len(r.Steps) == 0 {
-			rest = append(rest, r)
-		}
-	}
-	if len(rest) > 0 {
-		s.heading("Nothing to run as it stands")
-	}
-	for _, r := range rest {
-		s.describe(r)
-		for _, step := range r.IfCommit {
-			s.comment(fmt.Sprintf("  To commit, on %s: %s", step.Node, step))
-		}
-		for _, step := range r.IfRollBack {
-			s.comment(fmt.Sprintf("  To roll back, on %s: %s", step.Node, step))
-		}
-	}
-	return []byte(s.String())
-}
-
-// plannedStep is a step and the repair that it belongs to.
-type plannedStep struct {
-	results.RepairStep
-	repair results.Repair
-}
-
-// nodeSection writes a node's steps. Replays come last, when no prepared branch holds locks any more.
-func (s *script) nodeSection(node string, repairs []results.Repair) {
-	var completions, replays []plannedStep
-	for _, r := range repairs {
-		for _, step := range r.Steps {
-			if step.Node != node {
-				continue
-			}
-			if step.Replay == nil {
-				completions = append(completions, plannedStep{step, r})
-			} else {
-				replays = append(replays, plannedStep{step, r})
-			}
-		}
-	}
-	if len(completions) == 0 && len(replays) == 0 {
+// chain writes blocks of which none runs unless those before it have reached their last statement.
+func (s *script) chain(blocks [][]string) {
+	if len(blocks) == 1 {
+		s.block(blocks[0])
 		return
 	}
-
-	s.heading("On " + node)
-	for _, step := range completions {
-		s.describe(step.repair)
-		s.statements(step.SQL...)
+	s.WriteString("SET @xachaos_block = 0;\n")
+	for i, statements := range blocks {
+		last := len(statements) - 1
+		s.block(slices.Concat(
+			[]string{require(fmt.Sprintf("@xachaos_block = %d", i), "an earlier block has failed")},
+			statements[:last],
+			[]string{fmt.Sprintf("SET @xachaos_block = %d", i+1), statements[last]},
+		))
 	}
-	for _, step := range replays {
-		s.describe(step.repair)
-		if step.Replay.Review {
-			s.comment(step.String()) // so that it cannot run before someone has read it
+}
+
+// require returns a statement that fails unless a condition holds. It needs no privilege, and
+// changes nothing. The message must have no quote and no comma. It is shown as an invalid mode.
+func require(condition, message string) string {
+	return fmt.Sprintf("SET sql_mode = IF(%s, @@sql_mode, 'xachaos stopped: %s')", condition, message)
+}
+
+// repairScript is all that a node is to run.
+func (p *plan) repairScript(part nodePart) []byte {
+	var s script
+	s.comment(fmt.Sprintf("Run this on %s, and on no other server. It is file %d of %d: %s says how to run them.", part.Name, part.number, len(p.parts), RepairFile),
+		"It stops at its first error, with any client. Then run no further file, and audit again.")
+	for _, step := range part.steps() {
+		s.comment(fmt.Sprintf("  %s: %s", step.repair.XID, step.Does))
+	}
+
+	// MariaDB answers with an error when it has finished a branch that wrote nothing.
+	var statements []string
+	var failing [][]string
+	for _, step := range part.completions {
+		if step.repair.Empty && part.release().Product == dialect.MariaDB {
+			failing = append(failing, step.SQL)
 		} else {
-			s.WriteString(step.String() + "\n")
+			statements = append(statements, step.SQL...)
 		}
 	}
+	preconditions := p.preconditions(part)
+	restart := part.restartApplier()
+	// The first restart shows that the account may do it. An applier that waits for a branch's locks does no harm.
+	s.chain(p.aroundReplays(part, slices.Concat(preconditions, restart), "COMMIT", slices.Concat(statements, restart)))
+	if len(failing) > 0 {
+		s.comment("These wrote nothing. Each ends with the error XA_RBROLLBACK, which says that it is gone: use --force to run them all.")
+	}
+	for _, sql := range failing {
+		s.block(slices.Concat(preconditions, sql))
+	}
+	s.cleanUp(part)
+	return []byte(s.String())
+}
+
+// checkScript tries all that it can of a node's steps, and keeps nothing.
+func (p *plan) checkScript(part nodePart) []byte {
+	var s script
+	s.comment(fmt.Sprintf("Run this on %s. It changes no data, and fails if %s would be refused.", part.Name, p.repairFile(part)))
+	statements := p.preconditions(part)
+	if part.State != nil { // or else it is unknown whether someone has stopped the applier on purpose
+		statements = append(statements, part.restartApplier()...)
+	}
+	s.chain(p.aroundReplays(part, statements, "ROLLBACK", []string{"SELECT 'ready' AS `" + safeName(part.Name) + "`"}))
+	s.cleanUp(part)
+	return []byte(s.String())
+}
+
+// cleanUp is for a client that goes on after a block has failed. It leaves no transaction for the user to commit.
+func (s *script) cleanUp(part nodePart) {
+	if len(part.replays) > 0 {
+		s.WriteString("ROLLBACK;\n")
+	}
+	if part.switchesBinlogOff() {
+		s.WriteString(binlogOn + ";\n")
+	}
+}
+
+func (part nodePart) switchesBinlogOff() bool {
+	return slices.ContainsFunc(part.completions, isUnlogged)
+}
+
+func isUnlogged(step plannedStep) bool { return slices.Contains(step.SQL, binlogOff) }
+
+// preconditions returns the checks that come before any change on a node.
+func (p *plan) preconditions(part nodePart) []string {
+	statements := []string{
+		require(p.identity(part.server), "this is not the server "+safeName(part.Name)+" that was audited"),
+		require("@@autocommit = 1 AND @@sql_log_bin = 1", "autocommit and sql_log_bin must be on"),
+	}
+	logs := slices.ContainsFunc(part.steps(), func(step plannedStep) bool { return !isUnlogged(step) })
+	if condition := part.stillPrimary(); logs && condition != "" {
+		statements = append(statements, require(condition, "this server is read-only or replicates from another - audit the running servers"))
+	}
+
+	// A replay is only begun by an account that can also do the replicas' part.
+	replicasNeedIt := slices.ContainsFunc(p.parts, func(other nodePart) bool { return other.primary == part.server && other.switchesBinlogOff() })
+	if part.switchesBinlogOff() || (len(part.replays) > 0 && replicasNeedIt) {
+		statements = append(statements, binlogOff, binlogOn)
+	}
+	return statements
+}
+
+// identity returns the condition that tells a server from the others, as well as the evidence allows.
+func (p *plan) identity(s *server) string {
+	switch {
+	case s.State != nil && plainName.MatchString(s.State.Fingerprint):
+		return fmt.Sprintf("%s = '%s'", fingerprintSQL, s.State.Fingerprint)
+	case s.ServerID != 0:
+		return fmt.Sprintf("@@server_id = %d", s.ServerID)
+	}
+	others := []string{"-1"}
+	for _, other := range p.servers {
+		if other.ServerID != 0 {
+			others = append(others, other.idText())
+		}
+	}
+	return "@@server_id NOT IN (" + strings.Join(others, ", ") + ")"
+}
+
+// stillPrimary returns the condition under which a server may log a repair, or "" if there is none to check.
+func (s *server) stillPrimary() string {
+	const writable = "@@global.read_only IN ('0', 'OFF')"
+	release := s.release()
+	switch {
+	case s.State != nil && s.State.Upstreams != nil && s.State.ReadOnly:
+		return ""
+	case s.State != nil && s.State.Upstreams != nil:
+		return writable
+	case dialect.Selector("mysql>=5.7").Matches(release):
+		return "NOT EXISTS (SELECT 1 FROM performance_schema.replication_applier_status WHERE channel_name NOT LIKE 'group_replication%')"
+	case release.Product == dialect.MariaDB:
+		return writable + " AND (SELECT variable_value FROM information_schema.global_status WHERE variable_name = 'SLAVE_RUNNING') = 'OFF'"
+	default:
+		return writable
+	}
+}
+
+// restartApplier returns nothing for a primary, or for a replica that someone has stopped.
+// An applier that waited for the locks of a branch may have given up.
+func (s *server) restartApplier() []string {
+	if s.isPrimary() || (s.State != nil && s.State.ApplierPaused) {
+		return nil
+	}
+	release := s.release()
+	if release.Product == "" {
+		release = s.primary.release()
+	}
+	if dialect.Selector("mysql>=8.0.22").Matches(release) {
+		return []string{"START REPLICA SQL_THREAD"}
+	}
+	return []string{"START SLAVE SQL_THREAD"}
+}
+
+// aroundReplays returns the blocks that run some statements, then all replays of a node in
+// one transaction, which ends in COMMIT or ROLLBACK, and then some more statements.
+func (p *plan) aroundReplays(part nodePart, first []string, end string, last []string) [][]string {
+	if len(part.replays) == 0 {
+		return [][]string{slices.Concat(first, last)}
+	}
+	steps := slices.SortedStableFunc(slices.Values(part.replays), func(a, b plannedStep) int { return a.Replay.From.Compare(b.Replay.From) })
+	isMariaDB := part.release().Product == dialect.MariaDB
+
+	block := slices.Concat(first, []string{"SET NAMES utf8mb4", "SET time_zone = '+00:00'"})
+	if isMariaDB {
+		block = append(block, require("@@slave_exec_mode = 'STRICT'", "slave_exec_mode must be STRICT or rows would be overwritten"))
+	}
+	blocks := [][]string{append(block, p.replays[steps[0].Replay.File].Format)}
+
+	block = []string{"BEGIN"}
+	if !isMariaDB { // after a format description, MySQL waits for a GTID
+		block = []string{"SET gtid_next = 'AUTOMATIC'", "BEGIN"}
+	}
+	var checker rowChecker
+	for _, step := range steps {
+		for _, statement := range p.replays[step.Replay.File].Statements {
+			blocks = append(blocks, slices.Concat(block, checker.before(statement.Rows), []string{statement.SQL}))
+			block = checker.after(statement.Rows)
+		}
+	}
+	return append(blocks, slices.Concat(block, []string{end}, last))
+}
+
+// replayScript shows the rows of one lost branch. Unless they need review, it also applies them.
+func (p *plan) replayScript(step plannedStep) []byte {
+	var s script
+	part := nodePart{server: p.server(step.Node), replays: []plannedStep{step}}
+	s.comment(fmt.Sprintf("The rows of %s, which %s lost. Long values are cut here: mysqlbinlog -v shows them whole, from %s.", step.repair.XID, step.Node, step.Replay.From))
+	for _, statement := range p.replays[step.Replay.File].Statements {
+		for _, row := range statement.Rows {
+			s.comment("  " + shownChange(row))
+		}
+	}
+
+	if step.Replay.Review {
+		s.comment("There is nothing to run in this file: " + whyNoSteps(*step.repair) + ".")
+		return []byte(s.String())
+	}
+	s.comment(fmt.Sprintf("%s applies them with the rest of the repair. Run that, and not this file.", step.File))
+	s.chain(p.aroundReplays(part, p.preconditions(part), "COMMIT", nil))
+	s.cleanUp(part)
+	return []byte(s.String())
+}
+
+func shownChange(row binlog.RowChange) string {
+	table := row.Database + "." + row.Table
+	switch {
+	case row.Before == nil:
+		return "insert into " + table + " " + shownImage(row.After)
+	case row.After == nil:
+		return "delete from " + table + " " + shownImage(row.Before)
+	default:
+		return "update " + table + " " + shownImage(row.Before) + " to " + shownImage(row.After)
+	}
+}
+
+func whyNoSteps(r results.Repair) string {
+	if r.Withheld != "" {
+		return r.Withheld
+	}
+	return strings.TrimSuffix(r.Reason, ".")
 }

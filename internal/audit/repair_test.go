@@ -1,11 +1,11 @@
 package audit_test
 
 import (
+	"bytes"
 	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -22,7 +22,7 @@ import (
 
 var crashes = flag.Int("crashes", 2, "how often TestRepair kills each server")
 
-// TestRepair kills a primary under two-phase load, and feeds repair.sql to a vendor's client.
+// TestRepair kills a primary under two-phase load, and feeds the repair to a vendor's client.
 func TestRepair(t *testing.T) {
 	for _, name := range []string{"mysql-5.7", "mariadb-10.11"} {
 		t.Run(name, func(t *testing.T) {
@@ -136,21 +136,16 @@ func (r *rig) crashUnderLoad(logPath string, transfers *atomic.Int64) {
 	must(r.t, r.Node("db2").Restart(ctx))
 }
 
-var sectionHeading = regexp.MustCompile(`(?m)^-- =+ (.*) =+$`)
-
-// apply runs each section of repair.sql on its node.
+// apply runs the files that repair.sql names.
 func (r *rig) apply(evidence *audit.Evidence, result *results.Result) {
 	out := r.t.TempDir()
 	must(r.t, evidence.Write(out, result.Repairs))
-	script := string(load(r.t, filepath.Join(out, audit.RepairFile)))
-	sections := sectionHeading.Split(script, -1)[1:]
-	for i, heading := range sectionHeading.FindAllStringSubmatch(script, -1) {
-		node, ok := strings.CutPrefix(heading[1], "On ")
-		if !ok {
-			r.t.Fatalf("with the coordinator's log, all advice must be definite:\n%s", script)
-		}
-		client := r.client("mariadb", node, "--abort-source-on-error")
-		client.Dir, client.Stdin = out, strings.NewReader(sections[i])
+	if overview := string(load(r.t, filepath.Join(out, audit.RepairFile))); strings.Contains(overview, "Nothing to run") {
+		r.t.Fatalf("with the coordinator's log, all advice must be definite:\n%s", overview)
+	}
+	for _, run := range r.instructions(out) {
+		client := r.client("mariadb", run.node)
+		client.Stdin = bytes.NewReader(load(r.t, filepath.Join(out, run.file)))
 		output(r.t, client)
 	}
 }

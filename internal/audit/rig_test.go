@@ -119,10 +119,16 @@ func leg(xid xa.XID, transfer, account, amount int) []string {
 // prepare leaves a prepared branch that no session owns.
 func (r *rig) prepare(node string, xid xa.XID, transfer, account, amount int) {
 	r.t.Helper()
+	r.leavePrepared(node, append(leg(xid, transfer, account, amount), xa.Prepare.SQL(xid))...)
+}
+
+// leavePrepared runs statements in a session of their own, and waits until the server has let go of it.
+func (r *rig) leavePrepared(node string, statements ...string) {
+	r.t.Helper()
 	ctx := r.t.Context()
 	owner, err := r.Node(node).Dial(ctx)
 	must(r.t, err)
-	must(r.t, owner.Run(ctx, append(leg(xid, transfer, account, amount), xa.Prepare.SQL(xid))...))
+	must(r.t, owner.Run(ctx, statements...))
 	owner.Close()
 	must(r.t, r.Node(node).Admin(ctx, func(s *session.Session) error { return s.Evict(ctx, owner.ID, 0) }))
 }
@@ -144,6 +150,12 @@ func (r *rig) client(name, node string, args ...string) *exec.Cmd {
 	options := []string{"--defaults-file=" + r.optionFile(node)}
 	if name == "mariadb" {
 		options = append(options, "--skip-ssl")
+	} else {
+		// The client of MySQL 9 has the old way to log in, which 5.7 needs, only as a plugin.
+		resolved, err := provision.ResolveTool(r.t.Context(), name, nil)
+		must(r.t, err)
+		usr := filepath.Dir(filepath.Dir(resolved.Argv[len(resolved.Argv)-1]))
+		options = append(options, "--plugin-dir="+filepath.Join(usr, "lib", "mysql", "plugin"), "--get-server-public-key")
 	}
 	return tool(r.t, name, append(options, args...)...)
 }

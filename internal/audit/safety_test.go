@@ -38,10 +38,9 @@ func TestSafetyOfAReplayAfterTwoCrashes(t *testing.T) {
 			in.cutAt("db2/binlog.000002", xa.Prepare, stuck)
 			in.remove("db2/db2-replica/binlog.*")
 		}
-		repairs := in.judge().Repairs
-		steps := repairs[slices.IndexFunc(repairs, func(r results.Repair) bool { return r.XID == lost })].Steps
-		if replay := steps[len(steps)-1].Replay; replay.Review != written {
-			t.Errorf("written %v: %+v", written, replay)
+		want := map[bool]string{true: "commit withheld", false: "commit db2(replay) db2-replica(unlogged)"}[written]
+		if result := in.judge(); advice(result)[lost.Gtrid] != want {
+			t.Errorf("written %v:\n%s", written, show(result))
 		}
 	}
 }
@@ -61,7 +60,7 @@ func TestSafetyWithDoubtfulEvidence(t *testing.T) {
 			in.cutAt("db1/binlog.000001", xa.Commit, half)
 			in.put("db1/xa-recover.txt", in.get("db1/xa-recover.txt")+"1\t4\t0\thalf\n")
 			in.put("xa.log", presumeAbort)
-		}, "a replica has logged the completion", half, "commit db1(unlogged)"},
+		}, "a replica has logged the completion", half, "commit withheld"},
 		"a dangling log": {func(in incident) {
 			in.put("xa.log", presumeAbort)
 			must(t, os.Symlink("nowhere", in.path("xa.log.1")))

@@ -6,6 +6,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/evidence/xidshape"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -16,24 +17,20 @@ const (
 	RepairFile   = "repair.sql"
 )
 
-// Write puts EvidenceFile, RepairFile and the replay scripts that the repairs name into dir.
+// Write puts EvidenceFile, RepairFile and the scripts that the repairs name into dir.
+// Evidence that was opened has no rows, and gives no scripts, since they would be only part of a repair.
 func (e *Evidence) Write(dir string, repairs []results.Repair) error {
 	if err := rundir.WriteJSON(filepath.Join(dir, EvidenceFile), e); err != nil {
 		return err
 	}
-	for _, n := range e.Nodes {
-		for _, replay := range n.Replays {
-			statements := e.replayStatements[replay.File]
-			if statements == nil {
-				continue
-			}
-			const ownerOnly = 0o600 // the script holds row data
-			if err := os.WriteFile(filepath.Join(dir, replay.File), replayScript(n, replay.XID, statements), ownerOnly); err != nil {
-				return err
-			}
+	p := newPlan(newIndex(e), repairs)
+	for name, script := range p.scripts() {
+		const ownerOnly = 0o600 // a script may hold row data
+		if err := os.WriteFile(filepath.Join(dir, name), script, ownerOnly); err != nil {
+			return err
 		}
 	}
-	return rundir.WriteFile(filepath.Join(dir, RepairFile), e.repairScript(repairs))
+	return rundir.WriteFile(filepath.Join(dir, RepairFile), p.overview())
 }
 
 // IsDir reports whether path is the output of an audit.
@@ -51,6 +48,9 @@ func Open(path string) (*Evidence, error) {
 	}
 	if err := checkNodes(file, e.Nodes); err != nil {
 		return nil, err
+	}
+	if _, err := xidshape.New(e.Manager, e.Pattern); err != nil {
+		return nil, badinput.Errorf("%s: %w", file, err)
 	}
 	return e, nil
 }

@@ -67,11 +67,12 @@ func readFile(log *xa.Binlog, path string, opts Options) error {
 // A flaw is marked Unread whenever damage cost a group, even if later groups
 // of the file could be read.
 func Scan(r io.Reader, name string, opts Options, group func(xa.Group), flaw func(xa.Flaw)) (xa.BinlogFile, error) {
-	outline, err := newScanner(r, name, opts, group, flaw).scan()
+	copyGroup := func(g *xa.Group, _ Origin) { group(*g) }
+	outline, err := newScanner(r, name, opts, copyGroup, flaw).scan()
 	return outline.BinlogFile, err
 }
 
-func newScanner(r io.Reader, name string, opts Options, group func(xa.Group), flaw func(xa.Flaw)) *scanner {
+func newScanner(r io.Reader, name string, opts Options, group func(*xa.Group, Origin), flaw func(xa.Flaw)) *scanner {
 	s := &scanner{
 		frames: framer{window: window{source: r}},
 		file:   Outline{BinlogFile: xa.BinlogFile{Name: name}},

@@ -10,11 +10,12 @@ import (
 
 // The layout of the header that every event starts with.
 const (
-	typeOffset  = 4
-	sizeOffset  = 9
-	endOffset   = 13
-	flagsOffset = 17
-	headerSize  = 19
+	typeOffset     = 4
+	serverIDOffset = 5
+	sizeOffset     = 9
+	endOffset      = 13
+	flagsOffset    = 17
+	headerSize     = 19
 
 	checksumSize = 4
 )
@@ -31,6 +32,17 @@ func (e event) kind() replication.EventType { return replication.EventType(e[typ
 func (e event) size() int64                 { return int64(le.Uint32(e[sizeOffset:])) }
 func (e event) has(flag uint16) bool        { return le.Uint16(e[flagsOffset:])&flag != 0 }
 func (e event) body() []byte                { return e[headerSize:] }
+
+// Origin says when, and on which server, an event was first logged. Replication keeps both.
+type Origin struct {
+	// Time is in seconds since 1970. It is 0 if unknown.
+	Time     uint32
+	ServerID uint32
+}
+
+func (e event) origin() Origin {
+	return Origin{Time: le.Uint32(e), ServerID: le.Uint32(e[serverIDOffset:])}
+}
 
 // end is the offset at which the event says that it ends, modulo 4 GiB. From
 // 11.4 on, MariaDB leaves it zero inside a group.

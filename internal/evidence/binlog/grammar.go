@@ -22,10 +22,11 @@ const (
 type grammar struct {
 	keepSQL  bool // fill Group.Statements
 	hasGTIDs bool // every group of this file starts with a GTID event
-	onGroup  func(xa.Group)
+	onGroup  func(*xa.Group, Origin)
 	onFlaw   func(xa.Flaw)
 
 	at               xa.Position // of the current event
+	origin           Origin      // of the current event
 	state            state
 	group            xa.Group
 	xidText          []byte         // the XID as the group's XA START spelled it
@@ -232,7 +233,7 @@ func (g *grammar) report(at xa.Position, problem string) {
 func (g *grammar) finish(verb xa.Verb, xid xa.XID) {
 	g.group.Verb = verb
 	g.group.XID = xid
-	g.onGroup(g.group)
+	g.onGroup(&g.group, g.origin)
 	g.reset(between)
 }
 

@@ -13,6 +13,8 @@ type Outline struct {
 	xa.BinlogFile
 	// Server is the version of the server that wrote it, such as "5.7.29-log". It is empty if the file's head is missing.
 	Server string
+	// ServerID is that of the same server, and Opened when it opened the file, in seconds since 1970. A text gives no time.
+	ServerID, Opened uint32
 	// Startup is set if the server opened the file as it started.
 	Startup bool
 	// InUse is set if the server never closed the file.
@@ -52,6 +54,8 @@ func (o *Outline) readFormat(e event) {
 	created := c.fixed(4) // zero, except in the first file after a start
 
 	o.Server = string(version)
+	o.ServerID = e.origin().ServerID
+	o.Opened = e.origin().Time
 	o.Startup = created != 0
 }
 

@@ -145,6 +145,27 @@ func findSignedness(c *cursor) []byte {
 
 // changes decodes a row event, if its table is wanted.
 func (d *rowDecoder) changes(e event) ([]xa.Change, error) {
+	t, rows, err := d.decode(e)
+	if rows == nil {
+		return nil, err
+	}
+
+	images := make([]xa.Row, len(rows.Rows))
+	for i := range images {
+		images[i], err = d.row(t, rows, i)
+		if err != nil {
+			return nil, err
+		}
+	}
+	kind := e.kind()
+	if kind >= replication.MARIADB_WRITE_ROWS_COMPRESSED_EVENT_V1 {
+		kind = plainKindOf(kind)
+	}
+	return pairImages(t.name, kind, images), nil
+}
+
+// decode returns no rows for a table that is not wanted.
+func (d *rowDecoder) decode(e event) (table, *replication.RowsEvent, error) {
 	c := cursor{rest: e.body()}
 	id := c.fixed(tableIDSize)
 	flags := c.fixed(2)
@@ -158,31 +179,20 @@ func (d *rowDecoder) changes(e event) ([]xa.Change, error) {
 	isDummy := id == 1<<48-1 || id == 1<<24-1
 	switch {
 	case c.short:
-		return nil, errShort
+		return t, nil, errShort
 	case !mapped && !isDummy:
-		return nil, fmt.Errorf("table %d has no table map", id)
+		return t, nil, fmt.Errorf("table %d has no table map", id)
 	case t.types == nil:
-		return nil, nil
+		return t, nil, nil
 	}
 
 	e, err := d.plainCopy(e)
 	if err != nil {
-		return nil, err
+		return t, nil, err
 	}
 	parsed, err := d.parse(e)
-	rows, ok := parsed.(*replication.RowsEvent)
-	if !ok {
-		return nil, err
-	}
-
-	images := make([]xa.Row, len(rows.Rows))
-	for i := range images {
-		images[i], err = d.row(t, rows, i)
-		if err != nil {
-			return nil, err
-		}
-	}
-	return pairImages(t.name, e.kind(), images), nil
+	rows, _ := parsed.(*replication.RowsEvent)
+	return t, rows, err
 }
 
 // pairImages makes changes of row images. An update takes two images: before and after.
@@ -236,6 +246,11 @@ func anyColumn(bitmap []byte, columns uint64) bool {
 	return false
 }
 
+// plainKindOf relies on the three compressed types being numbered in the same order as the plain ones.
+func plainKindOf(compressed replication.EventType) replication.EventType {
+	return compressed - replication.MARIADB_WRITE_ROWS_COMPRESSED_EVENT_V1 + replication.WRITE_ROWS_EVENTv1
+}
+
 // plainCopy returns a copy of a row event, decompressed if need be.
 func (d *rowDecoder) plainCopy(e event) (event, error) {
 	kind := e.kind()
@@ -243,8 +258,7 @@ func (d *rowDecoder) plainCopy(e event) (event, error) {
 		return bytes.Clone(e), nil
 	}
 
-	// The three compressed types are numbered in the same order as the plain ones.
-	plainKind := kind - replication.MARIADB_WRITE_ROWS_COMPRESSED_EVENT_V1 + replication.WRITE_ROWS_EVENTv1
+	plainKind := plainKindOf(kind)
 
 	// Only the row images are compressed.
 	c := cursor{rest: e.body()}

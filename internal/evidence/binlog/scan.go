@@ -71,6 +71,7 @@ func (s *scanner) step() (more bool, err error) {
 	}
 
 	s.afterOpaque = false
+	s.groups.origin = e.origin()
 	kind := e.kind()
 	startsEncryption := kind == replication.MARIADB_START_ENCRYPTION_EVENT || kind == perconaEncryptionEvent
 	// A server marks the event as ignorable when it sends the file decrypted.

@@ -1,6 +1,7 @@
 package binlog
 
 import (
+	"cmp"
 	"errors"
 	"io"
 
@@ -9,7 +10,8 @@ import (
 
 // Visitor takes a binlog's groups and flaws in log order, and each file's outline after them.
 type Visitor struct {
-	Group func(xa.Group)
+	// Group gets the origin of the group's last event too. The group is valid only during the call.
+	Group func(*xa.Group, Origin)
 	Flaw  func(xa.Flaw)
 	File  func(Outline)
 }
@@ -20,7 +22,8 @@ type Visitor struct {
 func Survey(r io.Reader, form Form, name string, v Visitor) error {
 	switch form {
 	case Text:
-		return scanText(r, name, v)
+		s := textScanner{Visitor: v, firstName: name}
+		return s.scan(r)
 	case Relay:
 		return errors.New(name + " is a relay log")
 	case Paged:
@@ -35,4 +38,35 @@ func Survey(r io.Reader, form Form, name string, v Visitor) error {
 		v.File(outline)
 		return nil
 	}
+}
+
+// Span is a part of a binary file, from the start of a group up to the start of another or the file's end.
+type Span struct{ From, To int64 }
+
+// SurveySpans hands over the groups in some parts of a binary file, which must be in order.
+// It is for a file in which Survey has found nothing wrong. If r has a method Skip(int64) error, the rest is not read.
+func SurveySpans(r io.Reader, name string, spans []Span, group func(*xa.Group, Origin)) error {
+	var damage error
+	s := newScanner(r, name, Options{}, group, func(flaw xa.Flaw) { damage = errors.New(flaw.Problem) })
+	defer s.payloads.close()
+	if err := s.frames.open(); err != nil {
+		return err
+	}
+	if _, err := s.step(); err != nil { // the format description
+		return err
+	}
+
+	for _, span := range spans {
+		s.frames.skipTo(span.From)
+		for s.frames.offset < span.To {
+			more, err := s.step()
+			if err != nil {
+				return err
+			}
+			if !more {
+				break
+			}
+		}
+	}
+	return cmp.Or(s.frames.ioError(), damage)
 }

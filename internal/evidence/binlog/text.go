@@ -41,10 +41,12 @@ type textScanner struct {
 	// mayBeOnePhase is set if the current event is a prepare in a file of MySQL, as
 	// printed by mariadb-binlog. See heading.prepareVerb.
 	mayBeOnePhase bool
+
+	writes *printedWrites // nil unless they are wanted
 }
 
-func scanText(r io.Reader, name string, v Visitor) error {
-	s := textScanner{Visitor: v, firstName: name}
+func (s *textScanner) scan(r io.Reader) error {
+	name := s.firstName
 	s.openFile()
 
 	text := textfile.NewLineReader(r)
@@ -146,6 +148,9 @@ func (s *textScanner) readLine(line []byte) error {
 	if bytes.Contains(line, []byte("ncrypt")) && encryptionNotice.Match(line) {
 		return errEncrypted
 	}
+	if s.writes != nil {
+		s.writes.addLine(line, s.expect)
+	}
 	return s.readContent(line)
 }
 
@@ -193,12 +198,14 @@ func (s *textScanner) readHeading(h heading) error {
 	}
 	s.locate(h)
 	s.heading = h
+	s.groups.origin.ServerID = h.serverID
 	s.mayBeOnePhase = false
 
 	switch kind {
 	case "Start:": // binlog v 4, server v 5.7.29-log created 261220  1:30:22 at startup
 		_, version, _ := strings.Cut(string(h.detail), "server v ")
 		s.file.Server, _, _ = strings.Cut(version, " created ")
+		s.file.ServerID = h.serverID
 		s.file.Startup = strings.HasSuffix(version, "at startup")
 		s.expect = inUseWarning
 	case "Previous-GTIDs":
@@ -223,6 +230,9 @@ func (s *textScanner) readHeading(h heading) error {
 		s.groups.commit()
 	case "Table_map:":
 		s.groups.admitRows()
+		if s.writes != nil {
+			s.writes.addTableMap(h.detail)
+		}
 	case "Intvar", "Rand", "User_var":
 		s.groups.prelude()
 	case "Incident:", "Incident":

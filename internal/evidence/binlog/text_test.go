@@ -25,7 +25,7 @@ type survey struct {
 
 func (s *survey) add(data []byte, name string) error {
 	return binlog.Survey(bytes.NewReader(data), binlog.Sniff(data[:min(len(data), binlog.SniffSize)]), name, binlog.Visitor{
-		Group: func(g xa.Group) { s.Groups = append(s.Groups, g) },
+		Group: func(g *xa.Group, _ binlog.Origin) { s.Groups = append(s.Groups, *g) },
 		Flaw:  func(f xa.Flaw) { s.Flaws = append(s.Flaws, f) },
 		File:  func(o binlog.Outline) { s.Files = append(s.Files, o) },
 	})
@@ -151,9 +151,9 @@ func TestReplayRefusesStatements(t *testing.T) {
 		groups := surveyOf(t, data, "bin").Groups
 		for gtrid, want := range cases {
 			group := groups[slices.IndexFunc(groups, func(g xa.Group) bool { return g.XID.Gtrid == gtrid })]
-			statements, err := binlog.Replay(bytes.NewReader(data), group.At.Offset)
-			if (want == "" && len(statements) != 2) || (want != "" && (err == nil || !strings.Contains(err.Error(), want))) {
-				t.Errorf("%s in %s: %d statements, %v", gtrid, file, len(statements), err)
+			replay, err := binlog.NewReplay(bytes.NewReader(data), group.At.Offset, 1)
+			if (want == "" && (err != nil || len(replay.Statements) != 1)) || (want != "" && (err == nil || !strings.Contains(err.Error(), want))) {
+				t.Errorf("%s in %s: %+v, %v", gtrid, file, replay, err)
 			}
 		}
 	}

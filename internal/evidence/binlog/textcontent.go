@@ -105,5 +105,6 @@ func (s *textScanner) readSetting(setting []byte) {
 		seconds, _, _ := bytes.Cut(value, []byte("."))
 		timestamp, _ := strconv.ParseUint(string(seconds), 10, 32) // a wrong one only makes the outline Vague
 		s.timestamp = uint32(timestamp)
+		s.groups.origin.Time = s.timestamp // a heading's time is in the zone of whoever printed it
 	}
 }

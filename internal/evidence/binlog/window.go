@@ -53,6 +53,27 @@ func (w *window) skip(n int) {
 	w.offset += int64(n)
 }
 
+// skipTo moves forward to an offset, without reading what lies before it if the source can skip.
+func (w *window) skipTo(offset int64) {
+	distance := offset - w.offset
+	if distance <= int64(len(w.ahead)) {
+		w.skip(int(max(distance, 0)))
+		return
+	}
+
+	unread := distance - int64(len(w.ahead))
+	w.ahead = nil
+	w.offset = offset
+	if w.err != nil {
+		return
+	}
+	if skipper, ok := w.source.(interface{ Skip(int64) error }); ok {
+		w.err = skipper.Skip(unread)
+		return
+	}
+	_, w.err = io.CopyN(io.Discard, w.source, unread)
+}
+
 // ioError returns the stream's error, unless that is io.EOF.
 func (w *window) ioError() error {
 	if errors.Is(w.err, io.EOF) {

@@ -87,11 +87,13 @@ func TestCompletedOnReplica(t *testing.T) {
 	}
 }
 
+func gtridOf(xid xa.XID) string { return xid.Gtrid }
+
 func TestTransactions(t *testing.T) {
 	all := branchindex.NewTransactions([]*branchindex.Server{
 		primary("db2", "commit/b commit/a commit/a"),
 		primary("db1", "prepare rollback one-phase/c"),
-	})
+	}, gtridOf)
 	transaction := all[x.Gtrid]
 
 	first, _ := transaction.Commits.First(x.FormatID)
@@ -112,7 +114,7 @@ func TestTransactions(t *testing.T) {
 		t.Errorf("rolled back: %v, reused: %v", got, transaction.Reused())
 	}
 
-	reused := branchindex.NewTransactions([]*branchindex.Server{primary("db1", "prepare prepare")})[x.Gtrid]
+	reused := branchindex.NewTransactions([]*branchindex.Server{primary("db1", "prepare prepare")}, gtridOf)[x.Gtrid]
 	if !reused.Reused() || !reused.ReusedIn(x.FormatID) || reused.ReusedIn(x.FormatID+1) {
 		t.Errorf("got %+v", reused)
 	}

@@ -6,8 +6,8 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// Transaction is what several servers logged under one gtrid.
-// XIDs with the same gtrid and another format ID belong to another global
+// Transaction is what several servers logged under one name.
+// XIDs with the same name and another format ID belong to another global
 // transaction, which is why most questions take a format ID.
 type Transaction struct {
 	// Commits and Rollbacks are in the order of the servers, and then of their binlogs.
@@ -59,50 +59,52 @@ func (all Completions) Endings(formatID int64) Completions {
 	return endings
 }
 
-// Transactions holds, by gtrid, each transaction that has a completion or a
-// reused XID. For any other gtrid, the zero Transaction gives the right answers.
+// Transactions holds, by name, each transaction that has a completion or a
+// reused XID. For any other name, the zero Transaction gives the right answers.
 type Transactions map[string]Transaction
 
-// NewTransactions joins the binlogs of the primaries.
-func NewTransactions(primaries []*Server) Transactions {
+// NewTransactions joins the binlogs of the primaries. nameOf gives the name of a
+// branch's transaction, which is usually its gtrid, or "" to leave the branch out.
+func NewTransactions(primaries []*Server, nameOf func(xa.XID) string) Transactions {
 	all := Transactions{}
 	for _, primary := range primaries {
 		for _, group := range primary.completions {
-			all.Add(Completion{Server: primary, Group: group})
+			all.Add(nameOf(group.XID), Completion{Server: primary, Group: group})
 		}
 		for xid, timeline := range primary.timelines {
 			if timeline.Reused() {
-				all.markReused(xid)
+				all.markReused(nameOf(xid), xid)
 			}
 		}
 	}
+	delete(all, "")
 	return all
 }
 
 // Add records a further completion, such as one that only a replica's binlog shows.
-func (all Transactions) Add(c Completion) {
-	t := all[c.XID.Gtrid]
+func (all Transactions) Add(name string, c Completion) {
+	t := all[name]
 	if c.Verb.Commits() {
 		t.Commits = append(t.Commits, c)
 	} else {
 		t.Rollbacks = append(t.Rollbacks, c)
 	}
-	all[c.XID.Gtrid] = t
+	all[name] = t
 
 	if c.Server.Timeline(c.XID).Reused() {
-		all.markReused(c.XID)
+		all.markReused(name, c.XID)
 	}
 }
 
-func (all Transactions) markReused(xid xa.XID) {
-	t := all[xid.Gtrid]
+func (all Transactions) markReused(name string, xid xa.XID) {
+	t := all[name]
 	if !slices.Contains(t.reused, xid) {
 		t.reused = append(t.reused, xid)
 	}
-	all[xid.Gtrid] = t
+	all[name] = t
 }
 
-// RolledBack returns each global transaction that has a rollback, as an XID without a bqual, sorted.
+// RolledBack returns each global transaction that has a rollback, as an XID whose gtrid is its name, sorted.
 func (all Transactions) RolledBack() []xa.XID {
 	var globals []xa.XID
 	for gtrid, t := range all {

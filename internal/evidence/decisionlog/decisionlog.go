@@ -1,9 +1,10 @@
-// Package decisionlog reads the logs of coordinators: Cetus's xa.log, xachaos's
-// own, and JSON Lines from any other. It tells them apart by content, and takes gzip.
+// Package decisionlog reads the logs of coordinators: those of Cetus, Atomikos and Bitronix,
+// xachaos's own, and JSON Lines from any other. It tells them apart by content, compressed or not.
 // It also gives the lines that xachaos's own coordinator writes.
 package decisionlog
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
 	"errors"
@@ -24,6 +25,8 @@ type Record struct {
 	// Intent marks a line that was written before sending, with no promise to see it through.
 	Intent bool
 	Line   int
+	// Bqual is set where the gtrid alone does not name the transaction.
+	Bqual string
 }
 
 // Log is what a file says of itself.
@@ -31,6 +34,8 @@ type Log struct {
 	// PresumedAbort is set if a transaction whose gtrid starts with Prefix, and that has no record, is to be rolled back.
 	PresumedAbort bool
 	Prefix        string
+	// Manager is the transaction manager that the log's header names, if any.
+	Manager string
 	// Own is set for a log of xachaos's coordinator.
 	Own bool
 	// Torn is the number of a last line that was cut short and left out, or 0.
@@ -75,6 +80,18 @@ type parser func(line []byte, log *Log) (Record, bool, error)
 
 // Scan hands over the records in order, in bounded memory. Its errors start with name and the line.
 func Scan(r io.Reader, name string, visit func(Record)) (Log, error) {
+	buffered := bufio.NewReader(r)
+	head, err := buffered.Peek(len(bitronixMagic))
+	if err != nil && !errors.Is(err, io.EOF) {
+		return Log{}, fmt.Errorf("%s:1: %w", name, err)
+	}
+	if string(head) == bitronixMagic {
+		return Log{}, scanBitronix(buffered, name, visit)
+	}
+	return scanLines(buffered, name, visit)
+}
+
+func scanLines(r io.Reader, name string, visit func(Record)) (Log, error) {
 	var (
 		log   Log
 		parse parser // chosen by the first line that is not blank
@@ -84,6 +101,9 @@ func Scan(r io.Reader, name string, visit func(Record)) (Log, error) {
 		line, ok := text.Next()
 		if !ok {
 			break
+		}
+		if parse == nil {
+			line = textfile.CutPasswordPrompt(line)
 		}
 		line = bytes.TrimSpace(line)
 		if len(line) == 0 {
@@ -126,11 +146,13 @@ func parserFor(line []byte) parser {
 		return ownParser()
 	case line[0] == '{':
 		return parseJSON
+	case atomikosLine.Match(line):
+		return parseAtomikos
 	case stamped:
 		return cetusParser()
 	default:
 		return func([]byte, *Log) (Record, bool, error) {
-			return Record{}, false, errors.New("not a coordinator's log: want Cetus's xa.log, xachaos's own, or one JSON object on each line")
+			return Record{}, false, errors.New("not a coordinator's log: want that of Cetus, Atomikos, Bitronix or xachaos, or one JSON object on each line")
 		}
 	}
 }

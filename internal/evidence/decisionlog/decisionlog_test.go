@@ -58,11 +58,11 @@ func TestFormats(t *testing.T) {
 		cetus:                {`1 "clt-1-10.0.0.1:6001-7_03_1" commit=true intent=true`, `3 "clt-1-10.0.0.1:6001-7_03_3" commit=false intent=true`},
 		detailed:             {`6 "a" commit=true intent=true`},
 		longQuery + detailed: {`7 "a" commit=true intent=true`},
-		detailed + stamp + "[info] XA COMMIT 'c' ON": {`6 "a" commit=true intent=true`, "{PresumedAbort:false Prefix: Own:false Torn:9}"},
-		jsonl:                    {`2 "app-1" commit=true intent=false`, `4 "\x00\xff" commit=false intent=true`, "{PresumedAbort:true Prefix:app- Own:false Torn:0}"},
-		own:                      {`2 "p-1" commit=true intent=false`, "{PresumedAbort:true Prefix:p- Own:true Torn:0}"},
-		own + "1234 comm":        {`2 "p-1" commit=true intent=false`, "{PresumedAbort:true Prefix:p- Own:true Torn:3}"},
-		"xachaos-decisions 1 \n": {"{PresumedAbort:true Prefix: Own:true Torn:0}"},
+		detailed + stamp + "[info] XA COMMIT 'c' ON": {`6 "a" commit=true intent=true`, "{PresumedAbort:false Prefix: Manager: Own:false Torn:9}"},
+		jsonl:                    {`2 "app-1" commit=true intent=false`, `4 "\x00\xff" commit=false intent=true`, "{PresumedAbort:true Prefix:app- Manager: Own:false Torn:0}"},
+		own:                      {`2 "p-1" commit=true intent=false`, "{PresumedAbort:true Prefix:p- Manager: Own:true Torn:0}"},
+		own + "1234 comm":        {`2 "p-1" commit=true intent=false`, "{PresumedAbort:true Prefix:p- Manager: Own:true Torn:3}"},
+		"xachaos-decisions 1 \n": {"{PresumedAbort:true Prefix: Manager: Own:true Torn:0}"},
 		"":                       nil,
 	} {
 		crlf := strings.ReplaceAll(text, "\n", "\r\n")

@@ -1,6 +1,7 @@
 package decisionlog
 
 import (
+	"cmp"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -11,15 +12,20 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// jsonLine is a decision, or a header if it has PresumedAbort. Other fields are the coordinator's own.
+// jsonLine is a decision, or a header if it has PresumedAbort or Manager. Other fields are the coordinator's own.
 type jsonLine struct {
 	Gtrid    string `json:"gtrid"`
 	GtridHex string `json:"gtrid_hex"`
+	BqualHex string `json:"bqual_hex"`
 	Decision string `json:"decision"`
 	Intent   bool   `json:"intent"`
 
 	PresumedAbort *bool  `json:"presumed_abort"`
 	Prefix        string `json:"prefix"`
+	Manager       string `json:"manager"`
+
+	// WasCommitted marks a line of Atomikos 4.
+	WasCommitted *bool `json:"wasCommitted"`
 }
 
 func parseJSON(line []byte, log *Log) (Record, bool, error) {
@@ -31,12 +37,16 @@ func parseJSON(line []byte, log *Log) (Record, bool, error) {
 		return Record{}, false, explainJSON(err)
 	}
 
+	if l.WasCommitted != nil {
+		return parseAtomikosJSON(line, *l.WasCommitted)
+	}
 	if l.PresumedAbort != nil {
 		log.PresumedAbort = *l.PresumedAbort
 		log.Prefix = l.Prefix
-		if l.Decision == "" {
-			return Record{}, false, nil
-		}
+	}
+	if l.Decision == "" && (l.PresumedAbort != nil || l.Manager != "") {
+		log.Manager = cmp.Or(l.Manager, log.Manager)
+		return Record{}, false, nil
 	}
 
 	gtrid, err := l.gtrid()
@@ -47,7 +57,11 @@ func parseJSON(line []byte, log *Log) (Record, bool, error) {
 	if decision != "commit" && decision != "rollback" {
 		return Record{}, false, fmt.Errorf(`"decision" is %.40q: want "commit" or "rollback"`, l.Decision)
 	}
-	return Record{Decision: xa.Decision{Gtrid: gtrid, Commit: decision == "commit"}, Intent: l.Intent}, true, nil
+	bqual, err := decodeHex("bqual_hex", l.BqualHex)
+	if err != nil {
+		return Record{}, false, err
+	}
+	return Record{Decision: xa.Decision{Gtrid: gtrid, Commit: decision == "commit"}, Intent: l.Intent, Bqual: string(bqual)}, true, nil
 }
 
 func explainJSON(err error) error {
@@ -59,12 +73,19 @@ func explainJSON(err error) error {
 	return fmt.Errorf("want one JSON object on each line: %w", err)
 }
 
+func decodeHex(field, text string) ([]byte, error) {
+	decoded, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "0x"))
+	if err != nil {
+		return nil, fmt.Errorf("%q: %w", field, err)
+	}
+	return decoded, nil
+}
+
 // gtrid returns the line's gtrid, which it may give as text, in hex, or both.
 func (l jsonLine) gtrid() (string, error) {
-	digits := strings.TrimPrefix(strings.ToLower(strings.TrimSpace(l.GtridHex)), "0x")
-	fromHex, err := hex.DecodeString(digits)
+	fromHex, err := decodeHex("gtrid_hex", l.GtridHex)
 	if err != nil {
-		return "", fmt.Errorf(`"gtrid_hex": %w`, err)
+		return "", err
 	}
 
 	gtrid := l.Gtrid

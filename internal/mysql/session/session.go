@@ -100,7 +100,7 @@ func DialProxy(ctx context.Context, config *mysql.Config) (*Session, error) {
 
 // mayBeHandshakeFailure is false if the server has answered in its own protocol, or not in time.
 func mayBeHandshakeFailure(err error) bool {
-	return Code(err) == 0 && !strings.Contains(err.Error(), "timeout")
+	return Code(err) == 0 && !strings.Contains(err.Error(), "did not answer")
 }
 
 func explainHandshake(err error) error {

@@ -103,11 +103,14 @@ func (s *stage) takeBinlogs(aliases map[string]string) error {
 	return nil
 }
 
-// takeReplays copies the scripts of row images that the repairs name. Only their comments are redacted.
+// takeReplays copies the scripts of row images that the repairs name. Their rows are not redacted.
 func (s *stage) takeReplays(repairs []results.Repair, aliases map[string]string) error {
 	redactComments := byTextLine(func(line string) string {
 		if strings.HasPrefix(line, "--") {
 			return s.redactor.Prose(redact.Rename(line, aliases))
+		}
+		if strings.HasPrefix(line, "SET sql_mode") { // a check, whose message may name the server
+			return redact.Rename(line, aliases)
 		}
 		return line
 	})

@@ -65,7 +65,7 @@ func TestAuditGivesItsRowsWhenAsked(t *testing.T) {
 	}
 	replays := 0
 	for name, text := range contents(t, dir) {
-		if strings.Contains(text, "BINLOG '") {
+		if strings.HasPrefix(name, "replay-") {
 			replays++
 			if files[name] != text {
 				t.Errorf("%s is missing or changed", name)

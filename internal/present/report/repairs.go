@@ -3,6 +3,7 @@ package report
 import (
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/text/triage"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -12,6 +13,7 @@ type repairView struct {
 	*results.Repair
 	Tone     tone
 	Held     string
+	Facts    []triage.Fact
 	Warnings []string
 	Scripts  []fact
 }
@@ -32,6 +34,10 @@ func repairViewOf(repair *results.Repair, limits limits) repairView {
 	case results.Wait:
 		view.Tone = neutral
 	}
+	if repair.Withheld != "" {
+		view.Tone = doubt
+	}
+	view.Facts = triage.Facts(*repair)
 	view.Warnings, _ = head(repair.Cautions, limits.testimonies)
 
 	scripts := []fact{
@@ -51,15 +57,22 @@ func repairViewOf(repair *results.Repair, limits limits) repairView {
 	return view
 }
 
-// repairScript is meant to be copied, so no name may break out of its comment.
+// repairScript is all comments, and no name may break out of one. Only the audit's files have the checks that make a step safe.
 func repairScript(steps []results.RepairStep) string {
 	var lines []string
 	for _, step := range steps {
-		lines = append(lines, "-- on "+xa.Printable(step.Node)+", in one session")
-		if step.Replay != nil && step.Replay.Review {
-			lines = append(lines, "-- "+xa.Printable(step.String()))
+		heading := "-- on " + step.Node
+		if step.Does != "" {
+			heading += ": " + step.Does
+		}
+		if step.File != "" {
+			heading += " (run " + step.File + ")"
+		}
+		lines = append(lines, xa.Printable(heading))
+		if step.Replay == nil {
+			lines = append(lines, "--   "+xa.Printable(step.String()))
 		} else {
-			lines = append(lines, xa.Printable(step.String()))
+			lines = append(lines, "--   the rows in "+xa.Printable(step.Replay.File))
 		}
 	}
 	return strings.Join(lines, "\n")

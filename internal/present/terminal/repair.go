@@ -2,8 +2,10 @@ package terminal
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/text/triage"
 	"github.com/xachaos/xachaos/results"
 )
 
@@ -34,6 +36,8 @@ func (p *page) repairs(all []results.Repair) {
 	}
 
 	var rows [][]cell
+	// Those that block someone come first, since the list may be cut.
+	slices.SortStableFunc(needAction, func(a, b results.Repair) int { return min(len(b.Waiters), 1) - min(len(a.Waiters), 1) })
 	shown, more := head(needAction, maxRepairs)
 	for _, r := range shown {
 		rows = append(rows, repairRows(r)...)
@@ -48,12 +52,34 @@ func (p *page) repairs(all []results.Repair) {
 	p.line(plain, "")
 	p.line(bold, "Repair advice (nothing has been run)")
 	p.table("  ", rows)
+	hasFile := func(r results.Repair) bool { return len(r.Steps) > 0 && r.Steps[0].File != "" }
+	if slices.ContainsFunc(needAction, hasFile) {
+		p.line(plain, "  Run the files as repair.sql says: any check-*.sql first, then each repair-*.sql in order. Stop at the first error.")
+	}
+}
+
+// stepText names the file with a step. Pasted by itself, its SQL would lack the checks that make it safe.
+func stepText(step results.RepairStep) string {
+	switch {
+	case step.File != "":
+		return step.Does + " (" + step.File + ")"
+	case step.Does != "":
+		return step.Does + " (audit again for a file that does)"
+	default:
+		return step.String()
+	}
 }
 
 func repairRows(r results.Repair) [][]cell {
 	lines := []string{fmt.Sprintf("%s on %s", r.XID, r.Node), "why: " + r.Reason}
+	for _, fact := range triage.Facts(r) {
+		lines = append(lines, fact.Name+": "+fact.Text)
+	}
+	if r.Withheld != "" {
+		lines = append(lines, "no SQL to run: "+r.Withheld)
+	}
 	for _, step := range r.Steps {
-		lines = append(lines, fmt.Sprintf("on %s: %s", step.Node, step))
+		lines = append(lines, fmt.Sprintf("on %s: %s", step.Node, stepText(step)))
 	}
 	for _, caution := range r.Cautions {
 		lines = append(lines, "caution: "+caution)

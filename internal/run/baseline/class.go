@@ -1,7 +1,9 @@
 package baseline
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/xachaos/xachaos/internal/inject/faultname"
 	"github.com/xachaos/xachaos/results"
@@ -22,6 +24,10 @@ func classOf(run *results.Result, f *xa.Finding) class {
 	}
 	if f.Case != "" {
 		c.Scenario = run.Scenario
+	}
+	if run.Scenario == "audit" && len(run.Cases) == 0 && run.Stats.Rounds == 0 && !f.XID.IsZero() {
+		// A run makes new XIDs each time. In production, each XID is an incident of its own.
+		c.Symptom = strings.TrimSpace(fmt.Sprintf("%s %s on %s", c.Symptom, f.XID, f.Node))
 	}
 	if f.Fault != nil {
 		c.Fault = f.Fault.Name

@@ -103,6 +103,18 @@ func OpenUnzipped(path string) (*Unzipped, error) {
 	return &Unzipped{Reader: bufio.NewReader(stream), Zipped: true, file: file, decompressor: plain}, nil
 }
 
+// Skip passes over n bytes of the content. A plain file's are not read.
+func (f *Unzipped) Skip(n int64) error {
+	beyondBuffer := n - int64(f.Buffered())
+	if f.Zipped || beyondBuffer <= 0 {
+		_, err := io.CopyN(io.Discard, f.Reader, n)
+		return err
+	}
+	f.Reset(f.file)
+	_, err := f.file.Seek(beyondBuffer, io.SeekCurrent)
+	return err
+}
+
 // Close closes the file. It returns no error, since one would say nothing about what was read.
 func (f *Unzipped) Close() {
 	if f.Zipped {
