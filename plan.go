@@ -2,6 +2,7 @@ package xachaos
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -75,9 +76,28 @@ func (p *plan) add(s *scenario.Scenario, options *Options) error {
 		if err := complete(member, options.Overrides); err != nil {
 			return err
 		}
-		p.members = append(p.members, suite.Member{Scenario: member, Named: !s.IsSuite()})
+		for _, share := range p.sharesOf(member, !s.IsSuite()) {
+			p.members = append(p.members, suite.Member{Scenario: share, Named: !s.IsSuite()})
+		}
 	}
 	return nil
+}
+
+// sharesOf splits explore, if it is asked for by name, into a search for each part. Each has a seed of its own.
+func (p *plan) sharesOf(s *scenario.Scenario, named bool) []*scenario.Scenario {
+	if !s.Explore || !named || p.manifest.Part.Of <= 1 {
+		return []*scenario.Scenario{s}
+	}
+	var shares []*scenario.Scenario
+	for i := range p.manifest.Part.Of {
+		share := *s
+		share.Row = fmt.Sprintf("%s %d", s.Name, i+1)
+		if s.Seed != nil {
+			share.Seed = new(*s.Seed + uint64(i))
+		}
+		shares = append(shares, &share)
+	}
+	return shares
 }
 
 func setExpectation(s *scenario.Scenario, kinds []xa.Kind) error {
@@ -103,6 +123,6 @@ func complete(s *scenario.Scenario, overrides []Override) error {
 // isSuite reports whether the plan needs a suite's directory. Otherwise it is one scenario on one server.
 func (p *plan) isSuite(options *Options) bool {
 	isOneScenario := len(p.members) == 1 && p.members[0].Named
-	usesSuiteOptions := options.Part != "" || len(options.Skip) > 0 || p.manifest.Budget > 0
+	usesSuiteOptions := options.Part != "" || len(options.Skip) > 0 || (p.manifest.Budget > 0 && !p.members[0].Scenario.Explore)
 	return !isOneScenario || len(options.servers()) > 1 || usesSuiteOptions
 }

@@ -46,6 +46,7 @@ func Resume(ctx context.Context, options ResumeOptions) (*results.Result, error)
 		AllowHarm: options.AllowHarm,
 		Observer:  observerFor(options.Progress),
 		Publish:   report.Publish,
+		Explore:   exploreCell,
 	})
 	if err != nil {
 		return nil, err

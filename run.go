@@ -4,8 +4,10 @@ import (
 	"context"
 
 	"github.com/xachaos/xachaos/internal/present/report"
+	"github.com/xachaos/xachaos/internal/run/explore"
 	"github.com/xachaos/xachaos/internal/run/runner"
 	"github.com/xachaos/xachaos/internal/run/suite"
+	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/results"
 )
 
@@ -52,7 +54,7 @@ func runAlone(ctx context.Context, p *plan, options *Options, dir string) (*resu
 	if servers := options.servers(); len(servers) > 0 {
 		server = servers[0]
 	}
-	return runner.Run(ctx, runner.Options{
+	run := runner.Options{
 		Scenario: p.members[0].Scenario,
 		Server:   server,
 		// The runner adds the server and the seed that it used.
@@ -62,7 +64,26 @@ func runAlone(ctx context.Context, p *plan, options *Options, dir string) (*resu
 		AllowHarm:      options.AllowHarm,
 		EvidenceBudget: evidenceBudget(options.KeepEvidenceMiB),
 		Observer:       observerFor(options.Progress),
-	})
+	}
+	if !run.Scenario.Explore {
+		return runner.Run(ctx, run)
+	}
+	if p.manifest.Budget > 0 {
+		run.Scenario.Duration = scenario.Duration(p.manifest.Budget)
+	}
+	return explore.Run(ctx, explore.Options{Options: run, Workers: workersFor(options.Jobs), Publish: report.Publish})
+}
+
+func exploreCell(ctx context.Context, options runner.Options) (*results.Result, error) {
+	return explore.Run(ctx, explore.Options{Options: options, Publish: report.Publish})
+}
+
+// workersFor returns how many clusters explore uses. One job is the default, and leaves the choice to explore.
+func workersFor(jobs int) int {
+	if jobs <= 1 {
+		return explore.DefaultWorkers
+	}
+	return jobs
 }
 
 func runSuite(ctx context.Context, p *plan, options *Options, dir string) (*results.Result, error) {
@@ -79,5 +100,6 @@ func runSuite(ctx context.Context, p *plan, options *Options, dir string) (*resu
 		AllowHarm: options.AllowHarm,
 		Observer:  observerFor(options.Progress),
 		Publish:   report.Publish,
+		Explore:   exploreCell,
 	})
 }

@@ -42,6 +42,12 @@ type backend interface {
 	cleanUp(clusterID string) error
 }
 
+// InContainer reports whether the server runs from an image.
+func (s *Server) InContainer() bool {
+	_, native := s.backend.(nativeBackend)
+	return !native
+}
+
 // Demands is what a run's faults ask of a backend.
 type Demands struct{ CrashPoints, FaultyDisks, FaultyLinks bool }
 

@@ -56,6 +56,8 @@ type Result struct {
 	Faults []FaultCount `json:"faults,omitempty"`
 	Cases  []Case       `json:"cases,omitempty"`
 	Expect *Expectation `json:"expect,omitempty"`
+	// Exploration is set for a run of explore.
+	Exploration *Exploration `json:"exploration,omitempty"`
 	// Repairs is an audit's advice.
 	Repairs []Repair `json:"repairs,omitempty"`
 	// Baseline is set if the run was compared with an earlier result.

@@ -13,6 +13,8 @@ type Stats struct {
 	FaultsLanded int   `json:"faults_landed"`
 	FaultsMissed int   `json:"faults_missed"`
 	Rounds       int   `json:"rounds"`
+	// Plays counts the scripts that were played. In explore, it leaves out the replays of a finding.
+	Plays int `json:"plays"`
 	// RoundsPruned counts the clean rounds whose evidence was dropped to stay within the disk budget.
 	RoundsPruned int `json:"rounds_pruned,omitempty"`
 	// Seconds is the whole run. SetupSeconds and RebuildSeconds are the parts spent building the cluster and broken shards.
@@ -30,6 +32,7 @@ func (s *Stats) Add(other Stats) {
 	s.FaultsLanded += other.FaultsLanded
 	s.FaultsMissed += other.FaultsMissed
 	s.Rounds += other.Rounds
+	s.Plays += other.Plays
 	s.RoundsPruned += other.RoundsPruned
 	s.Seconds += other.Seconds
 	s.SetupSeconds += other.SetupSeconds

@@ -90,7 +90,10 @@ type Finding struct {
 	Case    string `json:"case,omitempty"`
 	// Shard is the shard of Node. Results of the first release lack it.
 	Shard string `json:"shard,omitempty"`
-	// Run is the directory of the run, in the sum of a suite.
+	// Recipe is the path, from the result's directory, of a scenario that replays the finding. Explore sets it, and Replay.
+	Recipe string  `json:"recipe,omitempty"`
+	Replay *Replay `json:"replay,omitempty"`
+	// Run is the directory that has the evidence, in the sum of a suite and in a run of explore.
 	Run string `json:"run,omitempty"`
 	// Baseline is "new" or "known" if the run was compared with a baseline.
 	Baseline string `json:"baseline,omitempty"`
@@ -112,6 +115,15 @@ type Finding struct {
 	// Traits are circumstances that tell known bugs of one kind apart.
 	Traits    []string   `json:"traits,omitempty"`
 	LooksLike []KnownBug `json:"looks_like,omitempty"`
+}
+
+// Replay says how well a finding's recipe works.
+type Replay struct {
+	// Hits of Tries gave the finding again. With no hit, the recipe is the script as it was first played.
+	Hits  int `json:"hits"`
+	Tries int `json:"tries"`
+	// Seen counts the plays of the search that met the bug.
+	Seen int `json:"seen"`
 }
 
 // Blame says whose mistake a finding is.

@@ -60,6 +60,7 @@ type Scenario struct {
 	Steps    []Step                  `yaml:"steps,omitempty" doc:"A script."`
 	Cases    []Case                  `yaml:"cases,omitempty" doc:"Several scripts, each judged alone."`
 	Sweep    *Sweep                  `yaml:"sweep,omitempty" doc:"Generates a case for each statement, crash point and action."`
+	Explore  bool                    `yaml:"explore,omitempty" doc:"Make up scripts for the duration, and reduce each bug that they meet to a recipe."`
 
 	Include List[string] `yaml:"include,omitempty" doc:"A suite of built-in scenarios, by name or pattern." inherit:"no"`
 	Runs    []Scenario   `yaml:"runs,omitempty" doc:"A suite: each entry is this scenario with some keys changed." extends:"parent" inherit:"no"`
@@ -71,7 +72,10 @@ type Scenario struct {
 	Source string `yaml:"-"`
 }
 
-const defaultDuration = 30 * time.Second
+const (
+	defaultDuration    = 30 * time.Second
+	defaultExploration = 10 * time.Minute
+)
 
 func defaults() Scenario {
 	return Scenario{Format: Format, Replicas: 1, Local: 20}
@@ -85,6 +89,9 @@ func (s *Scenario) IsSuite() bool { return len(s.Runs) > 0 || len(s.Include) > 0
 
 // TimeLimit returns the time after which no round of the bank starts, or 0 for none.
 func (s *Scenario) TimeLimit() time.Duration {
+	if s.Explore && s.Duration == 0 {
+		return defaultExploration
+	}
 	if s.Duration == 0 && s.Rounds == 0 && s.Landings == 0 {
 		return defaultDuration
 	}

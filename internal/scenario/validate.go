@@ -26,7 +26,7 @@ const (
 // Complete fills in the defaults that depend on other keys, and checks the keys
 // against each other. Call it once all flags are applied, on a scenario that is no suite.
 func (s *Scenario) Complete() error {
-	if s.IsScript() {
+	if s.IsScript() || s.Explore {
 		s.Shards = cmp.Or(s.Shards, defaultScriptShards)
 	} else {
 		s.fillBankDefaults()
@@ -71,6 +71,9 @@ func (s *Scenario) checkKeys() error {
 }
 
 func (s *Scenario) checkWorkload() error {
+	if s.Explore {
+		return s.checkExplore()
+	}
 	if !s.IsScript() {
 		return s.checkBank()
 	}
@@ -78,6 +81,21 @@ func (s *Scenario) checkWorkload() error {
 		return errors.New("faults is for the bank: a script names its faults in its steps")
 	}
 	return s.checkGrants()
+}
+
+func (s *Scenario) checkExplore() error {
+	switch {
+	case s.IsScript() || len(s.Schema) > 0 || len(s.Grants) > 0:
+		return errors.New("explore makes up its own scripts: leave out steps, cases, sweep, schema and grants")
+	case len(s.External) > 0 || s.Proxy != nil:
+		return errors.New("explore crashes and rebuilds its servers, so it cannot use external ones or a proxy")
+	case s.Shards > 1:
+		return errors.New("explore plays on one shard: leave out shards")
+	case s.Landings > 0 || s.Clients > 0:
+		return errors.New("landings and clients are for the bank: give explore a budget, or rounds")
+	default:
+		return nil
+	}
 }
 
 // userName is what every server takes as the name of a user, and what needs no escape in SQL.

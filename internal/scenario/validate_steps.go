@@ -115,7 +115,8 @@ func (s *Scenario) checkNames(step Step) error {
 	}
 
 	hasStatement := len(step.Statements()) > 0 || step.Reset != ""
-	if hasStatement && step.Node != "" {
+	holdsElsewhere := len(step.Try) > 0 && step.Hold != ""
+	if hasStatement && step.Node != "" && !holdsElsewhere {
 		return errors.New("a statement runs on its session's node: name that node under sessions")
 	}
 	return s.checkNode(s.Target(step))

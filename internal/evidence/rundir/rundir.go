@@ -44,6 +44,8 @@ type Manifest struct {
 	Expect []xa.Kind `json:"expect,omitempty"`
 	// Cases lists a script's cases. Those that are to be played have no status yet.
 	Cases []results.Case `json:"cases,omitempty"`
+	// Exploration is set for a run of explore.
+	Exploration *Exploration `json:"exploration,omitempty"`
 	// Ending is nil while the run goes on, or if it was killed.
 	Ending *Ending `json:"ending,omitempty"`
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/xachaos/xachaos/internal/scenario"
 )
@@ -13,6 +14,8 @@ import (
 func clone(s *scenario.Scenario) *scenario.Scenario {
 	c := *s
 	c.Set = maps.Clone(s.Set)
+	c.NodeSet = maps.Clone(s.NodeSet)
+	c.Grants = maps.Clone(s.Grants)
 	c.Sessions = maps.Clone(s.Sessions)
 	c.Faults = slices.Clone(s.Faults)
 	c.Schema = slices.Clone(s.Schema)
@@ -26,6 +29,42 @@ func identity(s *scenario.Scenario) string {
 	c.Name = ""
 	text, _ := json.Marshal(c) // it holds nothing that JSON refuses
 	return string(text)
+}
+
+// describeStep is the same for steps that do the same, on the same line.
+func describeStep(step scenario.Step) string {
+	text, _ := json.Marshal(step) // it holds nothing that JSON refuses
+	return string(text)
+}
+
+// removal names what a move has taken from a scenario, or changed in it. The same move on a smaller scenario has the same name.
+func removal(s, smaller *scenario.Scenario) string {
+	before := partsOf(s)
+	after := partsOf(smaller)
+	var changes []string
+	for _, part := range before {
+		if i := slices.Index(after, part); i >= 0 {
+			after = slices.Delete(after, i, i+1)
+		} else {
+			changes = append(changes, "-"+part)
+		}
+	}
+	return strings.Join(slices.Concat(changes, after), "\n")
+}
+
+func partsOf(s *scenario.Scenario) []string {
+	parts := []string{
+		fmt.Sprint("shards ", s.Shards), fmt.Sprint("replicas ", s.Replicas), fmt.Sprint("appliers ", s.Appliers), fmt.Sprint("semisync ", s.Semisync),
+		"replication " + s.Replication, "format " + s.BinlogFormat, "replica server " + s.ReplicaServer,
+	}
+	parts = slices.AppendSeq(parts, maps.Keys(s.Set))
+	parts = slices.AppendSeq(parts, maps.Keys(s.NodeSet))
+	slices.Sort(parts)
+	parts = append(parts, s.Schema...)
+	for _, step := range s.Steps {
+		parts = append(parts, describeStep(step))
+	}
+	return parts
 }
 
 func untilFound(s *scenario.Scenario) *scenario.Scenario {
@@ -52,6 +91,7 @@ func clusterIdentity(s *scenario.Scenario) string {
 	bare := *s
 	bare.Schema = nil
 	bare.Steps = nil
+	bare.Sessions = nil
 	needs := s.Needs()
 	return fmt.Sprint(identity(&bare), needs.Disk, needs.Links)
 }
@@ -62,8 +102,10 @@ func asCases(scripts []*scenario.Scenario, rounds int) *scenario.Scenario {
 	s.Schema = nil
 	s.Steps = nil
 	s.Rounds = rounds
+	s.Sessions = map[string]string{}
 	for i, script := range scripts {
 		s.Cases = append(s.Cases, scenario.Case{Name: fmt.Sprint(i), Schema: script.Schema, Steps: script.Steps})
+		maps.Copy(s.Sessions, script.Sessions)
 	}
 	return s
 }

@@ -17,6 +17,8 @@ type mover struct {
 	blamedFault scenario.Fault
 	// noHolds also trades holds for plain statements. That leaves the moment to chance, so it is not the default.
 	noHolds bool
+	// expectation is set if the finding is a wrong answer.
+	expectation *expectation
 }
 
 // moves returns the valid and distinct results of the edits, those that take away the most first.
@@ -26,12 +28,13 @@ func (m mover) moves(s *scenario.Scenario) []*scenario.Scenario {
 	for _, apply := range m.edits(s) {
 		smaller := clone(s)
 		apply(smaller)
+		smaller.Steps = withoutStrayReleases(smaller.Steps)
 		forgetUnusedSessions(smaller)
 
 		if smaller.IsScript() != s.IsScript() || smaller.Complete() != nil {
 			continue
 		}
-		if countOutOfTurn(smaller.Steps) > countOutOfTurn(s.Steps) {
+		if countOutOfTurn(smaller.Steps) > countOutOfTurn(s.Steps) || !m.expectation.allows(s, smaller) {
 			continue
 		}
 		id := identity(smaller)
@@ -48,7 +51,7 @@ func (m mover) edits(s *scenario.Scenario) []edit {
 		return m.bankEdits(s)
 	}
 	cluster := slices.Concat(sizeEdits(), configurationEdits(s))
-	return slices.Concat([]edit{together(cluster)}, stepEdits(s.Steps, m.noHolds), schemaEdits(s.Schema), cluster)
+	return slices.Concat([]edit{together(cluster)}, stepEdits(s.Steps, m.noHolds), schemaEdits(s.Schema), sqlEdits(s), cluster)
 }
 
 // together applies each of the edits that leaves the scenario valid.
@@ -92,6 +95,9 @@ func configurationEdits(s *scenario.Scenario) []edit {
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.Set)) {
 		edits = append(edits, func(s *scenario.Scenario) { delete(s.Set, name) })
+	}
+	for _, node := range slices.Sorted(maps.Keys(s.NodeSet)) {
+		edits = append(edits, func(s *scenario.Scenario) { delete(s.NodeSet, node) })
 	}
 	return edits
 }
@@ -187,4 +193,5 @@ func forgetUnusedSessions(s *scenario.Scenario) {
 			delete(s.Sessions, name)
 		}
 	}
+	maps.DeleteFunc(s.Grants, func(name string, _ scenario.List[string]) bool { return !used[name] })
 }

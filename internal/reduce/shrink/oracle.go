@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 
 	"github.com/xachaos/xachaos/internal/run/runner"
+	"github.com/xachaos/xachaos/internal/run/symptom"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
@@ -19,10 +20,9 @@ type oracle func(ctx context.Context, s *scenario.Scenario) (outcome, error)
 // outcome is what one run showed. A try that was cut short counts only if it hit.
 type outcome struct {
 	rate
-	// firstHit names the case that hit first.
+	// firstHit names the case that hit first, and finding is what it gave.
 	firstHit string
-	// index is what that hit was about, if it was an index-mismatch.
-	index *xa.Index
+	finding  xa.Finding
 	// noCluster is set if the servers did not start, which no other case would change.
 	noCluster bool
 }
@@ -33,20 +33,21 @@ type statusRelay func(status string)
 func (statusRelay) Note(string)          {}
 func (r statusRelay) Status(line string) { r(line) }
 
-// onServers returns the oracle that looks for a kind on real servers, with its runs under scratch.
-func onServers(kind xa.Kind, scratch string, status statusRelay) oracle {
+// onServers returns the oracle that looks for a symptom on real servers, with its runs under scratch.
+func onServers(wanted func(symptom.Symptom) bool, scratch string, status statusRelay) oracle {
+	isWanted := func(f xa.Finding) bool { return wanted(symptom.Of(&f)) }
 	return func(ctx context.Context, s *scenario.Scenario) (outcome, error) {
 		dir := filepath.Join(scratch, "trial")
 		defer func() { _ = os.RemoveAll(dir) }()
 
-		result, err := runner.Run(ctx, runner.Options{Scenario: s, Dir: dir, Observer: status})
+		result, err := runner.Run(ctx, runner.Options{Scenario: s, Dir: dir, Observer: status, Wanted: isWanted})
 		if err != nil {
 			return outcome{}, err
 		}
 		if result.Stats.Rounds == 0 && !result.Interrupted {
 			return outcome{}, noRoundError(result)
 		}
-		return outcomeOf(result, kind, s.IsScript()), nil
+		return outcomeOf(result, isWanted, s.IsScript()), nil
 	}
 }
 
@@ -59,16 +60,16 @@ func noRoundError(result *results.Result) error {
 }
 
 // outcomeOf counts each round of a script as a try, and a whole run of the bank as one.
-func outcomeOf(result *results.Result, kind xa.Kind, isScript bool) outcome {
+func outcomeOf(result *results.Result, isWanted func(xa.Finding) bool, isScript bool) outcome {
 	var o outcome
 	lastRoundHit := 0
 	for _, finding := range result.Findings {
-		if finding.Kind != kind || finding.Round == lastRoundHit {
+		if !isWanted(finding) || finding.Round == lastRoundHit {
 			continue
 		}
 		if o.hits == 0 {
 			o.firstHit = finding.Case
-			o.index = finding.Index
+			o.finding = finding
 		}
 		o.hits++
 		lastRoundHit = finding.Round

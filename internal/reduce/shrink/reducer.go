@@ -3,10 +3,12 @@ package shrink
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/xachaos/xachaos/internal/reduce/repro"
 	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/xa"
 )
 
 // A hit rate is measured over this many plays of a script, or runs of the bank.
@@ -45,6 +47,10 @@ type reducer struct {
 	misses map[string]int
 	// played has the identity of each scenario that was tried.
 	played map[string]bool
+	// plays counts all tries.
+	plays int
+	// lastFinding is that of the last run that hit.
+	lastFinding xa.Finding
 	// perTry is what a try took in the last run that hit.
 	perTry time.Duration
 	// cutShort is set if some work was left undone for lack of time.
@@ -118,16 +124,33 @@ func (r *reducer) reduceQuickly(ctx context.Context, current rated) rated {
 	ctx, cancel := r.reserveTimeToMeasure(ctx, current)
 	defer cancel()
 
+	return r.takeMoves(ctx, current)
+}
+
+// takeMoves goes on until no move hits. In a script, what has proved to be needed is not taken away a second time.
+func (r *reducer) takeMoves(ctx context.Context, current rated) rated {
 	maxTries := max(1, current.triesToRuleOut())
+	needed := map[string]bool{}
 	for {
-		smaller, _ := r.findHit(ctx, r.moves(current.Scenario), maxTries)
+		moves := slices.DeleteFunc(r.moves(current.Scenario), func(move *scenario.Scenario) bool {
+			return current.IsScript() && needed[removal(current.Scenario, move)]
+		})
+		smaller, rest := r.findHit(ctx, moves, maxTries)
 		if !smaller.found() {
 			return current
+		}
+		for _, move := range moves {
+			if move != smaller.Scenario && !slices.Contains(rest, move) && isFinal(current.Scenario, move) {
+				needed[removal(current.Scenario, move)] = true
+			}
 		}
 		current = smaller
 		r.note("down to " + repro.SizeOf(current.Scenario).String())
 	}
 }
+
+// isFinal is false for a move that may miss only because of steps which are yet to go, as when they use a column that it drops.
+func isFinal(s, move *scenario.Scenario) bool { return slices.Equal(s.Schema, move.Schema) }
 
 // reserveTimeToMeasure returns a context that ends early enough to measure a scenario afterwards.
 func (r *reducer) reserveTimeToMeasure(ctx context.Context, l rated) (context.Context, context.CancelFunc) {

@@ -1,4 +1,4 @@
-// Package shrink reduces a finding to the smallest scenario that gives the same kind.
+// Package shrink reduces a finding to the smallest scenario that shows the same symptom.
 //
 // A script is made smaller step by step. For a finding of the bank, which is a
 // random run, short scripts are guessed from the evidence first, and the bank
@@ -18,6 +18,7 @@ import (
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/reduce/repro"
 	"github.com/xachaos/xachaos/internal/run/runner"
+	"github.com/xachaos/xachaos/internal/run/symptom"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
@@ -65,11 +66,11 @@ func Run(ctx context.Context, t *Target, options Options) (*repro.Shrunk, error)
 	defer cancel()
 
 	kind := t.Finding.Kind
-	m := mover{noHolds: options.NoCrashPoints}
+	m := mover{noHolds: options.NoCrashPoints, expectation: expectationOf(t.Finding)}
 	if t.Finding.Fault != nil {
 		m.blamedFault = scenario.Fault(t.Finding.Fault.Asked)
 	}
-	r := newReducer(onServers(kind, scratch, statusSince(began, options)), m.moves, options.Observer.Note)
+	r := newReducer(onServers(t.sameSymptom(server), scratch, statusSince(began, options)), m.moves, options.Observer.Note)
 
 	original := t.original(server, options.Budget)
 	options.Observer.Note(fmt.Sprintf("shrinking %s on %s, from %s", kind, server.Name, repro.SizeOf(original)))
@@ -106,10 +107,20 @@ func Run(ctx context.Context, t *Target, options Options) (*repro.Shrunk, error)
 // indexOf plays a scenario once more, since the queries that showed the original's wrong index may seek a row that it no longer writes.
 func (r *reducer) indexOf(ctx context.Context, best rated, original *xa.Index) *xa.Index {
 	played, err := r.oracle(ctx, clone(best.Scenario))
-	if err != nil || played.index == nil {
+	if err != nil || played.finding.Index == nil {
 		return original
 	}
-	return played.index
+	return played.finding.Index
+}
+
+// sameSymptom returns the test of whether a try has hit.
+func (t *Target) sameSymptom(server *cluster.Server) func(symptom.Symptom) bool {
+	wanted := symptom.Of(&t.Finding)
+	if server.Product != t.Result.Server.Product {
+		// Another product has other bugs, and other error numbers.
+		return func(s symptom.Symptom) bool { return s.Kind == wanted.Kind && s.Blame == wanted.Blame }
+	}
+	return wanted.ShownBy
 }
 
 // statusSince shows a trial's status line with the clock of the whole search in place of its own.

@@ -12,7 +12,7 @@ import (
 func statements(steps []scenario.Step) []string {
 	all := make([]string, len(steps))
 	for i, step := range steps {
-		all[i] = repro.Statement(step)
+		all[i] = statementOf(step)
 	}
 	return all
 }
@@ -63,7 +63,7 @@ func dropBranchesAndSessions(steps []scenario.Step) []edit {
 			sameBranch := func(i int) bool { return branches[i] == branches[at] }
 			edits = append(edits, dropSteps(steps, sameBranch))
 		}
-		if repro.Statement(step) != "" {
+		if statementOf(step) != "" {
 			sameSession := func(i int) bool { return steps[i].Fault == "" && steps[i].SessionName() == step.SessionName() }
 			edits = append(edits, dropSteps(steps, sameSession))
 		}
@@ -99,7 +99,12 @@ func simplifyStep(steps []scenario.Step, at int, noHolds bool) edit {
 		step.Fault = faultname.Kill
 		return replace(1, step)
 	case fault.Name == faultname.KillSession:
-		return replace(1, scenario.Step{Disconnect: step.SessionName(), Only: step.Only})
+		return replace(1, scenario.Step{Position: step.Position, Disconnect: step.SessionName(), Only: step.Only})
+	case len(step.Try) > 0 && step.Hold != "":
+		// Such a hold may never have been reached. If it matters, the try misses.
+		return func(s *scenario.Scenario) { s.Steps = withoutHold(s.Steps, at) }
+	case step.Reset != "":
+		return replace(1, scenario.Step{Position: step.Position, Disconnect: step.Reset, Only: step.Only})
 	case step.Send == "":
 		return nil
 	}
@@ -119,6 +124,37 @@ func simplifyStep(steps []scenario.Step, at int, noHolds bool) edit {
 	}
 }
 
+// withoutHold takes the hold off a step, and drops the release that belongs to it.
+func withoutHold(steps []scenario.Step, at int) []scenario.Step {
+	steps[at].Hold = ""
+	steps[at].Node = ""
+	steps[at].Arrival = 0
+	for i := at + 1; i < len(steps) && steps[i].Hold == ""; i++ {
+		if steps[i].Release {
+			return slices.Delete(steps, i, i+1)
+		}
+	}
+	return steps
+}
+
+// withoutStrayReleases drops each release that no hold comes before.
+func withoutStrayReleases(steps []scenario.Step) []scenario.Step {
+	var kept []scenario.Step
+	holds := 0
+	for _, step := range steps {
+		switch {
+		case step.Hold != "":
+			holds++
+		case step.Release && holds == 0:
+			continue
+		case step.Release:
+			holds--
+		}
+		kept = append(kept, step)
+	}
+	return kept
+}
+
 // waitsFor reports whether a step waits for the answer to what another has sent.
 func waitsFor(step, send scenario.Step) bool {
 	waitsForAnswer := step.Wait == scenario.WaitBriefly || step.Wait == scenario.WaitReply
@@ -131,7 +167,7 @@ func branchOfEach(steps []scenario.Step) []xa.XID {
 	open := map[string]xa.XID{} // by session
 	for i, step := range steps {
 		session := step.SessionName()
-		statement := repro.Statement(step)
+		statement := statementOf(step)
 		verb, xid, isXA := xa.ParseStatement(statement)
 		switch {
 		case verb == xa.Start:
@@ -167,7 +203,7 @@ func countOutOfTurn(steps []scenario.Step) int {
 	count := 0
 	last := map[xa.XID]xa.Verb{}
 	for i, xid := range branchOfEach(steps) {
-		statement := repro.Statement(steps[i])
+		statement := statementOf(steps[i])
 		verb, _, isXA := xa.ParseStatement(statement)
 		switch {
 		case isXA:
@@ -190,6 +226,7 @@ func joined(steps []scenario.Step) []scenario.Step {
 		last := len(all) - 1
 		if last >= 0 && canJoin(all[last], step) {
 			step.SQL = slices.Concat(all[last].SQL, step.SQL)
+			step.Try = slices.Concat(all[last].Try, step.Try)
 			all[last] = step
 		} else {
 			all = append(all, step)
@@ -201,7 +238,9 @@ func joined(steps []scenario.Step) []scenario.Step {
 // canJoin reports whether two steps can be one, which has an expectation only for its last statement.
 func canJoin(first, second scenario.Step) bool {
 	bothSQL := len(first.SQL) > 0 && len(second.SQL) > 0
+	// A hold gets a step of its own, where it is easier to see.
+	bothTry := len(first.Try) > 0 && len(second.Try) > 0 && first.Hold == "" && second.Hold == ""
 	samePlace := first.Session == second.Session && slices.Equal(first.Only, second.Only)
 	firstExpects := len(first.Want) > 0 || len(first.PerServer) > 0 || first.Rows != nil
-	return bothSQL && samePlace && !firstExpects
+	return (bothSQL || bothTry) && samePlace && !firstExpects
 }

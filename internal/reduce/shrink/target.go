@@ -105,6 +105,11 @@ func pickInRun(path string, choice Choice) (*Target, error) {
 		return nil, err
 	}
 
+	if finding.Recipe != "" && filepath.IsLocal(finding.Run) {
+		// A finding of explore has a run of its own.
+		return pickInRun(filepath.Join(path, finding.Run), Choice{Kind: finding.Kind})
+	}
+
 	t := &Target{Dir: dir, Result: result, Finding: finding}
 	if err := t.loadScenario(); err != nil {
 		return nil, badinput.Mark(err)

@@ -23,7 +23,9 @@ func (r *reducer) run(ctx context.Context, s *scenario.Scenario) outcome {
 	}
 
 	r.worked = true
+	r.plays += o.tries
 	if o.hits > 0 {
+		r.lastFinding = o.finding
 		r.perTry = time.Since(began) / time.Duration(o.tries)
 	}
 	return o

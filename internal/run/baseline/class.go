@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/inject/faultname"
+	"github.com/xachaos/xachaos/internal/run/symptom"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -20,7 +21,7 @@ func classOf(run *results.Result, f *xa.Finding) class {
 		Case:      f.Case,
 		Replica:   slices.Contains(f.Traits, "replica"),
 		Permitted: f.PermittedBy != "",
-		Symptom:   symptomOf(f),
+		Symptom:   symptom.Detail(f),
 	}
 	if f.Case != "" {
 		c.Scenario = run.Scenario

@@ -23,6 +23,9 @@ func digestOf(round *xa.Round) rundir.Digest {
 
 func statsOf(round *xa.Round) results.Stats {
 	stats := results.Stats{Rounds: 1}
+	if round.Case != "" {
+		stats.Plays = 1
+	}
 	for _, op := range round.Ops {
 		switch {
 		case op.Type != xa.Transfer:

@@ -123,7 +123,11 @@ func (t *Tally) Result() *results.Result {
 
 	// An excerpt lacks rounds on purpose, so it cannot show what the run left out.
 	isExcerpt := ending != nil && ending.Excerpt != nil
-	if !isExcerpt {
+	switch {
+	case manifest.Exploration != nil:
+		t.addExploration(result)
+		result.Stats.RebuildSeconds = manifest.Exploration.Stats.RebuildSeconds
+	case !isExcerpt:
 		t.checkFaultsLanded(result)
 		checkWorkDone(result)
 	}

@@ -71,7 +71,7 @@ func (r *run) closeShards(ctx context.Context, round *xa.Round, w *rundir.RoundW
 
 // closeShard checkpoints a shard whose data goes on into the next round.
 func (r *run) closeShard(ctx context.Context, shard *cluster.Shard, finals []xa.Snapshot) shardEnd {
-	end := shardEnd{reusable: shard.Intact() && settled(shard, finals)}
+	end := shardEnd{reusable: shard.Intact() && settled(shard, finals, r.driver.keepsState())}
 	if end.reusable && r.driver.keepsState() {
 		end.checkpointErr = r.checkpoint(ctx, shard, finals)
 		if end.checkpointErr == nil {
@@ -105,11 +105,12 @@ func finalSnapshots(round *xa.Round) []xa.Snapshot {
 	return finals
 }
 
-// settled reports whether each member has a final snapshot, with no branch prepared and no applier behind.
-func settled(shard *cluster.Shard, finals []xa.Snapshot) bool {
+// settled reports whether each member has a final snapshot, with no applier behind. If the data goes on into
+// the next round, no branch may be prepared; otherwise that round's set-up rolls it back.
+func settled(shard *cluster.Shard, finals []xa.Snapshot, keepsState bool) bool {
 	for _, node := range shard.Members() {
 		atRest := slices.ContainsFunc(finals, func(s xa.Snapshot) bool {
-			return s.Node == node.Name() && len(s.Prepared) == 0 && caughtUp(s)
+			return s.Node == node.Name() && caughtUp(s) && (len(s.Prepared) == 0 || !keepsState)
 		})
 		if !atRest {
 			return false

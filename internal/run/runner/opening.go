@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/xachaos/xachaos/cluster"
+	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -17,6 +19,24 @@ import (
 // setUpShards gives every node an opening state. A broken shard is rebuilt first, and one that
 // the last round has checkpointed is left as it is.
 func (r *run) setUpShards(ctx context.Context) error {
+	err := r.openShards(ctx)
+	cleanUpFailed := err != nil && r.isScript() && r.ending.Rounds > 0 && !badinput.Is(err) && ctx.Err() == nil
+	if !cleanUpFailed {
+		return err
+	}
+
+	// What an earlier case has left may resist being cleared away. A crash on the way still counts.
+	incidents := slices.Concat(r.setupJournal.Incidents, r.cluster.TakeJournal().Incidents)
+	clear(r.openings)
+	for _, shard := range r.cluster.Shards() {
+		r.broken[shard] = true
+	}
+	err = r.openShards(ctx)
+	r.setupJournal.Incidents = append(incidents, r.setupJournal.Incidents...)
+	return err
+}
+
+func (r *run) openShards(ctx context.Context) error {
 	began := time.Now()
 	var (
 		group      errgroup.Group
@@ -97,6 +117,9 @@ func (r *run) checkpoint(ctx context.Context, shard *cluster.Shard, snapshots []
 		opening, err := openingOf(node.Name(), snapshots)
 		if err != nil {
 			return err
+		}
+		if r.isScript() && len(opening.Prepared) > 0 {
+			return fmt.Errorf("%s still has %s prepared", node.Name(), opening.Prepared[0])
 		}
 		openings[i] = opening
 	}

@@ -2,8 +2,11 @@ package runner
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -11,6 +14,7 @@ import (
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/host/memdir"
 	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/text/english"
 )
@@ -38,7 +42,7 @@ func (r *run) prepare(ctx context.Context) (cluster.Config, error) {
 		}
 	}
 
-	if s.IsScript() {
+	if r.isScript() {
 		r.driver = newScriptDriver(r)
 	} else {
 		driver := newBankDriver(r)
@@ -58,7 +62,7 @@ func (r *run) prepare(ctx context.Context) (cluster.Config, error) {
 
 func (r *run) clusterConfig() cluster.Config {
 	s := r.scenario
-	needs := s.Needs()
+	needs := r.needs
 	proxied := s.Proxy != nil
 	config := cluster.Config{
 		Shards:        s.Shards,
@@ -76,7 +80,7 @@ func (r *run) clusterConfig() cluster.Config {
 		Proxied:       proxied,
 		Clock:         r.clock,
 	}
-	if needs.Impatience && !s.IsScript() {
+	if needs.Impatience && !r.isScript() {
 		config.ClientTimeout = shortClientTimeout
 	}
 
@@ -120,11 +124,50 @@ func (r *run) saveSetup() error {
 }
 
 // bringUp starts the cluster, or attaches to the user's.
-func (r *run) bringUp(ctx context.Context, config cluster.Config) (*cluster.Cluster, error) {
+func (r *run) bringUp(ctx context.Context, config cluster.Config) (err error) {
 	if len(r.scenario.External) > 0 {
-		return r.attach(ctx, config)
+		r.cluster, err = r.attach(ctx, config)
+		return err
 	}
-	servers := english.Count(config.Shards*(1+config.Replicas), "server")
-	r.Observer.Note(fmt.Sprintf("starting %s of %s (%s)", servers, r.server.Name, r.server.Version))
-	return cluster.Start(ctx, config)
+
+	servers := config.Shards * (1 + config.Replicas)
+	r.Observer.Note(fmt.Sprintf("starting %s of %s (%s)", english.Count(servers, "server"), r.server.Name, r.server.Version))
+	r.keepDataInMemory(&config, servers)
+	r.cluster, err = cluster.Start(ctx, config)
+	if err != nil {
+		return errors.Join(err, r.releaseMemory())
+	}
+	return nil
 }
+
+// serverRoom is the memory that a script's server may need for its files.
+const serverRoom = 512 << 20
+
+// keepDataInMemory moves a script's data directories to memory if there is room, and leaves a link in their place.
+// A script picks its moments with holds, whereas the races of the bank need syncs that take time.
+func (r *run) keepDataInMemory(config *cluster.Config, servers int) {
+	inContainer := config.Server.InContainer() || config.ReplicaServer.InContainer()
+	if !r.isScript() || r.needs.Disk || r.KeepData || inContainer {
+		return
+	}
+	memory, err := memdir.Make(uint64(servers) * serverRoom)
+	if err != nil {
+		return // the disk will do
+	}
+	data := filepath.Join(memory.Path, rundir.DataDir)
+	if err := os.Symlink(data, config.DataDir); err != nil {
+		_ = memory.Remove() // it is empty
+		return
+	}
+	r.memory = memory
+	config.DataDir = data
+}
+
+func (r *run) releaseMemory() error {
+	if r.memory == nil {
+		return nil
+	}
+	return errors.Join(os.Remove(r.dir.File(rundir.DataDir)), r.memory.Remove())
+}
+
+func (r *run) isScript() bool { return r.scenario.IsScript() || r.scenario.Explore }

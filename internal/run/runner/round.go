@@ -13,15 +13,15 @@ import (
 
 // playRound takes the cluster from one settled state to the next, and judges what happened between.
 // An interrupt only cuts the faults short: a round whose load has started is still recovered and judged.
-func (r *run) playRound(ctx context.Context) error {
+func (r *run) playRound(ctx context.Context) (judge.Judgement, error) {
 	uninterrupted := context.WithoutCancel(ctx)
 	if err := r.setUpShards(ctx); err != nil {
-		return err
+		return judge.Judgement{}, err
 	}
 	round := r.newRound()
 	w, err := r.dir.BeginRound(round.Number)
 	if err != nil {
-		return err
+		return judge.Judgement{}, err
 	}
 
 	// 1. Load runs, and faults land.
@@ -29,14 +29,14 @@ func (r *run) playRound(ctx context.Context) error {
 	// on it, since resolving destroys the evidence: its shard lets no client in until then.
 	load, err := r.driver.startLoad(ctx, round, w)
 	if err != nil {
-		return errors.Join(err, w.Abandon())
+		return judge.Judgement{}, errors.Join(err, w.Abandon())
 	}
 	faultErr := load.injectFaults(ctx)
 
 	// 3. Load drains, and the coordinator recovers from its log. Replicas catch up or are proven stuck.
 	recoveryErr := load.drainAndRecover(uninterrupted)
 	if err := errors.Join(faultErr, recoveryErr); err != nil {
-		return errors.Join(err, w.Abandon())
+		return judge.Judgement{}, errors.Join(err, w.Abandon())
 	}
 	r.driver.loadEnded(round, ctx.Err() != nil)
 	r.settle(uninterrupted, round)
@@ -44,16 +44,21 @@ func (r *run) playRound(ctx context.Context) error {
 
 	// 4. Evidence is written to disk, and then checked from there.
 	if err := r.saveEvidence(uninterrupted, round, w); err != nil {
-		return fmt.Errorf("save the evidence of round %d: %w", round.Number, err)
+		return judge.Judgement{}, fmt.Errorf("save the evidence of round %d: %w", round.Number, err)
 	}
 	r.ending.Rounds++
 	judgement := judge.Round(r.dir, round.Number)
-	r.tally.Add(judgement)
-	r.announce(judgement)
 
 	// 5. A shard that is left broken is marked, and setUpShards rebuilds it if another round follows.
 	r.keepWrecks(round)
 	r.markBroken(judgement)
+	return judgement, nil
+}
+
+// record adds a judged round to the run.
+func (r *run) record(judgement judge.Judgement) error {
+	r.tally.Add(judgement)
+	r.announce(judgement)
 	return r.pruner.add(r.dir, judgement, r.EvidenceBudget)
 }
 

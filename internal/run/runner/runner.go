@@ -17,9 +17,11 @@ import (
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/buildinfo"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/host/memdir"
 	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/nemesis"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -42,6 +44,8 @@ type Options struct {
 	// Landed counts earlier runs' landings, for a scenario that aims at the least landed phase.
 	Landed   func(fault string, phase xa.Phase) int
 	Observer Observer
+	// Wanted, if set, picks the findings that count for stop-when-found.
+	Wanted func(xa.Finding) bool
 
 	// Mistakes and Meddle are for tests. Meddle runs under each round's load, before its faults.
 	Mistakes coordinator.Mistakes
@@ -53,10 +57,14 @@ type run struct {
 	Options
 	// scenario is a copy of Options.Scenario, with the seed and the server filled in.
 	scenario *scenario.Scenario
-	started  time.Time
-	server   *cluster.Server // nil on external servers
-	cluster  *cluster.Cluster
-	driver   driver
+	// needs is what the faults ask of the cluster.
+	needs nemesis.Needs
+	// memory holds the data directories, if they are not on disk.
+	memory  *memdir.Dir
+	started time.Time
+	server  *cluster.Server // nil on external servers
+	cluster *cluster.Cluster
+	driver  driver
 
 	dir      *rundir.Dir
 	ending   rundir.Ending
@@ -118,6 +126,7 @@ func newRun(options Options) *run {
 	return &run{
 		Options:  options,
 		scenario: &s,
+		needs:    s.Needs(),
 		started:  started,
 		dir:      dir,
 		tally:    judge.NewTally(dir),
@@ -143,15 +152,18 @@ func (r *run) execute(ctx context.Context) (err error) {
 	defer stopReporting()
 
 	began := time.Now()
-	r.cluster, err = r.bringUp(ctx, config)
-	if err != nil {
+	if err := r.bringUp(ctx, config); err != nil {
 		return err
 	}
 	defer func() { err = r.tearDown(context.WithoutCancel(ctx), err) }()
 	r.ending.SetupSeconds = time.Since(began).Seconds()
 
 	for ctx.Err() == nil && !r.foundExpected() && r.driver.nextRound() {
-		if err := r.playRound(ctx); err != nil {
+		judgement, err := r.playRound(ctx)
+		if err != nil {
+			return err
+		}
+		if err := r.record(judgement); err != nil {
 			return err
 		}
 		if shard := r.brokenExternalShard(); shard != nil {
@@ -166,7 +178,12 @@ func (r *run) foundExpected() bool {
 	if !r.scenario.StopWhenFound || len(r.scenario.Expect) == 0 {
 		return false
 	}
-	soFar := results.Result{Findings: r.tally.Sum().Findings}
+	var soFar results.Result
+	for _, finding := range r.tally.Sum().Findings {
+		if r.Wanted == nil || r.Wanted(finding) {
+			soFar.Findings = append(soFar.Findings, finding)
+		}
+	}
 	soFar.Conclude(r.scenario.Expected())
 	return soFar.Expect.Met
 }
@@ -182,7 +199,7 @@ func (r *run) tearDown(ctx context.Context, failure error) error {
 	failure = errors.Join(failure, r.troubleOutsideRounds())
 	driverErr := r.driver.close(ctx, failure)
 	clusterErr := r.cluster.Close()
-	return errors.Join(failure, driverErr, clusterErr)
+	return errors.Join(failure, driverErr, clusterErr, r.releaseMemory())
 }
 
 // troubleOutsideRounds returns the crashes and gaps that no round has taken as evidence, so that they do not go unreported.

@@ -22,6 +22,8 @@ type scriptDriver struct {
 	cases   []scenario.Case // those for this server
 	played  int
 	current scenario.Case
+	// guide, if set, gives the steps in place of the current case.
+	guide Guide
 	// password is that of the users which the scenario's grants make.
 	password string
 }
@@ -83,11 +85,15 @@ func (d *scriptDriver) schema() []string { return slices.Concat(d.scenario.Schem
 
 func (d *scriptDriver) startLoad(_ context.Context, round *xa.Round, w *rundir.RoundWriter) (load, error) {
 	round.Case = d.current.Name
+	guide := d.guide
+	if guide == nil {
+		guide = &fixedSteps{steps: d.current.Steps}
+	}
 	config := script.Config{
 		Scenario: d.scenario,
 		Cluster:  d.cluster,
 		Clock:    d.clock,
-		History:  w,
+		History:  guidedHistory{RoundWriter: w, guide: guide},
 		Starts:   map[string]xa.Position{},
 		Password: d.password,
 		KeepBinlogs: func(ctx context.Context, node *cluster.Node) error {
@@ -97,7 +103,7 @@ func (d *scriptDriver) startLoad(_ context.Context, round *xa.Round, w *rundir.R
 	for node, opening := range d.openings {
 		config.Starts[node] = opening.BinlogEnd
 	}
-	return &scriptLoad{run: d.run, steps: d.current.Steps, player: script.Begin(config, d.schema(), round)}, nil
+	return &scriptLoad{run: d.run, guide: guide, player: script.Begin(config, d.schema(), round)}, nil
 }
 
 func (d *scriptDriver) loadEnded(*xa.Round, bool) {}
@@ -107,15 +113,14 @@ func (d *scriptDriver) close(context.Context, error) error { return nil }
 // scriptLoad is one play of a case. Its steps are both the load and the faults.
 type scriptLoad struct {
 	run    *run
-	steps  []scenario.Step
+	guide  Guide
 	player *script.Player
 }
 
 func (l *scriptLoad) injectFaults(ctx context.Context) error {
-	for _, step := range l.steps {
-		if !l.player.Step(ctx, step) {
-			break
-		}
+	for goesOn := true; goesOn; {
+		step, more := l.guide.Next(l.player)
+		goesOn = more && l.player.Step(ctx, step)
 	}
 	l.player.End(ctx)
 	return nil
@@ -131,4 +136,37 @@ func (l *scriptLoad) disconnect(ctx context.Context) {
 	for _, shard := range l.run.cluster.Shards() {
 		l.run.broken[shard] = true
 	}
+}
+
+// Guide gives a script's steps one by one, and may choose each by the answers so far.
+type Guide interface {
+	// Next returns the next step, and reports whether there is one. It must not do so for ever.
+	Next(*script.Player) (scenario.Step, bool)
+	// Hear is told of each statement once it has been answered.
+	Hear(xa.Statement)
+}
+
+// fixedSteps is the Guide of a case from a scenario.
+type fixedSteps struct{ steps []scenario.Step }
+
+func (f *fixedSteps) Next(*script.Player) (scenario.Step, bool) {
+	if len(f.steps) == 0 {
+		return scenario.Step{}, false
+	}
+	step := f.steps[0]
+	f.steps = f.steps[1:]
+	return step, true
+}
+
+func (*fixedSteps) Hear(xa.Statement) {}
+
+// guidedHistory writes a round's history, and lets its guide listen.
+type guidedHistory struct {
+	*rundir.RoundWriter
+	guide Guide
+}
+
+func (h guidedHistory) Statement(statement xa.Statement) {
+	h.RoundWriter.Statement(statement)
+	h.guide.Hear(statement)
 }

@@ -64,7 +64,7 @@ func describeServer(server *cluster.Server) results.Server {
 // refuseUnfitFaults turns down, before any server starts, a fault that cannot be injected here or would raise a false alarm.
 func (r *run) refuseUnfitFaults(config cluster.Config) error {
 	demands := cluster.Demands{
-		CrashPoints: r.scenario.Needs().Trace,
+		CrashPoints: r.needs.Trace,
 		FaultyDisks: config.FaultyDisks,
 		FaultyLinks: config.FaultyLinks,
 	}

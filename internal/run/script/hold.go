@@ -68,7 +68,7 @@ func (p *Player) arm(ctx context.Context, step scenario.Step, node *cluster.Node
 
 // tryToHold sends a statement under a hold, and drops the hold if the statement ends or blocks without coming there.
 func (p *Player) tryToHold(ctx context.Context, step scenario.Step, r *reply) error {
-	node := r.client.node
+	node := p.node(step)
 	var err error
 	if p.holds[node] == nil {
 		err = p.arm(ctx, step, node)
@@ -86,15 +86,19 @@ func (p *Player) tryToHold(ctx context.Context, step scenario.Step, r *reply) er
 	h := p.holds[node]
 	timer := time.NewTimer(heldPatience * 3)
 	defer timer.Stop()
+	answered := r.done
+	if node != r.client.node {
+		answered = nil // a replica's applier comes there after the answer
+	}
 	select {
 	case <-h.Reached():
-	case <-r.done:
+	case <-answered:
 	case <-timer.C:
 	}
 	if h.reached() {
 		h.at = p.Clock()
-		r.blocked = true
-		return nil
+		r.blocked = node == r.client.node
+		return p.settleAll(ctx)
 	}
 
 	delete(p.holds, node)
@@ -102,6 +106,12 @@ func (p *Player) tryToHold(ctx context.Context, step scenario.Step, r *reply) er
 		return p.unlessCrashed(ctx, node, err)
 	}
 	return p.settleAll(ctx)
+}
+
+// Holds reports whether a thread of a node is held.
+func (p *Player) Holds(node string) bool {
+	h := p.holds[p.Cluster.Node(node)]
+	return h != nil && h.reached()
 }
 
 // awaitHeld gives up early if the statement that was to be held is answered.

@@ -111,7 +111,7 @@ func (p *Player) play(ctx context.Context, step scenario.Step) error {
 	case len(step.SQL) > 0:
 		return p.run(ctx, step)
 	case len(step.Try) > 0:
-		return p.try(ctx, step, node)
+		return p.try(ctx, step)
 	case step.Hold != "":
 		return p.hold(ctx, step, node)
 	case step.Send != "":

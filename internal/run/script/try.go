@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/scenario"
 )
@@ -21,7 +20,8 @@ const (
 )
 
 // try sends statements whatever their answers, until one does not end by itself.
-func (p *Player) try(ctx context.Context, step scenario.Step, node *cluster.Node) error {
+func (p *Player) try(ctx context.Context, step scenario.Step) error {
+	node := p.node(scenario.Step{Session: step.Session})
 	if !p.settled {
 		// The step before may have let a waiting statement go.
 		if err := p.settleAll(ctx); err != nil {

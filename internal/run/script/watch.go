@@ -8,6 +8,7 @@ import (
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/mysql/sqltext"
+	"github.com/xachaos/xachaos/internal/mysql/tables"
 	"github.com/xachaos/xachaos/internal/run/script/writeset"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -215,7 +216,7 @@ func (w *watch) activity() (activity writeset.Activity, acted, atWork []watched)
 
 func (w *watch) read(ctx context.Context, acted []watched) (writeset.Look, error) {
 	if w.observer == nil {
-		observer, err := writeset.Observe(ctx, w.node.Dial)
+		observer, err := writeset.Observe(ctx, w.node.Dial, w.maxRows())
 		if err != nil {
 			return nil, err
 		}
@@ -225,6 +226,16 @@ func (w *watch) read(ctx context.Context, acted []watched) (writeset.Look, error
 		w.observer.ForgetTables()
 	}
 	return w.observer.Look(ctx)
+}
+
+// maxRows is the size of the largest table to look at. Reading a large one between two statements takes long enough
+// to change the outcome of a race, so that is done only where the binlog cannot say what a prepared branch wrote.
+func (w *watch) maxRows() int {
+	const quicklyRead = 500
+	if releaseOf(w.node).LogsPrepares() {
+		return quicklyRead
+	}
+	return tables.MaxRows
 }
 
 // writesOf returns what an owner has written and not yet committed.

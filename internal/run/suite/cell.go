@@ -52,7 +52,7 @@ func (s *scheduler) play(ctx context.Context, cell Cell, share time.Duration, ob
 	}
 
 	cells := int64(len(s.cells))
-	return runner.Run(ctx, runner.Options{
+	options := runner.Options{
 		Scenario:       parsed,
 		Server:         cell.Server,
 		Dir:            filepath.Join(s.Dir, cell.Dir),
@@ -61,7 +61,11 @@ func (s *scheduler) play(ctx context.Context, cell Cell, share time.Duration, ob
 		Observer:       observer,
 		Landed:         s.landedOn(cell.Server),
 		EvidenceBudget: (s.EvidenceBudget + cells - 1) / cells, // rounded up, as 0 would keep all
-	})
+	}
+	if parsed.Explore {
+		return s.Explore(ctx, options)
+	}
+	return runner.Run(ctx, options)
 }
 
 // shareOf returns the load time of a cell that is about to start, or 0 if the budget has no say in it.

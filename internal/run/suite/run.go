@@ -28,6 +28,8 @@ type Options struct {
 	Observer  runner.Observer
 	// Publish writes the files of a cell that has ended. Resume knows a finished cell by its result.json.
 	Publish func(dir string, result *results.Result) error
+	// Explore runs a cell whose scenario is explore.
+	Explore func(context.Context, runner.Options) (*results.Result, error)
 }
 
 // scheduler runs the cells of one part of a suite.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -174,7 +175,11 @@ func unjudgedRun(cell Cell, path string, cause error) *results.Result {
 // addRun adds a run to a sum, in which its findings and gaps name its directory.
 func addRun(total, run *results.Result) {
 	for i := range run.Findings {
-		run.Findings[i].Run = run.Dir
+		finding := &run.Findings[i]
+		finding.Run = path.Join(run.Dir, finding.Run)
+		if finding.Recipe != "" {
+			finding.Recipe = path.Join(run.Dir, finding.Recipe)
+		}
 	}
 	labelled := *run
 	labelled.Gaps = slices.Clone(run.Gaps)

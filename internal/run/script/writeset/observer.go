@@ -27,10 +27,13 @@ type Observer struct {
 	latest, committed *session.Session
 	tables            []tables.Table
 	knowsTables       bool
+	// maxRows is the size past which a table is left unread, and large names those that have passed it.
+	maxRows int
+	large   map[string]bool
 }
 
-// Observe opens an Observer. Close must follow.
-func Observe(ctx context.Context, dial func(context.Context) (*session.Session, error)) (*Observer, error) {
+// Observe opens an Observer, which leaves a table unread once it has had more than maxRows rows. Close must follow.
+func Observe(ctx context.Context, dial func(context.Context) (*session.Session, error), maxRows int) (*Observer, error) {
 	latest, err := open(ctx, dial, "READ UNCOMMITTED")
 	if err != nil {
 		return nil, err
@@ -40,7 +43,7 @@ func Observe(ctx context.Context, dial func(context.Context) (*session.Session, 
 		latest.Close()
 		return nil, err
 	}
-	return &Observer{latest: latest, committed: committed}, nil
+	return &Observer{latest: latest, committed: committed, maxRows: maxRows, large: map[string]bool{}}, nil
 }
 
 func open(ctx context.Context, dial func(context.Context) (*session.Session, error), isolation string) (*session.Session, error) {
@@ -94,14 +97,22 @@ func (o *Observer) Look(ctx context.Context) (Look, error) {
 	}
 
 	look := Look{}
-	err := o.read(ctx, o.tables, look)
+	var small []tables.Table
+	for _, table := range o.tables {
+		if o.large[table.Name()] {
+			look[table.Name()] = TableLook{Unread: true}
+		} else {
+			small = append(small, table)
+		}
+	}
+	err := o.read(ctx, small, look)
 	if session.Code(err) == 0 {
 		return look, err
 	}
 	// One table that is locked, or that the server refuses to read, must not hide the others.
-	for i, table := range o.tables {
-		if len(o.tables) > 1 {
-			err = o.read(ctx, o.tables[i:i+1], look)
+	for i, table := range small {
+		if len(small) > 1 {
+			err = o.read(ctx, small[i:i+1], look)
 		}
 		if err != nil && session.Code(err) == 0 {
 			return nil, err
@@ -121,7 +132,7 @@ func (o *Observer) read(ctx context.Context, some []tables.Table, look Look) err
 	selects := make([]string, len(some))
 	for i, table := range some {
 		// A table may have an index that is wrong, so the rows come from the table itself.
-		selects[i] = fmt.Sprintf("(SELECT %d, %s FROM %s USE INDEX () LIMIT %d)", i, rowText(table), table.Quoted(), tables.MaxRows+1)
+		selects[i] = fmt.Sprintf("(SELECT %d, %s FROM %s USE INDEX () LIMIT %d)", i, rowText(table), table.Quoted(), o.maxRows+1)
 	}
 	query := strings.Join(selects, " UNION ALL ")
 
@@ -134,8 +145,8 @@ func (o *Observer) read(ctx context.Context, some []tables.Table, look Look) err
 		return err
 	}
 	for i, table := range some {
-		tooLong := total(latest[i]) > tables.MaxRows || total(committed[i]) > tables.MaxRows
-		look[table.Name()] = TableLook{Layout: table.Layout(), Unread: tooLong, Latest: latest[i], Committed: committed[i]}
+		o.large[table.Name()] = total(latest[i]) > o.maxRows || total(committed[i]) > o.maxRows
+		look[table.Name()] = TableLook{Layout: table.Layout(), Unread: o.large[table.Name()], Latest: latest[i], Committed: committed[i]}
 	}
 	return nil
 }

@@ -1,4 +1,4 @@
-package baseline
+package symptom
 
 import (
 	"regexp"
@@ -20,8 +20,8 @@ var crashSignatures = []struct {
 // firstError says why a server did not start. In the log of one that has run, it may be about anything.
 var firstError = regexp.MustCompile(`\[ERROR\] \[(MY-\d+)\]`)
 
-// symptomOf tells apart the unrelated defects that some kinds cover. It is empty for the other kinds.
-func symptomOf(f *xa.Finding) string {
+// Detail tells apart the unrelated defects that some kinds cover. It is empty for the other kinds.
+func Detail(f *xa.Finding) string {
 	switch f.Kind {
 	case xa.BinlogMalformed, xa.ReplicaStopped, xa.IndexMismatch, xa.ServerHung:
 		if len(f.Traits) > 0 {
