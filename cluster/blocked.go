@@ -61,7 +61,7 @@ func (n *Node) findBlockage(ctx context.Context, s *Session) (*blockage, error) 
 // possibleHolders returns the clients that may hold a lock for which an applier waits. InnoDB says who holds
 // locks of its own. Nothing says so of the server's, so only our own record of a session can clear it.
 func (n *Node) possibleHolders(ctx context.Context, s *Session, threads, waiters []thread) ([]thread, error) {
-	clients := filterThreads(threads, thread.isClient)
+	clients := filterThreads(threads, func(t thread) bool { return t.isClient() && !n.current().isPooled(t.id) })
 	onlyInnoDB := !slices.ContainsFunc(waiters, func(t thread) bool { return !t.awaitsInnoDBLock })
 	if onlyInnoDB || len(clients) == 0 {
 		return filterThreads(clients, func(t thread) bool { return t.holdsInnoDBLocks }), nil

@@ -53,6 +53,9 @@ type Config struct {
 	// ClientTimeout is how long a session from Shard.Dial waits for an answer.
 	ClientTimeout time.Duration
 
+	// KeepSessions keeps admin sessions open between uses. Inspect must then set up its session each time, or not at all.
+	KeepSessions bool
+
 	// Proxied says that clients come through a proxy, which may resolve branches whenever it likes.
 	Proxied bool
 	// Owns, on an external cluster, tells this run's branches from other people's. Nil means all.

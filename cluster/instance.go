@@ -37,7 +37,8 @@ type instance struct {
 	// paused is set between Pause and Resume.
 	paused atomic.Bool
 	// clients holds the sessions that Dial has opened. The node's lock guards it.
-	clients []*Session
+	clients                         []*Session
+	adminSessions, snapshotSessions pool
 	// exitNoted is closed once the process has exited, and any crash is in the journal.
 	exitNoted chan struct{}
 }
@@ -109,6 +110,7 @@ func (n *Node) watchForExit(i *instance) {
 	defer close(i.exitNoted)
 	<-i.Done()
 	n.shard.shutGateFor(n)
+	i.closePools()
 	if !i.exitExpected.Load() {
 		n.noteDeath(i, xa.ServerCrashed, i.Exit().String())
 	}
@@ -125,6 +127,8 @@ func (n *Node) noteDeath(i *instance, kind xa.Kind, exit string) {
 		gap(fmt.Errorf("it went away unasked, or did not come back (%s): read its error log", kind))
 	case !i.exited():
 		gap(fmt.Errorf("it is slow to start, or hangs (%s):%s", exit, quoteLog(lines)))
+	case n.disk != nil && n.disk.Failing():
+		gap(fmt.Errorf("its disk was still made to fail, on which a server may abort (%s)", exit))
 	case len(trouble) > 0 || !i.failedByItself() || n.diskIsFull():
 		gap(fmt.Errorf("the host, and not the server, seems to be the cause (%s):%s", exit, quoteLog(append(trouble, lines...))))
 	default:

@@ -5,7 +5,6 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/go-sql-driver/mysql"
@@ -80,6 +79,15 @@ func (n *Node) Dial(ctx context.Context) (*Session, error) {
 	return s, nil
 }
 
+// dropClients closes the sockets of all sessions that Dial has opened on a process.
+func (n *Node) dropClients(i *instance) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, s := range i.clients {
+		s.Abort()
+	}
+}
+
 // client returns the open session with this connection id, or nil if Dial did not open it.
 func (n *Node) client(id uint64) *Session {
 	n.mu.Lock()
@@ -113,28 +121,9 @@ func (n *Node) adminConfig() *mysql.Config {
 	return config
 }
 
-// Admin lends a session that no network fault affects. If the server hangs meanwhile, it is dealt with as by CheckHang.
-func (n *Node) Admin(ctx context.Context, use func(*Session) error) error {
-	current := n.current()
-	var connID atomic.Uint64
-	stopWatching := watchForHang(ctx, answerPatience, func(ctx context.Context) bool { return n.CheckHang(ctx, connID.Load()) })
-	defer stopWatching()
-
-	s, err := dial(ctx, n.adminConfig(), adminTimeout)
-	if err == nil {
-		defer s.Close()
-		connID.Store(s.ID)
-		err = use(s)
-	}
-	if err != nil && current != nil && current.hung.Load() {
-		return errHung
-	}
-	return err
-}
-
 // ping says why the server takes no session, or returns nil if it does.
 func (n *Node) ping(ctx context.Context) error {
-	return n.Admin(ctx, func(*Session) error { return nil })
+	return n.lend(ctx, freshUse, func(*Session) error { return nil })
 }
 
 // run runs statements, in the server's own words, on an admin session.

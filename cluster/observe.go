@@ -71,7 +71,7 @@ func (n *Node) observeCaughtUp(ctx context.Context, upstream xa.Snapshot) (xa.Sn
 
 // observe takes a snapshot, and proves that nothing of ours changed meanwhile. applier is nil on a primary.
 func (n *Node) observe(ctx context.Context, stage xa.Stage, applier *xa.Applier) (snapshot xa.Snapshot, err error) {
-	err = n.Admin(ctx, func(s *Session) error {
+	err = n.lend(ctx, snapshotUse, func(s *Session) error {
 		if applier == nil && stage == xa.Final {
 			if err := n.awaitIdle(ctx, s); err != nil {
 				return err

@@ -54,10 +54,9 @@ func (n *Node) Shutdown(ctx context.Context) error {
 		n.cancelStop(current)
 		return fmt.Errorf("shut down: %w", err)
 	}
-	if n.Role() == xa.Primary {
-		dropping := time.AfterFunc(clientGrace, n.shard.dropClients)
-		defer dropping.Stop()
-	}
+	current.closePools()
+	dropping := time.AfterFunc(clientGrace, func() { n.dropClients(current) })
+	defer dropping.Stop()
 
 	limited, cancel := context.WithTimeout(ctx, shutdownLimit)
 	defer cancel()

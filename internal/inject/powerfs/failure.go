@@ -50,6 +50,13 @@ func (f *FS) Fail(failure Failure) *Failing {
 	return failing
 }
 
+// Failing reports whether a failure is in force that makes operations fail, and not only wait.
+func (f *FS) Failing() bool {
+	f.failures.mu.Lock()
+	defer f.failures.mu.Unlock()
+	return slices.ContainsFunc(f.failures.inForce, func(failing *Failing) bool { return failing.failure.Mode != SlowSync })
+}
+
 // Hit is closed when the first operation fails or begins to wait.
 func (f *Failing) Hit() <-chan struct{} { return f.hit }
 

@@ -63,6 +63,18 @@ func Of(r Release) (Dialect, bool) {
 	return Dialect{}, false
 }
 
+// ForgetBinlog returns the statements that delete a server's binlog, and all that it knows of GTIDs.
+func (d Dialect) ForgetBinlog() []string {
+	switch {
+	case d.GTID.Attach == mariadbGTID.Attach:
+		return []string{"RESET MASTER", "SET GLOBAL gtid_slave_pos = ''"}
+	case d.BinlogStatus == showMasterStatus:
+		return []string{"RESET MASTER"}
+	default:
+		return []string{"RESET BINARY LOGS AND GTIDS"}
+	}
+}
+
 var renaming = strings.NewReplacer(
 	"CHANGE MASTER", "CHANGE REPLICATION SOURCE",
 	"MASTER", "SOURCE", "Master", "Source", "master", "source",

@@ -50,7 +50,7 @@ func Check(ctx context.Context, s *session.Session, database string, tables []st
 	if len(tables) == 0 {
 		return nil, nil
 	}
-	if err := s.Run(ctx, settings...); err != nil {
+	if err := s.Configure(ctx, settings...); err != nil {
 		return nil, err
 	}
 	var all []xa.Index

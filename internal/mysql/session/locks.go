@@ -14,6 +14,7 @@ var keepsNoLock = regexp.MustCompile(`(?i)^\s*(SELECT|SHOW|USE|DO|KILL|INSERT|UP
 func (s *Session) MayKeepLocks() bool { return s.mayKeepLocks.Load() }
 
 func (s *Session) noteSent(statement string) {
+	s.noteState(statement)
 	if s.mayKeepLocks.Load() {
 		return
 	}

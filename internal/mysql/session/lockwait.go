@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"time"
 )
 
 // tableWait matches the states of a thread that waits for a lock outside the engine: on a table's
@@ -27,7 +28,8 @@ func (s *Session) WaitsForTable(ctx context.Context, id uint64) (bool, error) {
 	return false, nil
 }
 
-// WaitsForLock reports whether another session waits for a lock of any kind.
+// WaitsForLock reports whether another session waits for a lock of any kind. On MySQL, it
+// may miss a transaction that has written nothing: see WaitsInInnoDB.
 func (s *Session) WaitsForLock(ctx context.Context, id uint64) (bool, error) {
 	waits, err := s.WaitsForTable(ctx, id)
 	if err != nil || waits {
@@ -48,6 +50,15 @@ func (s *Session) WaitsForLock(ctx context.Context, id uint64) (bool, error) {
 	}
 	return false, nil
 }
+
+// WaitsInInnoDB asks INNODB_TRX whether another session waits for a lock. Calls must be TransactionTableAge apart.
+func (s *Session) WaitsInInnoDB(ctx context.Context, id uint64) (bool, error) {
+	count, err := s.Int(ctx, fmt.Sprintf("SELECT COUNT(*) FROM information_schema.innodb_trx WHERE trx_mysql_thread_id = %d AND trx_state = 'LOCK WAIT'", id))
+	return count > 0, err
+}
+
+// TransactionTableAge is above the 0.1 s of quiet that InnoDB needs to refresh INNODB_TRX.
+const TransactionTableAge = 110 * time.Millisecond
 
 // InnoDBStatus returns the text of SHOW ENGINE INNODB STATUS.
 func (s *Session) InnoDBStatus(ctx context.Context) (string, error) {

@@ -38,6 +38,9 @@ type Session struct {
 	broken atomic.Bool
 	// mayKeepLocks is set once it has sent a statement that may leave a lock behind.
 	mayKeepLocks atomic.Bool
+	mayKeepState bool
+	// configured has the statements that Configure has run.
+	configured []string
 	// saysSlave is set once the server has refused SHOW REPLICA STATUS.
 	saysSlave bool
 }

@@ -26,7 +26,9 @@ type Reduced struct {
 func Script(ctx context.Context, scripts []*scenario.Scenario, f xa.Finding, scratch string) Reduced {
 	silent := runner.Silent{}
 	m := mover{expectation: expectationOf(f)}
-	r := newReducer(onServers(symptom.Of(&f).ShownBy, scratch, silent.Status), m.moves, silent.Note)
+	stage := &stageOracle{wanted: symptom.Of(&f).ShownBy, dir: scratch}
+	defer stage.close()
+	r := newReducer(stage.run, m.moves, silent.Note)
 
 	hit, _ := r.findHit(ctx, scripts, 1)
 	if !hit.found() {

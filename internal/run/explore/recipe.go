@@ -137,7 +137,7 @@ func (w *worker) measure(ctx context.Context, recipe *scenario.Scenario, shown s
 		}
 
 		var err error
-		result, err = runner.Run(ctx, runner.Options{Scenario: &s, Dir: dir, Wanted: wanted})
+		result, err = runner.Run(ctx, runner.Options{Scenario: &s, Dir: dir, Wanted: wanted, Scrub: true})
 		if err != nil {
 			return nil, nil, err
 		}

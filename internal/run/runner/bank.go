@@ -181,3 +181,6 @@ func dropBank(ctx context.Context, shard *cluster.Shard) error {
 		return s.Run(ctx, "SET SESSION lock_wait_timeout = 10", "DROP DATABASE IF EXISTS "+workload.Database)
 	})
 }
+
+// beforeSetUp has nothing to decide: the bank sets up only shards that are new.
+func (d *bankDriver) beforeSetUp(bool) {}

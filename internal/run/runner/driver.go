@@ -19,6 +19,8 @@ type driver interface {
 
 	// nextRound prepares for a round, and reports whether there is one.
 	nextRound() bool
+	// beforeSetUp comes before the setUp of a round's shards, and says whether any of them has been emptied.
+	beforeSetUp(shardsAreNew bool)
 	// setUp creates the tables on the primary of a shard, unless the last round left them ready.
 	setUp(ctx context.Context, shardIndex int, s *session.Session) error
 	// startLoad sets the round's clients to work. They record what they do in w.

@@ -20,7 +20,7 @@ import (
 // the last round has checkpointed is left as it is.
 func (r *run) setUpShards(ctx context.Context) error {
 	err := r.openShards(ctx)
-	cleanUpFailed := err != nil && r.isScript() && r.ending.Rounds > 0 && !badinput.Is(err) && ctx.Err() == nil
+	cleanUpFailed := err != nil && r.isScript() && !badinput.Is(err) && ctx.Err() == nil
 	if !cleanUpFailed {
 		return err
 	}
@@ -28,6 +28,7 @@ func (r *run) setUpShards(ctx context.Context) error {
 	// What an earlier case has left may resist being cleared away. A crash on the way still counts.
 	incidents := slices.Concat(r.setupJournal.Incidents, r.cluster.TakeJournal().Incidents)
 	clear(r.openings)
+	r.needsRebuild = true
 	for _, shard := range r.cluster.Shards() {
 		r.broken[shard] = true
 	}
@@ -43,9 +44,10 @@ func (r *run) openShards(ctx context.Context) error {
 		fresh      []*cluster.Shard
 		anyRebuilt bool
 	)
+	r.driver.beforeSetUp(slices.ContainsFunc(r.cluster.Shards(), r.isBroken))
 	for index, shard := range r.cluster.Shards() {
 		_, hasOpening := r.openings[shard.Primary().Name()]
-		broken := r.broken[shard] || !shard.Intact()
+		broken := r.isBroken(shard)
 		if hasOpening && !broken {
 			continue
 		}
@@ -59,10 +61,14 @@ func (r *run) openShards(ctx context.Context) error {
 				return err
 			}
 			// A server hung or died meanwhile. The journal has that, and only a round can report it.
+			if r.isScript() {
+				return errors.Join(err, errors.New("a server was lost")) // setUpShards tries again
+			}
 			return r.setUpShard(ctx, index, shard, true)
 		})
 	}
 	if err := group.Wait(); err != nil {
+		r.driver.beforeSetUp(true) // the tables are not as the schema says
 		return err
 	}
 	if len(fresh) == 0 {
@@ -70,6 +76,7 @@ func (r *run) openShards(ctx context.Context) error {
 	}
 
 	clear(r.broken)
+	r.needsRebuild = false
 	r.setupJournal = r.cluster.TakeJournal()
 	err := r.checkpointFresh(context.WithoutCancel(ctx), fresh)
 	if anyRebuilt {
@@ -78,9 +85,12 @@ func (r *run) openShards(ctx context.Context) error {
 	return err
 }
 
+func (r *run) isBroken(shard *cluster.Shard) bool { return r.broken[shard] || !shard.Intact() }
+
 // setUpShard creates the driver's tables, and leaves a snapshot of each member in the cluster's journal.
 func (r *run) setUpShard(ctx context.Context, index int, shard *cluster.Shard, rebuild bool) error {
-	if rebuild {
+	scrubbed := rebuild && r.Scrub && !r.needsRebuild && shard.Scrub(ctx) == nil
+	if rebuild && !scrubbed {
 		if err := shard.Rebuild(ctx); err != nil {
 			return fmt.Errorf("rebuild %s: %w", shard.Name(), err)
 		}

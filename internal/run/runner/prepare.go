@@ -77,6 +77,7 @@ func (r *run) clusterConfig() cluster.Config {
 		FaultyDisks:   needs.Disk,
 		FaultyLinks:   needs.Links || proxied,
 		ClientTimeout: clientTimeout,
+		KeepSessions:  r.isScript(),
 		Proxied:       proxied,
 		Clock:         r.clock,
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/xachaos/xachaos/cluster"
@@ -105,9 +106,20 @@ func (r *run) markBroken(j judge.Judgement) {
 	}
 	for _, finding := range j.Findings {
 		mark(finding.Node)
+		r.needsRebuild = r.needsRebuild || mayOutlastScrub(finding)
 	}
 	for _, gap := range j.Gaps {
 		mark(gap.Node)
+	}
+}
+
+// mayOutlastScrub reports whether a finding speaks of a process that has lost track of a branch, or of its tables.
+func mayOutlastScrub(f xa.Finding) bool {
+	switch f.Kind {
+	case xa.BinlogMalformed, xa.ReplicaStopped, xa.ReplicaDiverged:
+		return false
+	default:
+		return !slices.Contains(f.Traits, "after-restart")
 	}
 }
 

@@ -44,6 +44,8 @@ type Options struct {
 	// Landed counts earlier runs' landings, for a scenario that aims at the least landed phase.
 	Landed   func(fault string, phase xa.Phase) int
 	Observer Observer
+	// Scrub lets a script's broken shard be emptied with no restart, where nothing speaks of damage inside a server.
+	Scrub bool
 	// Wanted, if set, picks the findings that count for stop-when-found.
 	Wanted func(xa.Finding) bool
 
@@ -78,6 +80,8 @@ type run struct {
 	openingsMu sync.Mutex // for shards that are checkpointed side by side
 	// broken marks the shards that must be rebuilt before the next round.
 	broken map[*cluster.Shard]bool
+	// needsRebuild is set if a scrub will not do for them.
+	needsRebuild bool
 	// setupJournal is what happened while the next round was set up.
 	setupJournal cluster.Journal
 }

@@ -19,9 +19,12 @@ import (
 // scriptDriver plays each case of a script as a round.
 type scriptDriver struct {
 	*run
-	cases   []scenario.Case // those for this server
-	played  int
-	current scenario.Case
+	cases     []scenario.Case // those for this server
+	played    int
+	current   scenario.Case
+	carryover *script.Carryover
+	// tablesStay is set if the current case can use the tables of the last.
+	tablesStay bool
 	// guide, if set, gives the steps in place of the current case.
 	guide Guide
 	// password is that of the users which the scenario's grants make.
@@ -33,7 +36,7 @@ func newScriptDriver(r *run) *scriptDriver {
 	if s.Duration > 0 || s.Clients > 0 || s.Landings > 0 {
 		r.Observer.Note("a script runs to its end on its own sessions: duration, clients and landings do not apply")
 	}
-	d := &scriptDriver{run: r, password: rand.Text()}
+	d := &scriptDriver{run: r, password: rand.Text(), carryover: script.NewCarryover()}
 	for _, c := range s.Plays() {
 		if d.isForServer(c) {
 			d.cases = append(d.cases, c)
@@ -57,7 +60,7 @@ func (d *scriptDriver) describe(manifest *rundir.Manifest) {
 }
 
 func (d *scriptDriver) inspect(ctx context.Context, s *session.Session, snapshot *xa.Snapshot) error {
-	return script.Inspect(ctx, s, snapshot)
+	return d.carryover.Inspect(ctx, s, snapshot)
 }
 
 func (d *scriptDriver) keepsState() bool { return false }
@@ -74,7 +77,23 @@ func (d *scriptDriver) nextRound() bool {
 	return true
 }
 
-func (d *scriptDriver) setUp(ctx context.Context, _ int, s *session.Session) error {
+// beforeSetUp decides what the next case can take over.
+func (d *scriptDriver) beforeSetUp(shardsAreNew bool) {
+	if shardsAreNew {
+		d.carryover.Forget()
+	}
+	// A script with several sessions may expect that one of them waits, or does not. Explore expects nothing.
+	sessions := map[string]bool{}
+	for _, step := range d.current.Steps {
+		sessions[step.SessionName()] = true
+	}
+	d.tablesStay = d.carryover.Expect(d.schema(), len(sessions) > 1) && len(d.scenario.Grants) == 0
+}
+
+func (d *scriptDriver) setUp(ctx context.Context, shardIndex int, s *session.Session) error {
+	if d.tablesStay {
+		return d.carryover.Refill(ctx, s, d.cluster.Shards()[shardIndex].Primary().Name())
+	}
 	if err := script.Reset(ctx, s, d.schema()); err != nil {
 		return err
 	}
@@ -90,12 +109,13 @@ func (d *scriptDriver) startLoad(_ context.Context, round *xa.Round, w *rundir.R
 		guide = &fixedSteps{steps: d.current.Steps}
 	}
 	config := script.Config{
-		Scenario: d.scenario,
-		Cluster:  d.cluster,
-		Clock:    d.clock,
-		History:  guidedHistory{RoundWriter: w, guide: guide},
-		Starts:   map[string]xa.Position{},
-		Password: d.password,
+		Scenario:  d.scenario,
+		Cluster:   d.cluster,
+		Clock:     d.clock,
+		History:   guidedHistory{RoundWriter: w, guide: guide},
+		Starts:    map[string]xa.Position{},
+		Password:  d.password,
+		Carryover: d.carryover,
 		KeepBinlogs: func(ctx context.Context, node *cluster.Node) error {
 			return node.SaveBinlogs(ctx, d.openings[node.Name()].BinlogEnd, w.BinlogDir(node.Name()))
 		},
@@ -108,7 +128,10 @@ func (d *scriptDriver) startLoad(_ context.Context, round *xa.Round, w *rundir.R
 
 func (d *scriptDriver) loadEnded(*xa.Round, bool) {}
 
-func (d *scriptDriver) close(context.Context, error) error { return nil }
+func (d *scriptDriver) close(context.Context, error) error {
+	d.carryover.Forget()
+	return nil
+}
 
 // scriptLoad is one play of a case. Its steps are both the load and the faults.
 type scriptLoad struct {
@@ -133,6 +156,7 @@ func (l *scriptLoad) disconnect(ctx context.Context) {
 	if reusable := l.player.Close(ctx); reusable {
 		return
 	}
+	l.run.needsRebuild = true
 	for _, shard := range l.run.cluster.Shards() {
 		l.run.broken[shard] = true
 	}

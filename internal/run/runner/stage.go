@@ -29,6 +29,7 @@ func OpenStage(ctx context.Context, options Options, needs nemesis.Needs) (*Stag
 	}
 	r := newRun(options)
 	r.needs = needs
+	r.Scrub = true
 	config, err := r.prepare(ctx)
 	if err == nil {
 		err = r.bringUp(ctx, config)
@@ -58,7 +59,14 @@ func (s *Stage) Play(ctx context.Context, schema []string, guide Guide) (judge.J
 
 // Spent reports whether the next play would begin with a rebuild, which costs as much as a new stage.
 func (s *Stage) Spent() bool {
-	return slices.ContainsFunc(s.run.cluster.Shards(), func(shard *cluster.Shard) bool { return s.run.broken[shard] || !shard.Intact() })
+	return s.run.needsRebuild || slices.ContainsFunc(s.run.cluster.Shards(), func(shard *cluster.Shard) bool { return !shard.Intact() })
+}
+
+// PlayScript is Play for a script that fits the stage's cluster.
+func (s *Stage) PlayScript(ctx context.Context, script *scenario.Scenario) (judge.Judgement, error) {
+	s.run.scenario.Sessions = script.Sessions
+	s.run.scenario.Grants = script.Grants
+	return s.Play(ctx, script.Schema, &fixedSteps{steps: script.Steps})
 }
 
 // Keep copies the evidence of the last play into a new run directory, as that of a script with these steps.
@@ -90,6 +98,7 @@ func (s *Stage) RebuildSeconds() float64 { return s.run.ending.RebuildSeconds }
 
 // Close ends the servers, and removes the directory.
 func (s *Stage) Close() error {
+	s.driver.carryover.Forget()
 	clusterErr := s.run.cluster.Close()
 	return errors.Join(clusterErr, s.run.releaseMemory(), os.RemoveAll(s.run.Dir))
 }

@@ -57,7 +57,9 @@ func (p *Player) End(ctx context.Context) {
 
 	for _, w := range p.watches {
 		p.lookIfWorthIt(ctx, w)
-		w.close()
+		if w.observer != nil {
+			p.Carryover.keepObserver(w.node, w.observer)
+		}
 	}
 	err := worst(errs)
 	if err != nil && !errors.Is(err, errStop) {

@@ -26,6 +26,7 @@ func (p *Player) fault(ctx context.Context, step scenario.Step, node *cluster.No
 	}
 	if spec.Name != faultname.Rotate {
 		p.watchFault(ctx, node)
+		p.Carryover.Forget()
 	}
 	return p.inject(ctx, spec, node, nil)
 }

@@ -39,6 +39,7 @@ type Config struct {
 	Starts map[string]xa.Position
 	// KeepBinlogs copies a node's binlog into the evidence, before a statement that may delete it.
 	KeepBinlogs func(context.Context, *cluster.Node) error
+	Carryover   *Carryover
 	// Password is that of the users which CreateUsers has made.
 	Password string
 }
@@ -50,6 +51,8 @@ type Player struct {
 	steps int // taken so far
 	// settled is set if the last step has waited until no statement could go on by itself.
 	settled bool
+	// transactionsRead is when INNODB_TRX was last read.
+	transactionsRead time.Time
 
 	clients  map[string]*client
 	running  []*reply // sent, and not yet recorded
@@ -72,12 +75,13 @@ var errStop = errors.New("the case cannot go on")
 // Begin starts a case whose schema is in place. Its faults, answers and gaps are added to round.
 func Begin(config Config, schema []string, round *xa.Round) *Player {
 	p := &Player{
-		Config:   config,
-		round:    round,
-		clients:  map[string]*client{},
-		branches: map[branchKey]*branch{},
-		watches:  map[*cluster.Node]*watch{},
-		holds:    map[*cluster.Node]*hold{},
+		Config:           config,
+		round:            round,
+		transactionsRead: time.Now(),
+		clients:          map[string]*client{},
+		branches:         map[branchKey]*branch{},
+		watches:          map[*cluster.Node]*watch{},
+		holds:            map[*cluster.Node]*hold{},
 	}
 	p.noteSettings()
 	p.noteSchema(schema)

@@ -95,6 +95,9 @@ func (p *Player) prepare(ctx context.Context, step scenario.Step, statement stri
 	}
 	p.uses.add(expanded)
 	p.identify(r)
+	if r.words.MayDefine() || r.words.Maintains() || r.words.StartsWith("TRUNCATE") || p.uses.unseenWriters {
+		p.Carryover.tablesMayChange()
+	}
 
 	p.saveGlobals(ctx, r)
 	if err := p.keepBinlogs(ctx, c.node); err != nil {

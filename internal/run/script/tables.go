@@ -18,6 +18,13 @@ const Database = "test"
 
 // Reset clears away what an earlier case left on a primary, and creates a schema.
 func Reset(ctx context.Context, s *session.Session, schema []string) error {
+	if err := rollBackPrepared(ctx, s); err != nil {
+		return err
+	}
+	return recreate(ctx, s, schema)
+}
+
+func rollBackPrepared(ctx context.Context, s *session.Session) error {
 	prepared, err := s.Prepared(ctx)
 	if err != nil {
 		return err
@@ -28,6 +35,10 @@ func Reset(ctx context.Context, s *session.Session, schema []string) error {
 			return fmt.Errorf("roll back %s: %w", xid, err)
 		}
 	}
+	return nil
+}
+
+func recreate(ctx context.Context, s *session.Session, schema []string) error {
 	databases, err := tables.Databases(ctx, s)
 	if err != nil {
 		return err
@@ -50,11 +61,11 @@ func Reset(ctx context.Context, s *session.Session, schema []string) error {
 }
 
 // Inspect adds every table outside the server's own databases to a snapshot.
-func Inspect(ctx context.Context, s *session.Session, snapshot *xa.Snapshot) error {
-	if err := s.Run(ctx, tables.ReaderSettings, "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED"); err != nil {
+func (c *Carryover) Inspect(ctx context.Context, s *session.Session, snapshot *xa.Snapshot) error {
+	if err := s.Configure(ctx, tables.ReaderSettings, "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED"); err != nil {
 		return err
 	}
-	all, err := tables.List(ctx, s)
+	all, err := c.tablesOf(ctx, s, snapshot.Node)
 	if err != nil {
 		return err
 	}

@@ -12,7 +12,7 @@ import (
 
 const (
 	// A statement that has taken firstProbe may be waiting for a lock. It is looked at with growing pauses.
-	firstProbe = 3 * time.Millisecond
+	firstProbe = 5 * time.Millisecond
 	maxProbe   = 100 * time.Millisecond
 	// heldPatience is how long a statement may take beside a held thread before it counts as waiting for that.
 	// Such a wait is for a mutex, which no table of the server shows.
@@ -94,7 +94,7 @@ func (p *Player) settle(ctx context.Context, r *reply, limit time.Duration) (set
 
 	err = r.client.node.Admin(ctx, func(s *session.Session) error {
 		for pause := firstProbe; !settled; pause = min(2*pause, maxProbe) {
-			blocked, err := s.WaitsForLock(ctx, r.client.session.ID)
+			blocked, err := p.waitsForLock(ctx, s, r)
 			if err != nil {
 				return err
 			}
@@ -107,4 +107,14 @@ func (p *Player) settle(ctx context.Context, r *reply, limit time.Duration) (set
 		return r.answered(), nil
 	}
 	return settled, err
+}
+
+func (p *Player) waitsForLock(ctx context.Context, s *session.Session, r *reply) (bool, error) {
+	id := r.client.session.ID
+	waits, err := s.WaitsForLock(ctx, id)
+	if waits || err != nil || time.Since(p.transactionsRead) < session.TransactionTableAge {
+		return waits, err
+	}
+	defer func() { p.transactionsRead = time.Now() }()
+	return s.WaitsInInnoDB(ctx, id)
 }

@@ -176,7 +176,7 @@ func (p *Player) look(ctx context.Context, w *watch) {
 	}
 	// Whatever is at work before the tables are read may also write afterwards.
 	activity, acted, atWork := w.activity()
-	look, err := w.read(ctx, acted)
+	look, err := p.read(ctx, w, acted)
 	if err != nil {
 		w.close()
 		return
@@ -214,13 +214,19 @@ func (w *watch) activity() (activity writeset.Activity, acted, atWork []watched)
 	return activity, acted, atWork
 }
 
-func (w *watch) read(ctx context.Context, acted []watched) (writeset.Look, error) {
+func (p *Player) read(ctx context.Context, w *watch, acted []watched) (writeset.Look, error) {
+	if w.observer == nil {
+		w.observer = p.Carryover.takeObserver(w.node)
+	}
 	if w.observer == nil {
 		observer, err := writeset.Observe(ctx, w.node.Dial, w.maxRows())
 		if err != nil {
 			return nil, err
 		}
 		w.observer = observer
+	}
+	if all, isListed := p.Carryover.known(w.node.Name()); isListed {
+		w.observer.Knows(all)
 	}
 	if slices.ContainsFunc(acted, func(s watched) bool { return s.words.MayDefine() }) {
 		w.observer.ForgetTables()

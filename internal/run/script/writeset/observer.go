@@ -17,7 +17,7 @@ const (
 	// lookLimit ends a look at a server that does not answer.
 	lookLimit = 10 * time.Second
 	// A read that has taken firstProbe may be waiting for a metadata lock. It is looked at with growing pauses.
-	firstProbe = 2 * time.Millisecond
+	firstProbe = 5 * time.Millisecond
 	maxProbe   = 100 * time.Millisecond
 )
 
@@ -62,6 +62,13 @@ func open(ctx context.Context, dial func(context.Context) (*session.Session, err
 func (o *Observer) Close() {
 	o.latest.Close()
 	o.committed.Close()
+}
+
+// Restart readies the Observer for another script, and reports whether its sessions are still open.
+func (o *Observer) Restart() bool {
+	o.ForgetTables()
+	clear(o.large)
+	return o.latest.StillOpen() && o.committed.StillOpen()
 }
 
 // Knows gives the Observer the server's tables, which spares it the question.
