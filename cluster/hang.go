@@ -209,7 +209,8 @@ func (t thread) overdue() bool {
 func (v sessionView) stuck(connID uint64) []thread {
 	// Others can queue behind these, on mutexes that no list shows.
 	holdsUpOthers := func(t thread) bool {
-		return (t.statement != "" && t.awaitsOutside()) || (t.replicates() && t.awaitsLock())
+		_, _, isXA := xa.ParseStatement(t.statement)
+		return (t.statement != "" && t.awaitsOutside()) || ((t.replicates() || isXA) && t.awaitsLock())
 	}
 	if slices.ContainsFunc(v.threads, holdsUpOthers) {
 		return nil

@@ -48,6 +48,7 @@ func (n *Node) cancelStop(i *instance) {
 // Shutdown stops the server cleanly. One that crashes or hangs on the way is an incident; one that is too slow is killed.
 func (n *Node) Shutdown(ctx context.Context) error {
 	current := n.current()
+	n.stopEventScheduler(ctx)
 	current.exitExpected.Store(true)
 	n.shard.shutGateFor(n)
 	if err := current.Signal(syscall.SIGTERM); err != nil {
@@ -76,6 +77,16 @@ func (n *Node) Shutdown(ctx context.Context) error {
 		}
 		return errors.Join(errors.New(overdue), n.Kill())
 	}
+}
+
+// stopEventScheduler saves 8 seconds: MySQL waits that long for the scheduler's thread to end, before it tells it to.
+func (n *Node) stopEventScheduler(ctx context.Context) {
+	if n.remote != nil || n.server.Product != "mysql" {
+		return
+	}
+	limited, cancel := context.WithTimeout(ctx, clientGrace)
+	defer cancel()
+	_ = n.run(limited, "SET GLOBAL event_scheduler = OFF") // without it, the shutdown is only slower
 }
 
 // Restart brings back a dead server, observes it, and only then lets clients or its applier in.

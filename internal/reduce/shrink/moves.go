@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/xa"
 )
 
 // An edit makes a copy of a scenario smaller or plainer. It may leave it unchanged, or invalid.
@@ -17,6 +18,8 @@ type mover struct {
 	blamedFault scenario.Fault
 	// noHolds also trades holds for plain statements. That leaves the moment to chance, so it is not the default.
 	noHolds bool
+	// xid is the finding's branch, if it has one.
+	xid xa.XID
 	// expectation is set if the finding is a wrong answer.
 	expectation *expectation
 }
@@ -51,7 +54,16 @@ func (m mover) edits(s *scenario.Scenario) []edit {
 		return m.bankEdits(s)
 	}
 	cluster := slices.Concat(sizeEdits(), configurationEdits(s))
-	return slices.Concat([]edit{together(cluster)}, stepEdits(s.Steps, m.noHolds), schemaEdits(s.Schema), sqlEdits(s), cluster)
+	return slices.Concat(
+		[]edit{together(cluster)},
+		boldEdits(s, m.xid),
+		stepEdits(s.Steps, m.noHolds),
+		writeEdits(s),
+		[]edit{bareSchema},
+		schemaEdits(s.Schema),
+		sqlEdits(s),
+		cluster,
+	)
 }
 
 // together applies each of the edits that leaves the scenario valid.

@@ -25,7 +25,7 @@ type Reduced struct {
 // The scripts must have one statement in each step. Once ctx ends, it returns the best so far.
 func Script(ctx context.Context, scripts []*scenario.Scenario, f xa.Finding, scratch string) Reduced {
 	silent := runner.Silent{}
-	m := mover{expectation: expectationOf(f)}
+	m := mover{xid: f.XID, expectation: expectationOf(f)}
 	stage := &stageOracle{wanted: symptom.Of(&f).ShownBy, dir: scratch}
 	defer stage.close()
 	r := newReducer(stage.run, m.moves, silent.Note)

@@ -66,7 +66,7 @@ func Run(ctx context.Context, t *Target, options Options) (*repro.Shrunk, error)
 	defer cancel()
 
 	kind := t.Finding.Kind
-	m := mover{noHolds: options.NoCrashPoints, expectation: expectationOf(t.Finding)}
+	m := mover{noHolds: options.NoCrashPoints, xid: t.Finding.XID, expectation: expectationOf(t.Finding)}
 	if t.Finding.Fault != nil {
 		m.blamedFault = scenario.Fault(t.Finding.Fault.Asked)
 	}

@@ -73,6 +73,11 @@ func (p *Player) settleOne(ctx context.Context, r *reply) error {
 		return nil
 	}
 
+	if p.queuesBehind(r) {
+		r.blocked = r.blocked || !r.answersWithin(heldPatience)
+		return nil
+	}
+
 	settled, err := p.settle(ctx, r, stepLimit)
 	switch {
 	case err != nil:
@@ -82,6 +87,13 @@ func (p *Player) settleOne(ctx context.Context, r *reply) error {
 	default:
 		return nil
 	}
+}
+
+// queuesBehind reports whether an earlier statement on the same branch is blocked. MySQL makes this one wait for it, on a mutex.
+func (p *Player) queuesBehind(r *reply) bool {
+	return !r.xid.IsZero() && slices.ContainsFunc(p.running, func(earlier *reply) bool {
+		return earlier.sent < r.sent && earlier.xid == r.xid && earlier.client.node == r.client.node && earlier.blocked && !earlier.answered()
+	})
 }
 
 // settle waits until a statement is answered or waits for a lock, and reports whether that happened within the limit.

@@ -51,7 +51,7 @@ var (
 		{name: "unique key", definition: "UNIQUE KEY one_v (v)", read: "FORCE INDEX (one_v) WHERE v = %d", plainOnly: true},
 	}
 	specialExtras = []extra{
-		{name: "descending index", definition: "KEY down (v DESC, id)", read: "FORCE INDEX (down) WHERE v < %d"},
+		{name: "descending index", definition: "KEY down (v DESC, id)", read: "FORCE INDEX (down) WHERE v < %d", plainOnly: true},
 		{
 			name: "prefix index", definition: "p VARCHAR(20) DEFAULT 'prefix', KEY by_p (p(3))",
 			change: "p = 'pr%d'", read: "FORCE INDEX (by_p) WHERE p LIKE 'pr%d%%'",

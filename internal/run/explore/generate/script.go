@@ -332,6 +332,7 @@ func (s *Script) Trimmed() *scenario.Scenario {
 func (s *Script) scenarioOf(steps []scenario.Step) *scenario.Scenario {
 	played := *s.batch.Scenario
 	played.Explore = false
+	played.Description = ""
 	played.Schema = s.tables.statements
 	played.Steps = slices.Clone(steps)
 	return &played
