@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/xachaos/xachaos/internal/mysql/sqltext"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -126,17 +127,18 @@ func (j *judge) checkGTIDs(n *node) {
 			switch {
 			case before.GTID == after.GTID:
 				j.reportMalformed(n, after.XID, after.At, traitGTIDRepeat, fmt.Sprintf("GTID %s again, after %s,", after.GTID, before.At))
-			case before.GTID.Sequence+1 != after.GTID.Sequence && !n.skippedOnlyEmptyBranches(before.GTID, after.GTID):
+			case before.GTID.Sequence+1 != after.GTID.Sequence && !n.skippedOnlyEmptyGroups(before.GTID, after.GTID):
 				j.reportMalformed(n, xa.XID{}, after.At, traitGTIDGap, fmt.Sprintf("a gap between GTIDs %s and %s", before.GTID, after.GTID))
 			}
 		}
 	}
 }
 
-// skippedOnlyEmptyBranches reports whether all that a replica has not logged between two GTIDs belongs to branches with no events.
+// skippedOnlyEmptyGroups reports whether all that a replica has not logged between two GTIDs changed nothing there:
+// branches with no events, and transactions that only set savepoints, used temporary tables or ended in ROLLBACK.
 // MariaDB logs such a branch on the primary if it wrote to a non-transactional table, whose rows go into a group of their own.
 // Its replicas have nothing to log for it. Its GTIDs, whose source is the number of a domain, may have holes; MySQL's may not.
-func (n *node) skippedOnlyEmptyBranches(before, after xa.GTID) bool {
+func (n *node) skippedOnlyEmptyGroups(before, after xa.GTID) bool {
 	_, err := strconv.ParseUint(before.Source, 10, 32)
 	if err != nil || n.upstream == nil || n.upstream.binlog == nil {
 		return false
@@ -145,8 +147,8 @@ func (n *node) skippedOnlyEmptyBranches(before, after xa.GTID) bool {
 	skipped := uint64(0)
 	isEmpty := map[xa.XID]bool{}
 	for _, group := range n.upstream.binlog.Groups {
-		if group.Verb == xa.Prepare || group.Verb == xa.OnePhase {
-			isEmpty[group.XID] = len(group.Changes) == 0 && len(group.Statements) == 0
+		if group.Verb != xa.Commit && group.Verb != xa.Rollback {
+			isEmpty[group.XID] = mayChangeNothing(group)
 		}
 		inGap := group.GTID.Source == before.Source && before.Sequence < group.GTID.Sequence && group.GTID.Sequence < after.Sequence
 		if inGap && isEmpty[group.XID] {
@@ -154,6 +156,19 @@ func (n *node) skippedOnlyEmptyBranches(before, after xa.GTID) bool {
 		}
 	}
 	return before.Sequence+skipped+1 == after.Sequence
+}
+
+// mayChangeNothing reports whether a replica may apply a group and have nothing to log for it.
+func mayChangeNothing(group xa.Group) bool {
+	if group.Verb != "" {
+		// A statement may match no row, or write only to a temporary table.
+		return len(group.Changes) == 0
+	}
+	// What is left stands alone, or ends in ROLLBACK.
+	return !slices.ContainsFunc(group.Statements, func(statement string) bool {
+		words := sqltext.Split(statement)
+		return (words.MayDefine() || words.Maintains() || words.StartsWith("TRUNCATE")) && !words.Has("TEMPORARY")
+	})
 }
 
 // checkPreviousGTIDs checks that a file's Previous_gtids covers the groups of the file just before it.

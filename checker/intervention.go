@@ -3,6 +3,7 @@ package checker
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/xachaos/xachaos/xa"
 )
@@ -50,6 +51,7 @@ var interventionMeanings = map[xa.InterventionKind]string{
 	xa.ReplicaLock:     "the script took locks on the replica",
 	xa.ReplicaFilter:   "the script changed what the replica applies",
 	xa.BinlogFilter:    "the script changed what is logged",
+	xa.KilledWrite:     "the script cut off a write to a table that cannot roll back",
 	xa.UnsafeStatement: "the server warned that this is not safe to log as a statement",
 }
 
@@ -103,6 +105,8 @@ func (j *judge) accountsFor(intervention xa.Intervention, root *symptom) bool {
 		// A write leaves no lock on a whole table behind, unless the script has prepared a branch there.
 		waitsForTable := applier.Lock == xa.MetadataLock || applier.Lock == xa.TableLock
 		return !waitsForTable || j.actedOnBranch(source)
+	case xa.KilledWrite:
+		return downstream && strings.Contains(applier.Error, "partially completed")
 	case xa.BinlogPurge:
 		return downstream && slices.Contains(purgedErrors, applier.Code)
 	case xa.UnsafeStatement:

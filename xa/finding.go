@@ -124,6 +124,15 @@ type Replay struct {
 	Tries int `json:"tries"`
 	// Seen counts the plays of the search that met the bug.
 	Seen int `json:"seen"`
+	// Forms lists the other ways in which the same bug showed.
+	Forms []Form `json:"forms,omitempty"`
+}
+
+// Form is another symptom of a bug.
+type Form struct {
+	// Name is that of its directory, which lies beside the finding's own and has its recipe, evidence and ticket.
+	Name string `json:"name"`
+	Kind Kind   `json:"kind"`
 }
 
 // Blame says whose mistake a finding is.

@@ -62,6 +62,9 @@ const (
 	BinlogFilter InterventionKind = "binlog-filter"
 	// UnsafeStatement is logged as a statement although the server warned that a replica may get another result.
 	UnsafeStatement InterventionKind = "unsafe-statement"
+	// KilledWrite is cut off half-way while it may be writing to a table that cannot roll back. If it is logged
+	// as a statement, a replica stops there by design.
+	KilledWrite InterventionKind = "killed-write"
 	// BinlogPurge deletes binlog files, which a replica may not have fetched.
 	BinlogPurge InterventionKind = "binlog-purge"
 	// BinlogReset deletes the whole binlog, and starts its numbering anew.

@@ -2,9 +2,11 @@ package terminal
 
 import (
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/internal/topology"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
@@ -23,6 +25,8 @@ func (p *page) findings(result *results.Result) {
 		for _, f := range result.Findings {
 			switch {
 			case f.Kind != kind:
+			case f.Recipe != "":
+				p.alike([]xa.Finding{f}) // each of explore's is another bug
 			case f.Blame == xa.BlameScript:
 				ofScript = append(ofScript, f)
 			default:
@@ -66,11 +70,28 @@ func (p *page) finding(f xa.Finding, siblings []xa.Finding) {
 	for _, bug := range f.LooksLike {
 		rows = append(rows, detail("looks like", bug.ID+", "+bug.URL))
 	}
+	rows = append(rows, recipeRows(f)...)
 	rows = append(rows, detail("what to do", f.Advice))
 	rows = append(rows, siblingRows(siblings)...)
 
 	p.line(red, fmt.Sprintf("%s on %s", f.Kind, place(f)))
 	p.table("", rows)
+}
+
+// recipeRows says how a finding of explore replays.
+func recipeRows(f xa.Finding) [][]cell {
+	if f.Replay == nil {
+		return nil
+	}
+	replays := fmt.Sprintf("hit %d of %d times", f.Replay.Hits, f.Replay.Tries)
+	if f.Replay.Hits == 0 {
+		replays = fmt.Sprintf("did not replay in %d tries, and is not reduced", f.Replay.Tries)
+	}
+	rows := [][]cell{detail("recipe", fmt.Sprintf("%s %s; the search met it in %s", f.Recipe, replays, english.Count(f.Replay.Seen, "play")))}
+	for _, form := range f.Replay.Forms {
+		rows = append(rows, detail("shows too", fmt.Sprintf("as %s, in %s", form.Kind, path.Join(path.Dir(f.Run), form.Name))))
+	}
+	return rows
 }
 
 // bearsOn leaves the other shards to the trace, unless it is they that disagree.
@@ -128,9 +149,11 @@ func withoutXID(summary string, xid xa.XID) string {
 // place says where a finding was made.
 func place(f xa.Finding) string {
 	where := f.Node
-	if f.Case != "" {
+	switch {
+	case f.Recipe != "": // its directory names it
+	case f.Case != "":
 		where += ", case " + f.Case
-	} else if f.Round > 0 {
+	case f.Round > 0:
 		where += fmt.Sprintf(", round %d", f.Round)
 	}
 	if f.Run != "" {

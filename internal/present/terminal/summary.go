@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/present/grid"
@@ -12,7 +13,10 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-const maxGaps = 8
+const (
+	maxGaps  = 8
+	maxNever = 12
+)
 
 var verdictStyles = map[results.Verdict]style{
 	results.Consistent:   green,
@@ -75,12 +79,42 @@ func factRows(result *results.Result) [][]cell {
 	if len(faults) > 0 {
 		rows = append(rows, cells("faults landed", strings.Join(faults, ", ")))
 	}
+	return append(rows, coverageRows(result.Exploration)...)
+}
+
+// coverageRows says what explore covered, and what it never did.
+func coverageRows(exploration *results.Exploration) [][]cell {
+	if exploration == nil {
+		return nil
+	}
+	covered := []string{english.Count(exploration.Combinations, "combination") + " of state, action and answer"}
+	var never []string
+	for _, area := range exploration.Areas {
+		covered = append(covered, fmt.Sprintf("%d of %d %s", len(area.Covered), len(area.Covered)+len(area.Never), area.Name))
+		never = append(never, area.Never...)
+	}
+
+	rows := [][]cell{cells("covered", strings.Join(covered, "; "))}
+	if len(never) > 0 {
+		shown, more := head(never, maxNever)
+		if more > 0 {
+			shown = append(slices.Clone(shown), fmt.Sprintf("and %d more in result.json", more))
+		}
+		rows = append(rows, cells("never played", strings.Join(shown, ", ")))
+	}
+	if exploration.Inconclusive > 0 {
+		rows = append(rows, cells("note", fmt.Sprintf("%s had a step or a check that could not run", english.Count(exploration.Inconclusive, "play"))))
+	}
 	return rows
 }
 
 func describeRun(result *results.Result) string {
 	stats := result.Stats
-	text := fmt.Sprintf("%s, %s in %.1fs", result.Scenario, english.Count(stats.Rounds, "round"), stats.Seconds)
+	length := english.Count(stats.Rounds, "round")
+	if result.Exploration != nil {
+		length = english.Count(stats.Plays, "play")
+	}
+	text := fmt.Sprintf("%s, %s in %.1fs", result.Scenario, length, stats.Seconds)
 	if stats.RebuildSeconds > 0 {
 		text += fmt.Sprintf(" (%.1fs rebuilding shards)", stats.RebuildSeconds)
 	}

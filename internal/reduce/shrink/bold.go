@@ -2,6 +2,7 @@ package shrink
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -53,6 +54,8 @@ func bareSchema(s *scenario.Scenario) {
 	s.Schema = schema
 }
 
+var callsFunction = regexp.MustCompile(`(?i)^(DO|SELECT) \w+\(\d*\)$`)
+
 // writeEdits put a plain INSERT in place of a write that is harder to read, or that needs more of the schema.
 func writeEdits(s *scenario.Scenario) []edit {
 	at := slices.IndexFunc(s.Schema, createTable.MatchString)
@@ -68,7 +71,8 @@ func writeEdits(s *scenario.Scenario) []edit {
 	for i, step := range s.Steps {
 		statement := statementOf(step)
 		isPlain := strings.HasPrefix(statement, "INSERT INTO ") && strings.Contains(statement, " VALUES ")
-		writes := sqltext.Split(statement).StartsWith("INSERT", "UPDATE", "DELETE", "REPLACE", "CALL", "DO", "SELECT", "EXECUTE")
+		writes := sqltext.Split(statement).StartsWith("INSERT", "UPDATE", "DELETE", "REPLACE", "CALL", "EXECUTE")
+		writes = writes || callsFunction.MatchString(statement)
 		if writes && !isPlain && step.Rows == nil {
 			insert := fmt.Sprintf("INSERT INTO %s (%s) VALUES (%d)", words[2], words[3], 10+i)
 			edits = append(edits, func(s *scenario.Scenario) { s.Steps[i] = withStatement(step, insert) })

@@ -47,6 +47,8 @@ type reducer struct {
 	misses map[string]int
 	// played has the identity of each scenario that was tried.
 	played map[string]bool
+	// missesAreFinal saves tries: a move that has missed is not tried again on a smaller script. That may leave a race a little longer.
+	missesAreFinal bool
 	// plays counts all tries.
 	plays int
 	// lastFinding is that of the last run that hit.
@@ -127,7 +129,7 @@ func (r *reducer) reduceQuickly(ctx context.Context, current rated) rated {
 	return r.takeMoves(ctx, current)
 }
 
-// takeMoves goes on until no move hits. In a script, what has proved to be needed is not taken away a second time.
+// takeMoves goes on until no move hits.
 func (r *reducer) takeMoves(ctx context.Context, current rated) rated {
 	maxTries := max(1, current.triesToRuleOut())
 	needed := map[string]bool{}
@@ -140,7 +142,7 @@ func (r *reducer) takeMoves(ctx context.Context, current rated) rated {
 			return current
 		}
 		for _, move := range moves {
-			if move != smaller.Scenario && !slices.Contains(rest, move) && isFinal(current.Scenario, move) {
+			if r.missesAreFinal && move != smaller.Scenario && !slices.Contains(rest, move) && isFinal(current.Scenario, move) {
 				needed[removal(current.Scenario, move)] = true
 			}
 		}

@@ -29,6 +29,7 @@ func Script(ctx context.Context, scripts []*scenario.Scenario, f xa.Finding, scr
 	stage := &stageOracle{wanted: symptom.Of(&f).ShownBy, dir: scratch}
 	defer stage.close()
 	r := newReducer(stage.run, m.moves, silent.Note)
+	r.missesAreFinal = true
 
 	hit, _ := r.findHit(ctx, scripts, 1)
 	if !hit.found() {

@@ -34,6 +34,8 @@ type bug struct {
 	rundir.Bug
 	symptom     symptom.Symptom
 	ingredients ingredients
+	// size counts the steps and the settings of its recipe.
+	size int
 	// path is nil if the finding did not replay.
 	path *generate.KnownPath
 	// retries counts the hits that were reduced in vain, since they came down to this bug or did not replay either.
@@ -140,14 +142,6 @@ func (s *search) newName(kind xa.Kind) string {
 	defer s.mu.Unlock()
 	s.catalog.named++
 	return fmt.Sprintf("%02d-%s", s.catalog.named, kind)
-}
-
-func (c *catalog) records() []rundir.Bug {
-	var records []rundir.Bug
-	for _, b := range c.bugs {
-		records = append(records, b.Bug)
-	}
-	return records
 }
 
 func (c *catalog) hasKinds(kinds []xa.Kind) bool {

@@ -31,11 +31,13 @@ var statementIngredients = map[string][]string{
 	"stopped replica":         {"STOP"},
 }
 
+const restart = "restart"
+
 // faultIngredients has the faults that are no ingredient by their own name.
 var faultIngredients = map[string]string{
-	faultname.Kill:        "restart",
-	faultname.Restart:     "restart",
-	faultname.PowerLoss:   "restart",
+	faultname.Kill:        restart,
+	faultname.Restart:     restart,
+	faultname.PowerLoss:   restart,
 	faultname.KillSession: "",
 	faultname.Rotate:      "",
 }
@@ -60,6 +62,10 @@ func ingredientsOf(s *scenario.Scenario) ingredients {
 			if words.StartsWith("ALTER", "DROP TABLE", "TRUNCATE", "RENAME", "CREATE TABLE", "CREATE TRIGGER") {
 				all = append(all, "DDL")
 			}
+		}
+
+		if step.Reset != "" {
+			all = append(all, "reset")
 		}
 
 		name := step.Fault.Spec().Name

@@ -82,6 +82,10 @@ func (w *worker) keepRecipe(ctx context.Context, h *hit, reduced shrink.Reduced,
 	shown := symptom.Of(&reduced.Finding)
 	b := &bug{symptom: shown, ingredients: ingredientsOf(reduced.Scenario)}
 	b.Name = w.newName(h.finding.Kind)
+	b.size = len(reduced.Scenario.Steps) + len(reduced.Scenario.Set)
+	if reduced.Scenario.BinlogFormat != "" {
+		b.size++
+	}
 	dir := w.dir.File(rundir.BugsDir, b.Name)
 
 	recipe := shrink.Joined(reduced.Scenario)

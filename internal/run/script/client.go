@@ -21,11 +21,13 @@ const (
 
 // The server's error numbers that a script must tell apart.
 const (
-	codeDatabaseDenied  = 1044
-	codeUnknownDatabase = 1049
-	codeSyntax          = 1064
-	codeNoSuchUser      = 1396
-	codeUnsafeStatement = 1592
+	codeDatabaseDenied   = 1044
+	codeUnknownDatabase  = 1049
+	codeSyntax           = 1064
+	codeQueryKilled      = 1317
+	codeConnectionKilled = 1927
+	codeNoSuchUser       = 1396
+	codeUnsafeStatement  = 1592
 )
 
 // client is a named session.

@@ -162,6 +162,11 @@ func (p *Player) intervene(intervention xa.Intervention) {
 
 // noteIntervention records an answered statement if it can explain a disagreement, and what it leaves behind.
 func (p *Player) noteIntervention(r *reply) {
+	killed := r.lost() || session.Code(r.err) == codeQueryKilled || session.Code(r.err) == codeConnectionKilled
+	if killed && p.uses.otherEngines && r.verb == "" && !r.onReplica {
+		p.intervene(xa.Intervention{Kind: xa.KilledWrite, Node: r.client.node.Name(), What: r.statement})
+	}
+
 	refused := r.err != nil && !r.lost()
 	mayHaveWritten := r.runsOthers() || (r.onReplica && p.uses.otherEngines && r.verb == "")
 	if refused && !r.unsafe && !mayHaveWritten {

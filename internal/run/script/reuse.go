@@ -78,7 +78,7 @@ func (c *Carryover) Refill(ctx context.Context, s *session.Session, node string)
 		return err
 	}
 
-	statements := []string{"USE " + Database, "SET SESSION foreign_key_checks = 0, lock_wait_timeout = 10, innodb_lock_wait_timeout = 2"}
+	statements := []string{"USE " + Database, "SET SESSION foreign_key_checks = 0, lock_wait_timeout = 2, innodb_lock_wait_timeout = 1"}
 	for _, table := range all {
 		statements = append(statements, "DELETE FROM "+table.Quoted())
 	}

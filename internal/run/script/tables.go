@@ -44,7 +44,7 @@ func recreate(ctx context.Context, s *session.Session, schema []string) error {
 		return err
 	}
 
-	statements := []string{"SET SESSION foreign_key_checks = 0, lock_wait_timeout = 10"}
+	statements := []string{"SET SESSION foreign_key_checks = 0, lock_wait_timeout = 2, innodb_lock_wait_timeout = 1"}
 	for _, database := range databases {
 		statements = append(statements, "DROP DATABASE "+session.QuoteName(database))
 	}

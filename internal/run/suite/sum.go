@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
@@ -176,10 +177,13 @@ func unjudgedRun(cell Cell, path string, cause error) *results.Result {
 func addRun(total, run *results.Result) {
 	for i := range run.Findings {
 		finding := &run.Findings[i]
-		finding.Run = path.Join(run.Dir, finding.Run)
-		if finding.Recipe != "" {
-			finding.Recipe = path.Join(run.Dir, finding.Recipe)
+		if finding.Recipe == "" {
+			finding.Run = run.Dir
+			continue
 		}
+		// A finding of explore has a run directory of its own, inside the cell's.
+		finding.Run = path.Join(run.Dir, rundir.BugsDir, path.Base(finding.Run))
+		finding.Recipe = path.Join(finding.Run, rundir.RecipeFile)
 	}
 	labelled := *run
 	labelled.Gaps = slices.Clone(run.Gaps)

@@ -142,18 +142,28 @@ func (p *KnownPath) Hit() {
 	p.hits++
 }
 
+// Includes reports whether a path has all the moves of another.
+func (p *KnownPath) Includes(other *KnownPath) bool {
+	return !slices.ContainsFunc(other.moves, func(move string) bool { return !slices.Contains(p.moves, move) })
+}
+
 // gist leaves out of a choice what a bug seldom depends on: which write it is, and at which place a thread is held.
 func gist(choice Choice) string {
 	situation, _, held := strings.Cut(choice.Situation, heldAt)
+	// The XA statements of a whole branch are choices of their own, which leaves its writes.
+	isWrite := choice.Move == preparedBranch || choice.Move == finishedBranch
+	isWrite = isWrite || slices.ContainsFunc(writeMoves, func(m move) bool { return m.name == choice.Move })
 	switch {
-	case slices.ContainsFunc(writeMoves, func(m move) bool { return m.name == choice.Move }):
+	case isWrite:
 		return "a write"
 	case strings.HasPrefix(choice.Move, holdMove):
 		return holdMove + situation
 	case held:
 		return choice.Move + " beside a held thread"
 	case strings.HasPrefix(choice.Move, "XA "):
-		return choice.Move + " when " + situation
+		verb, _, _ := strings.Cut(choice.Move, " of ")
+		verb, _, _ = strings.Cut(verb, " with ")
+		return verb + " when " + situation
 	default:
 		return choice.Move
 	}

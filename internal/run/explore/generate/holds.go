@@ -27,7 +27,7 @@ func placesOf(statement string, session *session) string {
 func (s *Script) maybeHold(step *scenario.Step, session *session) []Choice {
 	statement := placesOf(step.Try[0], session)
 	places := s.batch.host.Places[statement]
-	mayHold := s.features[holds] && s.holds < maxHolds && s.disturbance == nil && !s.finished && session.name != replicaSession
+	mayHold := s.features[holds] && s.holds < maxHolds && s.disturbance == nil && s.finishingMoves == 0 && session.name != replicaSession
 	if !mayHold || len(places) == 0 {
 		return nil
 	}

@@ -78,9 +78,9 @@ var adminMoves = []move{
 	{name: "FLUSH TABLES FOR EXPORT", feature: locks, weights: whenFree(0.6), held: 1, possible: isUnlocked, steps: sql("FLUSH TABLES {t} FOR EXPORT")},
 	{name: "a backup lock", feature: locks, only: mysql8, weights: whenFree(0.5), held: 1, steps: sql("LOCK INSTANCE FOR BACKUP; UNLOCK INSTANCE")},
 	{name: "a backup lock", feature: locks, only: []dialect.Selector{"mariadb"}, weights: whenFree(1), held: 2, possible: isUnlocked, steps: sql("BACKUP STAGE START; BACKUP STAGE BLOCK_COMMIT")},
-	{name: "UNLOCK TABLES", feature: locks, weights: anyTime(40), held: 1, possible: isLocked, steps: func(s *Script, session *session) []scenario.Step {
-		if s.batch.host.is("mariadb") && s.made["a backup lock"] {
-			return try(session, "BACKUP STAGE END", "UNLOCK TABLES")
+	{name: "UNLOCK TABLES", feature: locks, weights: anyTime(40), held: 1, possible: isLocked, steps: func(_ *Script, session *session) []scenario.Step {
+		if session.inBackup {
+			return try(session, "BACKUP STAGE END")
 		}
 		return try(session, "UNLOCK TABLES")
 	}},

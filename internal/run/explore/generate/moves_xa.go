@@ -8,12 +8,18 @@ import (
 	"github.com/xachaos/xachaos/internal/scenario"
 )
 
+// These moves have several statements.
+const (
+	preparedBranch = "a branch up to its prepare"
+	finishedBranch = "a whole branch"
+)
+
 var xaMoves = []move{
 	{name: "XA START", weights: whenFree(10), mistake: 0.2, held: 0.3, steps: func(s *Script, session *session) []scenario.Step {
 		return try(session, "XA START "+s.newBranch().sql)
 	}},
-	{name: "a branch up to its prepare", weights: whenFree(8), held: 0.5, steps: wholeBranch("XA PREPARE %s")},
-	{name: "a whole branch", weights: whenFree(2), held: 1, steps: wholeBranch("XA PREPARE %s; XA COMMIT %[1]s", "XA COMMIT %s ONE PHASE")},
+	{name: preparedBranch, weights: whenFree(8), held: 0.5, steps: wholeBranch("XA PREPARE %s")},
+	{name: finishedBranch, weights: whenFree(2), held: 1, steps: wholeBranch("XA PREPARE %s; XA COMMIT %[1]s", "XA COMMIT %s ONE PHASE")},
 	{name: "XA END", weights: weights{active: 11}, held: 1, steps: onOwnBranch("XA END %s"), possible: func(_ *Script, session *session) bool {
 		return session.branch != nil && (session.branch.wrote || session.doomed)
 	}},

@@ -49,9 +49,13 @@ type Script struct {
 	queued Choice
 
 	movesLeft int
-	finished  bool
-	restarts  int
-	holds     int
+	// finishingMoves counts the moves after those. completed has the branches that they have finished, or tried to.
+	finishingMoves int
+	completed      []*branch
+	leavesBranches bool
+	finished       bool
+	restarts       int
+	holds          int
 	// disturbance is the hold or the lasting fault that is in force, if any.
 	disturbance *disturbance
 	// stoppedReplica is set while the script has stopped a thread of the replica.
@@ -278,37 +282,6 @@ func (s *Script) endSessions(picked func(*session) bool) {
 		}
 		session.end()
 	}
-}
-
-// finish mostly ends the branches that are in doubt, as a coordinator would. What goes wrong often shows only then.
-func (s *Script) finish() {
-	s.finished = true
-	if s.chance(0.25) {
-		return
-	}
-	var steps []scenario.Step
-	var finisher *session
-	for _, session := range s.sessions {
-		switch {
-		case session.name == replicaSession || session.busy():
-		case session.lockedTables:
-			steps = append(steps, try(session, "UNLOCK TABLES")...)
-		case session.state == prepared:
-			steps = append(steps, try(session, s.completion()+session.branch.sql)...)
-		case session.state == free:
-			finisher = session
-		}
-	}
-	for _, b := range s.detached() {
-		if finisher != nil {
-			steps = append(steps, try(finisher, s.completion()+b.sql)...)
-		}
-	}
-	s.enqueue(Choice{Situation: "at the end", Move: "finish the branches"}, steps...)
-}
-
-func (s *Script) completion() string {
-	return oneOf(s.dice, "XA COMMIT ", "XA COMMIT ", "XA ROLLBACK ")
 }
 
 // Played returns the script as a scenario, with all the steps that it has given out.

@@ -35,6 +35,7 @@ type session struct {
 
 	doomed       bool // the server has rolled its transaction back
 	lockedTables bool
+	inBackup     bool // its lock is that of MariaDB's BACKUP STAGE
 	hasSavepoint bool
 	hasTemporary bool
 }
@@ -159,8 +160,10 @@ func (s *session) hearOther(words sqltext.Words, changed int64) {
 		s.lockedTables = false
 	case words.StartsWith("UNLOCK", "BACKUP STAGE END"):
 		s.lockedTables = false
+		s.inBackup = false
 	case words.LocksTables():
 		s.lockedTables = true
+		s.inBackup = words.StartsWith("BACKUP")
 		s.leaveTransaction()
 	case words.StartsWith("SAVEPOINT"):
 		s.hasSavepoint = true
