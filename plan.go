@@ -10,6 +10,7 @@ import (
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/run/suite"
 	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/internal/text/yamlfile"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -68,24 +69,81 @@ func (p *plan) add(s *scenario.Scenario, options *Options) error {
 		p.manifest.Budget = max(p.manifest.Budget, time.Duration(s.Budget))
 	}
 
-	members, err := s.Members()
+	if err := p.addMembers(s, options.Overrides); err != nil {
+		return err
+	}
+	return p.addRecipes(s, options.Overrides)
+}
+
+func (p *plan) addMembers(s *scenario.Scenario, overrides []Override) error {
+	scenarios, err := s.Members()
 	if err != nil {
 		return err
 	}
-	for _, member := range members {
-		if err := complete(member, options.Overrides); err != nil {
+	for _, run := range scenarios {
+		member := suite.Member{Scenario: run, Named: !s.IsSuite()}
+		if run.Explore && s.IsSuite() {
+			member.Misfit, err = completeBesideBank(run, overrides)
+		} else {
+			err = complete(run, overrides)
+		}
+		if err != nil {
 			return err
 		}
-		for _, share := range p.sharesOf(member, !s.IsSuite()) {
-			p.members = append(p.members, suite.Member{Scenario: share, Named: !s.IsSuite()})
+		for _, share := range p.sharesOf(run) {
+			member.Scenario = share
+			p.members = append(p.members, member)
 		}
 	}
 	return nil
 }
 
-// sharesOf splits explore, if it is asked for by name, into a search for each part. Each has a seed of its own.
-func (p *plan) sharesOf(s *scenario.Scenario, named bool) []*scenario.Scenario {
-	if !s.Explore || !named || p.manifest.Part.Of <= 1 {
+// addRecipes puts a suite's recipes on the suite's own server, in place of the one that each has by default.
+func (p *plan) addRecipes(s *scenario.Scenario, overrides []Override) error {
+	scripts, err := s.RecipeScripts()
+	if err != nil {
+		return err
+	}
+	for _, script := range scripts {
+		member := suite.Member{Scenario: script, Recipe: &suite.Recipe{From: s.Recipes, WrittenFor: script.Server}}
+		script.Server = s.Server
+		member.Misfit, err = completeBesideBank(script, overrides)
+		if err != nil {
+			return err
+		}
+		p.members = append(p.members, member)
+	}
+	return nil
+}
+
+// bankSizes are the keys that only make the bank larger or smaller.
+var bankSizes = []string{"shards", "clients"}
+
+// completeBesideBank completes a script or a search in a suite whose overrides may be meant for the bank.
+// If they do not fit it, it stays as it is written, and misfit is set.
+func completeBesideBank(s *scenario.Scenario, overrides []Override) (misfit bool, err error) {
+	if err := s.Complete(); err != nil {
+		return false, err
+	}
+	overridden := *s
+	for _, o := range overrides {
+		if slices.Contains(bankSizes, yamlfile.Normalize(o.Key)) {
+			continue
+		}
+		if err := overridden.Override(cmp.Or(o.Source, "override"), o.Key, o.Value); err != nil {
+			return false, err
+		}
+	}
+	misfit = overridden.Complete() != nil
+	if !misfit {
+		*s = overridden
+	}
+	return misfit, nil
+}
+
+// sharesOf splits explore into a search for each part. Each has a seed of its own.
+func (p *plan) sharesOf(s *scenario.Scenario) []*scenario.Scenario {
+	if !s.Explore || p.manifest.Part.Of <= 1 {
 		return []*scenario.Scenario{s}
 	}
 	var shares []*scenario.Scenario

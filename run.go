@@ -90,9 +90,11 @@ func runSuite(ctx context.Context, p *plan, options *Options, dir string) (*resu
 	if err := p.manifest.AddCells(p.members, options.servers(), options.Skip); err != nil {
 		return nil, err
 	}
+	jobs := max(options.Jobs, 1)
+	p.manifest.FitRecipes(jobs)
 	return suite.Run(ctx, p.manifest, suite.Options{
 		Execution: suite.Execution{
-			Jobs:           max(options.Jobs, 1),
+			Jobs:           jobs,
 			KeepData:       options.KeepData,
 			EvidenceBudget: evidenceBudget(options.KeepEvidenceMiB),
 		},

@@ -12,33 +12,34 @@ import (
 //go:embed builtin
 var files embed.FS
 
+// builtinFiles lists the general scenarios, then the bugs.
+func builtinFiles() []string {
+	general, _ := fs.Glob(files, "builtin/*.yaml") // the patterns are valid
+	bugs, _ := fs.Glob(files, "builtin/bugs/*.yaml")
+	return slices.Concat(general, bugs)
+}
+
 // Builtins returns the built-in scenarios: the general ones, then the bugs. They must not be changed.
 var Builtins = sync.OnceValue(func() []*Scenario {
 	var all []*Scenario
-	for _, pattern := range []string{"builtin/*.yaml", "builtin/bugs/*.yaml"} {
-		names, _ := fs.Glob(files, pattern) // the patterns are valid
-		for _, name := range names {
-			s, err := readBuiltin(name)
-			if err != nil {
-				panic(err) // the package's tests load every file
-			}
-			all = append(all, s)
-		}
+	for _, file := range builtinFiles() {
+		all = append(all, readBuiltin(file))
 	}
 	return all
 })
 
-func readBuiltin(file string) (*Scenario, error) {
+// readBuiltin panics on a file that is not valid. The package's tests load each one.
+func readBuiltin(file string) *Scenario {
 	text, err := files.ReadFile(file)
 	if err != nil {
-		return nil, err
+		panic(err)
 	}
 	s, err := Parse(path.Base(file), text)
 	if err != nil {
-		return nil, err
+		panic(err)
 	}
 	s.Source = s.Name
-	return s, nil
+	return s
 }
 
 func builtinNames() []string {
@@ -49,12 +50,11 @@ func builtinNames() []string {
 	return names
 }
 
-// Builtin returns a copy of the built-in scenario with this name, in any letter case.
+// Builtin returns the built-in scenario with this name, in any letter case. It shares nothing with any other copy.
 func Builtin(name string) (*Scenario, bool) {
 	i := slices.Index(builtinNames(), strings.ToLower(name))
 	if i < 0 {
 		return nil, false
 	}
-	s := *Builtins()[i]
-	return &s, true
+	return readBuiltin(builtinFiles()[i]), true
 }

@@ -63,10 +63,12 @@ type Scenario struct {
 	Explore  bool                    `yaml:"explore,omitempty" doc:"Make up scripts for the duration, and reduce each bug that they meet to a recipe."`
 
 	Include List[string] `yaml:"include,omitempty" doc:"A suite of built-in scenarios, by name or pattern." inherit:"no"`
+	Recipes List[string] `yaml:"recipes,omitempty" doc:"Built-in scripts, by name or pattern, to play on the suite's server as far as its budget allows." inherit:"no"`
 	Runs    []Scenario   `yaml:"runs,omitempty" doc:"A suite: each entry is this scenario with some keys changed." extends:"parent" inherit:"no"`
 	Row     string       `yaml:"row,omitempty" doc:"Row in the suite's grid. Default: the name."`
 	Column  string       `yaml:"column,omitempty" doc:"Column in the suite's grid. Default: the server."`
-	Budget  Duration     `yaml:"budget,omitempty" doc:"Time for the whole suite, shared among its bank runs." inherit:"no"`
+	Budget  Duration     `yaml:"budget,omitempty" doc:"Time for the whole suite, shared among its runs of the bank and of explore." inherit:"no"`
+	Weight  int          `yaml:"weight,omitempty" doc:"How many shares of the suite's budget a run gets. Default: 1." min:"1" max:"1000"`
 
 	// Source is the file's path, or the built-in's name.
 	Source string `yaml:"-"`
@@ -85,7 +87,7 @@ func defaults() Scenario {
 func (s *Scenario) IsScript() bool { return len(s.Steps) > 0 || len(s.Cases) > 0 || s.Sweep != nil }
 
 // IsSuite reports whether the scenario stands for several runs.
-func (s *Scenario) IsSuite() bool { return len(s.Runs) > 0 || len(s.Include) > 0 }
+func (s *Scenario) IsSuite() bool { return len(s.Runs) > 0 || len(s.Include) > 0 || len(s.Recipes) > 0 }
 
 // TimeLimit returns the time after which no round of the bank starts, or 0 for none.
 func (s *Scenario) TimeLimit() time.Duration {

@@ -18,7 +18,7 @@ func (s *Scenario) ValidateItem() error {
 	return nil
 }
 
-// Members returns the runs that a suite stands for, or else the scenario itself.
+// Members returns the runs that a suite stands for, or else the scenario itself. Its recipes are not among them.
 func (s *Scenario) Members() ([]*Scenario, error) {
 	if !s.IsSuite() {
 		return []*Scenario{s}, nil
@@ -30,7 +30,7 @@ func (s *Scenario) Members() ([]*Scenario, error) {
 		members = append(members, &run)
 	}
 	for _, pattern := range s.Include {
-		included, err := s.included(pattern)
+		included, err := s.included("include", pattern)
 		if err != nil {
 			return nil, err
 		}
@@ -39,8 +39,26 @@ func (s *Scenario) Members() ([]*Scenario, error) {
 	return members, nil
 }
 
+// RecipeScripts returns the scripts that a suite names under recipes.
+func (s *Scenario) RecipeScripts() ([]*Scenario, error) {
+	var scripts []*Scenario
+	for _, pattern := range s.Recipes {
+		included, err := s.included("recipes", pattern)
+		if err != nil {
+			return nil, err
+		}
+		for _, script := range included {
+			if !script.IsScript() {
+				return nil, badinput.Errorf("%s: recipes: %s is not a script: name it under include", s.Source, script.Name)
+			}
+		}
+		scripts = append(scripts, included...)
+	}
+	return scripts, nil
+}
+
 // included returns the runs of the built-in scenarios that match a pattern. A built-in suite does not include itself.
-func (s *Scenario) included(pattern string) ([]*Scenario, error) {
+func (s *Scenario) included(key, pattern string) ([]*Scenario, error) {
 	var members []*Scenario
 	for _, name := range builtinNames() {
 		matches, _ := path.Match(strings.ToLower(pattern), name) // a malformed pattern matches nothing
@@ -56,7 +74,7 @@ func (s *Scenario) included(pattern string) ([]*Scenario, error) {
 	}
 
 	if len(members) == 0 {
-		return nil, badinput.Errorf("%s: include: %w", s.Source, english.Unknown("scenario", pattern, builtinNames()))
+		return nil, badinput.Errorf("%s: %s: %w", s.Source, key, english.Unknown("scenario", pattern, builtinNames()))
 	}
 	return members, nil
 }

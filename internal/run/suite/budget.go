@@ -2,34 +2,46 @@ package suite
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 )
 
-// minShare is the least load time that a cell gets, however small the budget.
+// minShare is the least load time that a cell gets for each unit of its weight, however small the budget.
 const minShare = time.Second
 
-// budget shares a suite's time among its timed cells.
+// budget shares a suite's time among its timed cells, by their weights.
 type budget struct {
 	total   time.Duration // what earlier attempts have left
 	jobs    int
-	waiting int // timed cells that have yet to start
+	waiting int // the weight of the timed cells that have yet to start
+	// ends has, by directory, the time at which each running cell should end.
+	ends map[string]time.Duration
 	// overhead is what the finished ones took beyond their load, to start servers and to end their last round.
 	overhead time.Duration
 	finished int
 }
 
-// take returns the load time of the next timed cell: its part of what is left, less the mean overhead.
-func (b *budget) take(elapsed time.Duration) time.Duration {
-	// With 7 cells waiting and 4 jobs, what is left has to last for 2 batches.
-	batches := (b.waiting + b.jobs - 1) / b.jobs
-	b.waiting--
-
+// take returns the load time of a timed cell that starts now: its part of what is left, less the mean overhead.
+func (b *budget) take(cell Cell, elapsed time.Duration) time.Duration {
 	left := b.total - elapsed
+	// Each job has the time that is left, but for what its present cell still needs.
+	free := left * time.Duration(b.jobs)
+	for _, end := range b.ends {
+		free -= max(0, end-elapsed)
+	}
+	weight := time.Duration(cell.weight())
+	slot := min(left, free/time.Duration(b.waiting)*weight)
+	b.waiting -= cell.weight()
+
 	meanOverhead := b.overhead / time.Duration(max(1, b.finished))
-	share := left/time.Duration(batches) - meanOverhead
-	return max(minShare, share.Round(time.Millisecond))
+	share := max(minShare*weight, (slot - meanOverhead).Round(time.Millisecond))
+	b.ends[cell.Dir] = elapsed + share + meanOverhead
+	return share
 }
+
+// release notes that a cell has ended.
+func (b *budget) release(cell Cell) { delete(b.ends, cell.Dir) }
 
 // learn notes how long a cell took that was given a share.
 func (b *budget) learn(share, took time.Duration) {
@@ -39,19 +51,31 @@ func (b *budget) learn(share, took time.Duration) {
 
 // runOrder puts cells in the order in which they run. Those of a fixed length go first, so that the timed ones
 // know what is left. Servers alternate, so that a budget which runs out treats them alike.
-func runOrder(cells []Cell) []Cell {
+//
+// With one job the heaviest cells go last, where they make up for the others' overhead.
+// With more they go first, since they may need a job for all of the time.
+func runOrder(cells []Cell, jobs int) []Cell {
 	turn := map[string]int{} // by directory: 1 for each server's first cell, 2 for its second
 	cellsOnServer := map[string]int{}
 	for _, cell := range cells {
 		cellsOnServer[cell.Server]++
 		turn[cell.Dir] = cellsOnServer[cell.Server]
-		if cell.Timed {
-			turn[cell.Dir] += len(cells) // after every cell that is not timed
+	}
+	rank := func(cell Cell) int {
+		switch {
+		case !cell.Timed:
+			return math.MinInt
+		case jobs > 1:
+			return -cell.weight()
+		default:
+			return cell.weight()
 		}
 	}
 
 	ordered := slices.Clone(cells)
-	slices.SortStableFunc(ordered, func(a, b Cell) int { return cmp.Compare(turn[a.Dir], turn[b.Dir]) })
+	slices.SortStableFunc(ordered, func(a, b Cell) int {
+		return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(turn[a.Dir], turn[b.Dir]))
+	})
 	return ordered
 }
 

@@ -1,40 +1,76 @@
 package suite
 
 import (
+	"fmt"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
 )
 
-func TestBudgetIsSpent(t *testing.T) {
-	const overhead = 10 * time.Second
-	b := budget{total: time.Hour, jobs: 1, waiting: 20}
-	elapsed := 10 * time.Minute // on scripts
-	for range 20 {
-		share := b.take(elapsed)
-		if fair := 50*time.Minute/20 - overhead; (share - fair).Abs() > overhead {
-			t.Errorf("a cell gets %s, want about %s", share, fair)
-		}
-		b.learn(share, share+overhead)
-		elapsed += share + overhead
+// simulate runs cells on a clock of its own, and returns each one's load time and the end of the last.
+func simulate(cells []Cell, total, overhead time.Duration, jobs int) (shares map[string]time.Duration, end time.Duration) {
+	b := budget{total: total, jobs: jobs, ends: map[string]time.Duration{}}
+	for _, cell := range cells {
+		b.waiting += cell.weight()
 	}
-	if (elapsed - time.Hour).Abs() > time.Second {
-		t.Errorf("the suite takes %s, want an hour", elapsed)
+	type job struct {
+		cell   Cell
+		freeAt time.Duration
+	}
+	lanes := make([]job, jobs)
+	shares = map[string]time.Duration{}
+	for _, cell := range runOrder(cells, jobs) {
+		slices.SortStableFunc(lanes, func(a, b job) int { return int(a.freeAt - b.freeAt) })
+		next := &lanes[0]
+		if last := next.cell; last.Dir != "" {
+			b.release(last)
+			b.learn(shares[last.Dir], shares[last.Dir]+overhead)
+		}
+		shares[cell.Dir] = b.take(cell, next.freeAt)
+		next.cell = cell
+		next.freeAt += shares[cell.Dir] + overhead
+		end = max(end, next.freeAt)
+	}
+	return shares, end
+}
+
+func TestBudgetIsSpentByWeight(t *testing.T) {
+	const overhead = 10 * time.Second
+	cells := []Cell{{Dir: "heavy", Timed: true, Weight: 40}}
+	for i := range 20 {
+		cells = append(cells, Cell{Dir: fmt.Sprint(i), Timed: true})
+	}
+	for name, test := range map[string]struct {
+		total        time.Duration
+		jobs         int
+		heavy, light time.Duration // with their overhead
+	}{
+		"one job":          {time.Hour, 1, 40 * time.Minute, time.Minute},
+		"a job of its own": {time.Hour, 3, time.Hour, 6 * time.Minute},
+		"a small budget":   {6 * time.Minute, 1, 135 * time.Second, overhead + minShare},
+	} {
+		shares, end := simulate(cells, test.total, overhead, test.jobs)
+		if (end - test.total).Abs() > overhead {
+			t.Errorf("%s: the suite takes %s, want %s", name, end, test.total)
+		}
+		for dir, share := range shares {
+			want := test.light
+			if dir == "heavy" {
+				want = test.heavy
+			}
+			if (share + overhead - want).Abs() > 2*overhead {
+				t.Errorf("%s: cell %s takes %s, want about %s", name, dir, share+overhead, want)
+			}
+		}
 	}
 }
 
-func TestShare(t *testing.T) {
-	for name, test := range map[string]struct {
-		budget budget
-		want   time.Duration
-	}{
-		"side by side": {budget{total: time.Hour, jobs: 4, waiting: 7}, 30 * time.Minute},
-		"used up":      {budget{total: -time.Hour, jobs: 1, waiting: 7}, minShare},
-	} {
-		if got := test.budget.take(0); got != test.want {
-			t.Errorf("%s: got %s, want %s", name, got, test.want)
-		}
+func TestASpentBudgetLeavesEachCellItsLeastShare(t *testing.T) {
+	shares, _ := simulate([]Cell{{Dir: "light", Timed: true}, {Dir: "heavy", Timed: true, Weight: 40}}, -time.Hour, 0, 1)
+	if diff := cmp.Diff(map[string]time.Duration{"light": minShare, "heavy": 40 * minShare}, shares); diff != "" {
+		t.Error(diff)
 	}
 }
 
@@ -55,7 +91,7 @@ func TestScriptsGoFirstAndServersAlternate(t *testing.T) {
 		}
 	}
 	var got []string
-	for _, cell := range runOrder(cells) {
+	for _, cell := range runOrder(cells, 1) {
 		got = append(got, cell.Dir)
 	}
 	if diff := cmp.Diff([]string{"script_old", "script_new", "kill_old", "kill_new", "pause_old", "pause_new"}, got); diff != "" {

@@ -34,6 +34,7 @@ func (s *scheduler) runCell(ctx context.Context, cell Cell) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.done[cell.Dir] = result
+	s.budget.release(cell)
 	if refusal != nil {
 		s.refusals = append(s.refusals, refusal)
 	} else if share > 0 {
@@ -74,10 +75,10 @@ func (s *scheduler) shareOf(cell Cell) time.Duration {
 		return 0
 	}
 	s.mu.Lock()
-	share := s.budget.take(time.Since(s.began))
+	share := s.budget.take(cell, time.Since(s.began))
 	s.mu.Unlock()
 
-	if share == minShare {
+	if share == minShare && cell.weight() == 1 {
 		s.Observer.Note(cell.Dir + ": the budget is too small, so each of its faults is only tried")
 	}
 	return share

@@ -56,11 +56,19 @@ type Cell struct {
 	// Binding is set if the cell's own expectation decides the suite's exit code.
 	Binding bool `json:"binding,omitempty"`
 	// Timed is set if the cell runs for as long as the budget allows.
-	Timed    bool   `json:"timed,omitempty"`
+	Timed bool `json:"timed,omitempty"`
+	// Weight is a timed cell's number of shares in the budget, if it has more than one.
+	Weight int `json:"weight,omitempty"`
+	// Recipe is set for a script that the suite names under recipes.
+	Recipe *Recipe `json:"recipe,omitempty"`
+	// LeftOut says why the cell is not run. It keeps its place, so that the parts of a suite agree whatever their budgets.
+	LeftOut  string `json:"left_out,omitempty"`
 	Scenario string `json:"scenario"` // as YAML
 	// Source is where the scenario came from, and so what its paths are relative to.
 	Source string `json:"source"`
 }
+
+func (c Cell) weight() int { return max(1, c.Weight) }
 
 // Part is a slice of a suite: every Of-th cell, from the Index-th.
 type Part struct {
@@ -89,11 +97,11 @@ func (p Part) String() string { return fmt.Sprintf("%d/%d", p.Index, p.Of) }
 // runsCell reports whether the cell with an index belongs to the manifest's part.
 func (m *Manifest) runsCell(index int) bool { return index%m.Part.Of+1 == m.Part.Index }
 
-// ownCells returns the cells of the manifest's part.
+// ownCells returns the cells that the manifest's part runs.
 func (m *Manifest) ownCells() []Cell {
 	var cells []Cell
 	for index, cell := range m.Cells {
-		if m.runsCell(index) {
+		if m.runsCell(index) && cell.LeftOut == "" {
 			cells = append(cells, cell)
 		}
 	}

@@ -19,6 +19,10 @@ type Member struct {
 	Scenario *scenario.Scenario
 	// Named is set if the user asked for it, and not for a suite that holds it.
 	Named bool
+	// Recipe is set if a suite names it under recipes.
+	Recipe *Recipe
+	// Misfit is set if the user's flags cannot be applied to it, so that it is left out.
+	Misfit bool
 }
 
 // AddCells crosses scenarios with servers, in an order that is the same on every machine.
@@ -27,6 +31,7 @@ func (m *Manifest) AddCells(members []Member, servers, skip []string) error {
 	if len(servers) == 0 {
 		servers = []string{""}
 	}
+	members = withoutRepeatedRecipes(members)
 	if len(members)*len(servers) > maxCells {
 		return badinput.Errorf("%d scenarios on %d servers pass the limit of %d cells", len(members), len(servers), maxCells)
 	}
@@ -52,6 +57,9 @@ func (m *Manifest) AddCells(members []Member, servers, skip []string) error {
 	if m.Part.Of > len(m.Cells) {
 		return badinput.Errorf("--part %s: the suite has only %d cells", m.Part, len(m.Cells))
 	}
+	if len(m.ownCells()) == 0 {
+		return badinput.Errorf("the flags do not fit any cell that is left to run")
+	}
 	return nil
 }
 
@@ -62,15 +70,21 @@ func newCell(member Member, server string) (Cell, error) {
 		return Cell{}, err
 	}
 	hasFixedLength := s.IsScript() || s.Rounds > 0 || s.Landings > 0
-	return Cell{
+	cell := Cell{
 		Name:     s.Name,
 		Source:   s.Source,
 		Server:   server,
 		Grid:     results.Cell{Row: cmp.Or(s.Row, s.Name), Column: cmp.Or(s.Column, server)},
 		Binding:  member.Named && len(s.Expect) > 0,
 		Timed:    !hasFixedLength,
+		Weight:   s.Weight,
+		Recipe:   member.Recipe,
 		Scenario: string(text),
-	}, nil
+	}
+	if member.Misfit {
+		cell.LeftOut = forMisfit
+	}
+	return cell, nil
 }
 
 // lastPathElement shortens a server that is given as a path: "/opt/mysql-8.4" gives "mysql-8.4".
@@ -111,7 +125,11 @@ func (m *Manifest) skip(patterns []string) error {
 func (m *Manifest) matchingDirs(pattern string) ([]string, error) {
 	var dirs, validNames []string
 	for _, cell := range m.Cells {
-		for _, name := range []string{cell.Name, cell.Dir} {
+		names := []string{cell.Name, cell.Dir}
+		if cell.Recipe != nil {
+			names = append(names, cell.Recipe.From...)
+		}
+		for _, name := range names {
 			fits, err := path.Match(strings.ToLower(pattern), strings.ToLower(name))
 			if err != nil {
 				return nil, badinput.Errorf("--skip %s: %w", pattern, err)

@@ -98,16 +98,16 @@ func Resume(ctx context.Context, manifest *Manifest, options Options) (*results.
 		cells:    manifest.ownCells(),
 		began:    time.Now(),
 		done:     map[string]*results.Result{},
-		budget:   budget{jobs: options.Jobs},
+		budget:   budget{jobs: options.Jobs, ends: map[string]time.Duration{}},
 	}
 	todo, err := s.unfinishedCells()
 	if err != nil {
 		return nil, err
 	}
-	s.runCells(ctx, runOrder(todo))
+	s.runCells(ctx, runOrder(todo, s.Jobs))
 
 	// If no cell at all could start, the mistake is in the command.
-	if len(s.refusals) == len(manifest.Cells) {
+	if len(s.refusals) > 0 && len(s.refusals) == len(s.cells) && manifest.Part == Whole {
 		return nil, s.refusals[0]
 	}
 	result := sumPart(part{dir: options.Dir, manifest: manifest}, s.resultOf)
@@ -157,7 +157,7 @@ func (s *scheduler) unfinishedCells() ([]Cell, error) {
 		}
 		todo = append(todo, cell)
 		if cell.Timed {
-			s.budget.waiting++
+			s.budget.waiting += cell.weight()
 		}
 	}
 	s.budget.total = s.manifest.Budget - covered(spent)

@@ -58,6 +58,7 @@ func (s *summation) sum() *results.Result {
 		if len(manifest.Skipped) > 0 {
 			total.Notes = append(total.Notes, "left out with --skip: "+english.Some(manifest.Skipped))
 		}
+		total.Notes = append(total.Notes, leftOutNotes(suite)...)
 		if s.wantAllParts {
 			gaps, notes := checkParts(suite, allParts)
 			partGaps = append(partGaps, gaps...)
@@ -109,7 +110,7 @@ func (s *summation) addSuite(parts []part) {
 	var allRuns []*results.Result
 	for index := range manifest.Cells {
 		for _, p := range parts {
-			if !p.manifest.runsCell(index) {
+			if !p.manifest.runsCell(index) || p.manifest.Cells[index].LeftOut != "" {
 				continue
 			}
 			cell := p.manifest.Cells[index]
@@ -146,6 +147,10 @@ func (s *summation) runsOf(suiteDir string, cell Cell) []*results.Result {
 			// The later attempt made up for what this one left undone.
 			run.Gaps = nil
 			run.Interrupted = false
+		}
+
+		if cell.Recipe != nil {
+			excuseDeadServer(run)
 		}
 
 		run.Dir = name

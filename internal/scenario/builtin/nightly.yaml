@@ -1,7 +1,8 @@
 format: 1
-description: Every fault and every option, sharing a time budget, each aimed at the XA phase that it has met least.
+description: Explore, the known bugs, and the bank with every fault and option, sharing a time budget.
 budget: 1h
 aim: least-landed
+recipes: known-bugs
 runs:
   - {name: kill, faults: kill}
   - {name: kill-session, faults: kill-session}
@@ -10,7 +11,7 @@ runs:
   - {name: kill-coordinator, faults: kill-coordinator}
   - {name: pause, faults: pause}
   - {name: rotate, faults: [rotate, kill]}
-  - {name: crash-point, faults: crash-point}
+  - {name: crash-point, faults: crash-point, weight: 5}
   - {name: power-loss, faults: power-loss}
   - {name: disk-error, faults: disk-error}
   - {name: partition, faults: partition}
@@ -29,3 +30,10 @@ runs:
   - {name: foreign-key, faults: kill-session, tables: foreign-key}
   - {name: detached, faults: [kill, kill-session], detach: true}
   - {name: deadlocks, faults: kill-session, deadlocks: true}
+  - name: crash-point-rotate
+    weight: 5
+    faults:
+      - crash-point:commit.after-binlog-sync+rotate
+      - crash-point:prepare.after-binlog-sync+rotate
+      - crash-point:rollback.after-binlog-sync+rotate
+  - {name: explore, explore: true, weight: 50}
