@@ -72,16 +72,16 @@ func auditCommand() *cobra.Command {
 // setMaxAge takes days too, which time.ParseDuration does not.
 func (f *auditFlags) setMaxAge(text string) error {
 	text = strings.ToLower(strings.ReplaceAll(text, " ", ""))
-	unit := time.Duration(1)
+	factor := int64(1)
 	if days, inDays := strings.CutSuffix(text, "d"); inDays {
 		text = days + "h"
-		unit = 24
+		factor = 24
 	}
 	age, err := time.ParseDuration(text)
-	if err != nil || age <= 0 || age > math.MaxInt64/unit {
+	if err != nil || age <= 0 || int64(age) > math.MaxInt64/factor {
 		return errors.New("give a positive duration with its unit, such as 90s, 10m, 12h or 2d")
 	}
-	f.options.MaxAge = age * unit
+	f.options.MaxAge = time.Duration(int64(age) * factor)
 	return nil
 }
 

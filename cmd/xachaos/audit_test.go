@@ -40,6 +40,7 @@ func TestAuditThenTraceAndCheck(t *testing.T) {
 		{"audit incident --out out", "on db2: commit it (repair-1-db2.sql)", exitCode(1)},
 		{"audit incident --json", `"action": "cannot-tell"`, exitCode(1)},
 		{"audit incident/db1", "consistent", nil},
+		{"audit incident/db1 --max-age 0.001d --manager plain", "dangling-branch on db1", exitCode(1)},
 		{"check out", "prepare-logged-not-in-engine on db2", exitCode(1)},
 		{"trace out 0x737475636b002001", "commit-logged-still-prepared on db2", nil},
 		{"trace out undone", "XA ROLLBACK at binlog.000001", nil},
@@ -49,7 +50,7 @@ func TestAuditThenTraceAndCheck(t *testing.T) {
 			t.Errorf("%s: %v, want %q in:\n%s", step.line, err, step.want, said)
 		}
 	}
-	if scripts, _ := filepath.Glob("runs/*-audit*/repair.sql"); len(scripts) != 2 {
+	if scripts, _ := filepath.Glob("runs/*-audit*/repair.sql"); len(scripts) != 3 {
 		t.Errorf("the default directories have %v", scripts)
 	}
 }
@@ -68,6 +69,7 @@ func TestAuditRefusals(t *testing.T) {
 		"audit --primary u:s3cret@127.0.0.1:port":         "server 1: the DSN is not",
 		"audit --primary db1=u:s3cret@unix(none.sock)/":   "db1: connect to none.sock",
 		"audit u:s3cret@unix(none.sock)/ --save incident": "already holds files",
+		"audit incident --manager dmt":                    "unknown transaction manager",
 		"trace incident unheard-of":                       "no witness",
 	} {
 		said, err := callAudit(t, line)

@@ -15,6 +15,7 @@ import (
 	"github.com/xachaos/xachaos/internal/audit"
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/evidence/xidshape"
 	"github.com/xachaos/xachaos/internal/present/terminal"
 	"github.com/xachaos/xachaos/internal/present/transcript"
 	"github.com/xachaos/xachaos/internal/run/suite"
@@ -71,7 +72,7 @@ func traceDir(ctx context.Context, path string, gtrids []string) (traces []termi
 		return nil, err
 	}
 	if len(runs) == 0 {
-		evidence, err := audit.Read(ctx, path, audit.Options{Trace: gtrids})
+		evidence, err := readForTrace(ctx, path, gtrids)
 		if err != nil {
 			return nil, fmt.Errorf("%s is not a run directory, as it has no %s; %w", path, rundir.ManifestFile, err)
 		}
@@ -98,11 +99,21 @@ func traceAudit(ctx context.Context, path string, gtrids []string) ([]terminal.T
 	if evidence.Source == "" {
 		return nil, badinput.Errorf("%s keeps only unsettled transactions, and that is not one: audit again with --save to trace any", path)
 	}
-	evidence, err = audit.Read(ctx, evidence.Source, audit.Options{Trace: gtrids})
+	evidence, err = readForTrace(ctx, evidence.Source, gtrids)
 	if err != nil {
 		return nil, fmt.Errorf("%s keeps only unsettled transactions, and that is not one; %w", path, err)
 	}
 	return traceEvidence(evidence, gtrids), nil
+}
+
+// readForTrace reads an evidence folder, and keeps some gtrids. One of Flink's
+// names many transactions, and is kept only if it is taken for a plain one.
+func readForTrace(ctx context.Context, path string, gtrids []string) (*audit.Evidence, error) {
+	evidence, err := audit.Read(ctx, path, audit.Options{Trace: gtrids})
+	if err != nil || len(traceEvidence(evidence, gtrids)) > 0 {
+		return evidence, err
+	}
+	return audit.Read(ctx, path, audit.Options{Trace: gtrids, Manager: string(xidshape.Plain)})
 }
 
 func traceEvidence(evidence *audit.Evidence, gtrids []string) (traces []terminal.Trace) {

@@ -48,9 +48,10 @@ type fold struct {
 	rule xidshape.Rule
 
 	// What is kept.
-	watched   nameSet
-	timelines map[xa.XID][]Group
-	flaws     []Flaw
+	watched       nameSet
+	watchedHashes hashSet // which spares most groups a look into watched
+	timelines     map[xa.XID][]Group
+	flaws         []Flaw
 
 	// The search for unsettled transactions.
 	outcomes *outcomeFilter
@@ -68,7 +69,7 @@ type fold struct {
 }
 
 func newFold(rule xidshape.Rule, watched nameSet, outcomes *outcomeFilter) *fold {
-	return &fold{
+	f := &fold{
 		rule:      rule,
 		watched:   watched,
 		timelines: map[xa.XID][]Group{},
@@ -76,6 +77,10 @@ func newFold(rule xidshape.Rule, watched nameSet, outcomes *outcomeFilter) *fold
 		open:      map[xa.XID]struct{}{},
 		suspects:  nameSet{},
 	}
+	for name := range watched {
+		f.watchedHashes.add(outcomes.hash(name))
+	}
+	return f
 }
 
 // isBranch is false for DDL and for a plain transaction.
@@ -98,7 +103,7 @@ func (f *fold) addGroup(g *xa.Group, origin binlog.Origin) {
 		f.branches++
 	}
 
-	if f.watched[name] {
+	if f.watchedHashes.mayHave(uint32(hash)) && f.watched[name] {
 		f.keep(g, origin)
 	}
 	if g.Verb == xa.Prepare {

@@ -58,6 +58,12 @@ func doubtAboutPrimary(n *Node, replicas []*Node, lastGroupReplicated bool) stri
 		if lastGroupReplicated {
 			return n.Name + " got the last transaction in its binlog from another server"
 		}
+		// A replica may have writes of its own, and then looks like one that has been promoted.
+		for _, g := range n.groups() {
+			if g.Verb == xa.Prepare && g.Author != 0 && n.ServerID != 0 && g.Author != n.ServerID {
+				return fmt.Sprintf("%s got the prepare of %s from another server", n.Name, g.XID)
+			}
+		}
 		return ""
 	}
 

@@ -127,7 +127,8 @@ func replicaOf(primary *history, lag int) *history {
 }
 
 // save writes the world as an evidence folder, and then spoils that as people do. It reports whether it did.
-func (w *world) save(t *rapid.T, tb testing.TB, dir string) (spoiled bool) {
+func (w *world) save(tb testing.TB, t *rapid.T, dir string) (spoiled bool) {
+	tb.Helper()
 	for shard := range w.primaries {
 		name := fmt.Sprint("db", shard)
 		w.primaries[shard].save(tb, filepath.Join(dir, name))
@@ -179,7 +180,7 @@ func TestNoAdviceDoesHarm(t *testing.T) {
 		must(t, os.RemoveAll(out))
 		must(t, os.Mkdir(out, 0o755))
 		w := drawWorld(rt)
-		spoiled := w.save(rt, t, dir)
+		spoiled := w.save(t, rt, dir)
 
 		evidence, err := audit.Read(t.Context(), dir, w.options)
 		must(t, err)

@@ -98,6 +98,7 @@ func (p *plan) repairScript(part nodePart) []byte {
 	}
 	for _, sql := range failing {
 		s.block(slices.Concat(preconditions, sql))
+		s.WriteString(binlogOn + ";\n")
 	}
 	s.cleanUp(part)
 	return []byte(s.String())
@@ -177,8 +178,10 @@ func (s *server) stillPrimary() string {
 		return ""
 	case s.State != nil && s.State.Upstreams != nil:
 		return writable
-	case dialect.Selector("mysql>=5.7").Matches(release):
-		return "NOT EXISTS (SELECT 1 FROM performance_schema.replication_applier_status WHERE channel_name NOT LIKE 'group_replication%')"
+	case dialect.Selector("mysql>=8").Matches(release):
+		return writable + " AND NOT EXISTS (SELECT 1 FROM performance_schema.replication_applier_status WHERE channel_name NOT LIKE 'group_replication%')"
+	case release.Product == dialect.MySQL: // before 8, that table is empty if performance_schema is off
+		return writable + " AND NOT EXISTS (SELECT 1 FROM information_schema.processlist WHERE user = 'system user')"
 	case release.Product == dialect.MariaDB:
 		return writable + " AND (SELECT variable_value FROM information_schema.global_status WHERE variable_name = 'SLAVE_RUNNING') = 'OFF'"
 	default:

@@ -81,6 +81,11 @@ type rig struct {
 
 func newRig(t *testing.T, name string) *rig {
 	t.Helper()
+	return newRigWith(t, name, nil)
+}
+
+func newRigWith(t *testing.T, name string, settings map[string]string) *rig {
+	t.Helper()
 	need.Servers(t)
 	server, err := cluster.Resolve(t.Context(), name, nil)
 	must(t, err)
@@ -90,7 +95,7 @@ func newRig(t *testing.T, name string) *rig {
 	r.bank = workload.NewBank(workload.Config{Shards: 2, Accounts: accounts, Clients: 16, Seed: 1, Schema: "plain", Clock: clock})
 	r.Cluster, err = cluster.Start(t.Context(), cluster.Config{
 		Server: server, Shards: 2, Replicas: 1, DataDir: filepath.Join(r.dir, "data"), LogDir: filepath.Join(r.dir, "logs"),
-		ClientTimeout: time.Minute, Clock: clock, Inspect: r.bank.Inspect,
+		Settings: settings, ClientTimeout: time.Minute, Clock: clock, Inspect: r.bank.Inspect,
 	})
 	must(t, err)
 	t.Cleanup(func() { must(t, r.Close()) })

@@ -155,3 +155,16 @@ func TestSafetyRefusesALevelTooMany(t *testing.T) {
 		}
 	}
 }
+
+func TestSafetyWithAReplicaForAPrimary(t *testing.T) {
+	for server := range incidents {
+		in := copyOf(t, server)
+		in.put("db1/db1-replica/xa.log", presumeAbort)
+		evidence, out := read(t, in.path("db1/db1-replica")), t.TempDir()
+		result := evidence.Judge()
+		must(t, evidence.Write(out, result.Repairs))
+		if len(result.Repairs) == 0 || len(runnable(t, out)) > 0 || result.Verdict != results.Inconclusive {
+			t.Errorf("%s:\n%s", server, show(result))
+		}
+	}
+}

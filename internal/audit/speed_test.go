@@ -20,7 +20,6 @@ import (
 
 	"github.com/xachaos/xachaos/internal/audit"
 	"github.com/xachaos/xachaos/internal/evidence/binlog"
-	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
 
@@ -182,8 +181,8 @@ func TestMain(m *testing.M) {
 		os.Exit(m.Run())
 	}
 	evidence, err := audit.Read(context.Background(), dir, audit.Options{})
-	if err != nil || evidence.Judge().Verdict == results.Violation {
-		fmt.Fprintln(os.Stderr, "the audit failed, or found something:", err)
+	if err != nil || len(evidence.Judge().Findings) > 1 {
+		fmt.Fprintln(os.Stderr, "the audit failed, or found more than the one lost branch:", err)
 		os.Exit(1)
 	}
 	status, _ := os.ReadFile("/proc/self/status") // the benchmark says if it is missing
@@ -233,8 +232,8 @@ func grepCost(b *testing.B, file string, branches int) cost {
 }
 
 // BenchmarkAudit holds an audit of 200 MB against mysqlbinlog -vvv | grep, and against an audit of
-// 2 GB. The worst case is measured too: a decision on
-// an open branch that no XA RECOVER lists, which takes a second pass.
+// 2 GB. It also measures a decision on an open branch that no XA RECOVER lists, which takes a second pass,
+// and the worst case: that branch is lost and must be replayed, so all that follows it is searched for later writes.
 //
 //	go test ./internal/audit -run '^$' -bench Audit -benchtime 1x
 func BenchmarkAudit(b *testing.B) {
@@ -252,11 +251,16 @@ func BenchmarkAudit(b *testing.B) {
 		log := filepath.Join(small, "xa.log")
 		write(b, log, []byte(`{"gtrid": "order-00000000000001", "decision": "commit"}`))
 		worst := auditCost(b, small)
+		observed := filepath.Join(small, "db1", "observed.json")
+		write(b, observed, []byte(`{"format": 1, "watch": {"from": {"file": "binlog.000001", "offset": 200000000}, "prompt": true}}`))
+		replay := auditCost(b, small)
+		must(b, os.Remove(observed))
 		must(b, os.Remove(log))
 		for unit, value := range map[string]float64{
 			"ns/op": 0, "branches/200MB": float64(branches), "s/200MB": ours.wall, "s/2GB": tenfold.wall, "s/mysqlbinlog": theirs.wall,
 			"x-faster": theirs.wall / ours.wall, "x-faster-cpu": theirs.cpu / ours.cpu,
 			"x-faster-2-passes": theirs.wall / worst.wall, "x-faster-cpu-2-passes": theirs.cpu / worst.cpu,
+			"x-faster-replay": theirs.wall / replay.wall, "x-faster-cpu-replay": theirs.cpu / replay.cpu,
 			"cpu-s/200MB": ours.cpu, "cpu-s/mysqlbinlog": theirs.cpu,
 			"x-time-at-2GB": tenfold.wall / ours.wall, "x-cpu-at-2GB": tenfold.cpu / ours.cpu,
 			"peak-MB/200MB": ours.peakMB, "peak-MB/2GB": tenfold.peakMB,

@@ -47,6 +47,7 @@ const (
 	conflictingRow twist = "a conflicting row after the audit"
 	noPrivilege    twist = "a missing privilege"
 	runTwice       twist = "run twice"
+	halfway        twist = "a stop after the first file"
 	wrongServer    twist = "run on the wrong server"
 )
 
@@ -73,12 +74,13 @@ var stagedIncidents = []stagedIncident{
 	{damage: lostBranch, twist: noPrivilege},
 	{damage: lostBranch, commit: true, twist: noTwist},
 	{damage: lostBranch, commit: true, twist: runTwice},
+	{damage: lostBranch, commit: true, twist: halfway},
 	{damage: lostBranch, commit: true, twist: otherTable, folder: true},
 	{damage: lostBranch, commit: true, twist: otherRows},
 	{damage: lostBranch, commit: true, twist: sameRow},
 	{damage: lostBranch, commit: true, twist: conflictingRow, always: true},
 	{damage: lostBranch, commit: true, twist: noPrivilege, folder: true},
-	{damage: lostBranch, commit: true, twist: wrongServer, folder: true},
+	{damage: lostBranch, commit: true, twist: wrongServer, folder: true, always: true},
 	{damage: everything, commit: true, twist: runTwice, folder: true, always: true},
 	{damage: everything, commit: true, twist: conflictingRow},
 	{damage: everything, commit: true, twist: noPrivilege},
@@ -297,8 +299,21 @@ func (s *stage) repair(incident stagedIncident, x staged, out string, result *re
 
 	case incident.twist == wrongServer:
 		s.wantRefusal(out, "this is not the server", func(f *scriptRun) { f.node = "db1-replica" })
+		if incident.folder {
+			s.wantRefusalByAReplica(out)
+		}
 		s.mustFollow(out)
 		return untouched
+
+	case incident.twist == halfway:
+		runs := s.instructions(out)
+		s.feed(out, runs[len(runs)/2]) // the first after the checks, which is the replay
+		out, result = s.audit(incident.folder, audit.Options{})
+		if !strings.Contains(result.Repairs[0].Reason, "has applied its rows") {
+			s.t.Fatalf("%s:\n%s", s.name, show(result))
+		}
+		s.mustFollow(out)
+		return right
 
 	case incident.twist == runTwice:
 		s.mustFollow(out)
@@ -343,6 +358,8 @@ type scriptRun struct {
 	args       []string
 }
 
+var firstError = regexp.MustCompile(`(?m)^ERROR .*`)
+
 var instruction = regexp.MustCompile(`(?m)^--   ((?:check|repair)-\S+\.sql) on (\S+)`)
 
 func (r *rig) instructions(out string) (runs []scriptRun) {
@@ -381,7 +398,7 @@ func (s *stage) mustFollow(out string) {
 	}
 	for _, run := range runs {
 		if said := s.feed(out, run); strings.Contains(said, "ERROR") {
-			s.t.Fatalf("%s: %s: %s", s.name, run.file, said[strings.Index(said, "ERROR"):])
+			s.t.Fatalf("%s: %s: %s", s.name, run.file, firstError.FindString(said))
 		}
 	}
 }
@@ -399,7 +416,7 @@ func (s *stage) wantRefusal(out, message string, change func(*scriptRun)) {
 		}
 		run.file = strings.Replace(run.file, "check", "repair", 1)
 		for _, said := range []string{said, s.feed(out, run)} {
-			if at := strings.Index(said, "ERROR"); at < 0 || !strings.Contains(said[at:], message) {
+			if !strings.Contains(firstError.FindString(said), message) {
 				s.t.Fatalf("%s: %s: want the error %q in: %s", s.name, run.file, message, said)
 			}
 		}
@@ -407,6 +424,16 @@ func (s *stage) wantRefusal(out, message string, change func(*scriptRun)) {
 		return
 	}
 	s.t.Fatalf("%s: nothing was refused", s.name)
+}
+
+// wantRefusalByAReplica gives a primary's file to a replica that has, for all that the file can tell, the same server id.
+func (s *stage) wantRefusalByAReplica(out string) {
+	first := s.instructions(out)[0]
+	text := regexp.MustCompile(`@@server_id = \d+`).ReplaceAllString(string(load(s.t, filepath.Join(out, first.file))), "TRUE")
+	write(s.t, filepath.Join(out, "anywhere.sql"), []byte(text))
+	if said := s.feed(out, scriptRun{file: "anywhere.sql", node: "db1-replica"}); !strings.Contains(said, "of 'xachaos stopped: this server is read-only or replicates") {
+		s.t.Fatalf("%s: %s", s.name, said)
+	}
 }
 
 func (s *stage) wantNothingToRun(out string, result *results.Result) {

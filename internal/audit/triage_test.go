@@ -1,8 +1,11 @@
 package audit_test
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -90,11 +93,13 @@ func TestAnAuditAfterARepairSaysWhatItCannotSee(t *testing.T) {
 func TestLiveTriage(t *testing.T) {
 	for _, server := range []string{"mysql-5.7", "mysql-9", "mariadb-11"} {
 		t.Run(server, func(t *testing.T) {
-			r := newRig(t, server)
+			// MySQL 8 and later say only through performance_schema who blocks whom.
+			r := newRigWith(t, server, map[string]string{"performance_schema": map[bool]string{true: "ON", false: "OFF"}[server == "mysql-9"]})
 			r.auditNothingPrepared()
 			r.auditEmptyBranches()
 			r.auditBlockingBranch()
 			r.auditWrongRoles()
+			r.auditWithDocumentedQueries()
 		})
 	}
 }
@@ -131,12 +136,64 @@ func (r *rig) auditEmptyBranches() {
 	if result := r.live(r.targets(), audit.Options{}); result.Verdict != results.Consistent || len(result.Repairs) != 3 {
 		r.t.Errorf("empty branches:\n%s", show(result))
 	}
+	r.rollBackAll()
+	reader := xa.NewXID("reader")
+	r.leavePrepared("db1", xa.Start.SQL(reader), xa.End.SQL(reader), xa.Prepare.SQL(reader))
 
 	// One that wrote, and that the binlog lacks, must not hide among them.
 	hidden := xa.NewXID("hidden")
 	r.leavePrepared("db1", slices.Concat([]string{"SET sql_log_bin = 0"}, leg(hidden, 1, 4, 5), []string{xa.Prepare.SQL(hidden)})...)
 	if result := r.live(r.targets(), audit.Options{}); result.Verdict == results.Consistent || len(result.Findings) > 1 {
 		r.t.Errorf("an unlogged branch among empty ones:\n%s", show(result))
+	}
+}
+
+// rollBackAll follows the advice for a coordinator that has decided nothing.
+func (r *rig) rollBackAll() {
+	log, out := filepath.Join(r.t.TempDir(), "xa.log"), r.t.TempDir()
+	write(r.t, log, []byte(presumeAbort))
+	evidence, err := audit.Live(r.t.Context(), r.targets(log), "", 1<<30, audit.Options{})
+	must(r.t, err)
+	must(r.t, evidence.Write(out, evidence.Judge().Repairs))
+	for _, run := range r.instructions(out) {
+		client := r.client("mysql", run.node, "--force")
+		client.Stdin = bytes.NewReader(load(r.t, filepath.Join(out, run.file)))
+		output(r.t, client)
+	}
+	r.catchUp()
+	if result := r.live(r.targets(), audit.Options{}); result.Verdict != results.Consistent || len(result.Repairs) > 0 {
+		r.t.Errorf("after the rollback:\n%s", show(result))
+	}
+}
+
+var documentedQuery = regexp.MustCompile("(?s)```sql\n(-- (?:Seata|DTM)\n.*?)```")
+
+// auditWithDocumentedQueries turns the tables of Seata and DTM into logs, as docs/audit.md says.
+func (r *rig) auditWithDocumentedQueries() {
+	t := r.t
+	r.run("db1", "CREATE TABLE xachaos.global_table (xid VARCHAR(128), status TINYINT)",
+		"INSERT INTO xachaos.global_table VALUES ('h:1:1', 1), ('h:1:2', 3), ('h:1:3', 6)",
+		"CREATE TABLE xachaos.trans_global (gid VARCHAR(128), trans_type VARCHAR(45), status VARCHAR(12))",
+		`INSERT INTO xachaos.trans_global VALUES ('g1', 'xa', 'prepared'), ('g"2', 'xa', 'succeed'), ('g3', 'xa', 'aborting')`)
+	queries := documentedQuery.FindAllSubmatch(load(t, "../../docs/audit.md"), -1)
+	if len(queries) != 2 {
+		t.Fatalf("the documentation has %d queries", len(queries))
+	}
+
+	seata := func(gtrid string) xa.XID { return xa.XID{Gtrid: gtrid, Bqual: "-7", FormatID: 9752} }
+	for i, xids := range [][]xa.XID{{seata("h:1:1"), seata("h:1:2"), seata("h:1:3")}, {xa.NewXID("g1-01"), xa.NewXID(`g"2-02`), xa.NewXID("g3-01")}} {
+		client := r.client("mysql", "db1", "-N", "-r", "xachaos")
+		client.Stdin = bytes.NewReader(queries[i][1])
+		db1 := history{holds: xids}
+		for _, xid := range xids {
+			db1.log(xa.Prepare, xid)
+		}
+		result := auditOf(t, db1, history{}, string(output(t, client)), audit.Options{})
+		for j, want := range []results.Action{results.CannotTell, results.Commit, results.RollBack} {
+			if got := repairOf(t, result, xids[j]).Action; got != want {
+				t.Errorf("%s: got %s, want %s", xids[j], got, want)
+			}
+		}
 	}
 }
 
@@ -165,7 +222,8 @@ func (r *rig) auditBlockingBranch() {
 	result := r.live(targets, audit.Options{MaxAge: time.Millisecond})
 	blocker, other := repairOf(t, result, old), repairOf(t, result, young)
 	since := slices.MaxFunc([]time.Time{blocker.PreparedAt, blocker.PreparedBefore}, time.Time.Compare)
-	rightWaiter := len(blocker.Waiters) == 1 && blocker.Waiters[0].Session == int64(waiter.ID) && blocker.Waiters[0].Table == "xachaos.accounts"
+	rightWaiter := len(blocker.Waiters) == 1 && blocker.Waiters[0].Session == int64(waiter.ID) && blocker.Waiters[0].Table == "xachaos.accounts" &&
+		!blocker.Waiters[0].Unsure && slices.Contains(blocker.Tables, "xachaos.accounts")
 	if !rightWaiter || blocker.Rows != 2 || since.Before(began) || since.After(time.Now()) || blocker.Kind != xa.DanglingBranch ||
 		other.Rows != 3 || len(other.Waiters) > 0 {
 		t.Error(show(result))
@@ -189,7 +247,7 @@ func (r *rig) purge(node string) {
 }
 
 func (r *rig) auditWrongRoles() {
-	log := r.t.TempDir() + "/xa.log"
+	log := filepath.Join(r.t.TempDir(), "xa.log")
 	write(r.t, log, []byte(presumeAbort))
 	primary := r.targets().Primaries[1]
 	replica := primary.Replicas[0]

@@ -81,6 +81,13 @@ func (e event) startsGroup() bool {
 		kind == replication.ANONYMOUS_GTID_EVENT || kind == replication.MARIADB_GTID_EVENT
 }
 
+// opensMariaDBBranch reports whether the event is a GTID that takes the place of XA START.
+func (e event) opensMariaDBBranch() bool {
+	c := cursor{rest: e.body()}
+	c.take(8 + 4) // sequence and domain
+	return e.kind() == replication.MARIADB_GTID_EVENT && c.fixed(1)&flagPreparedXA != 0
+}
+
 // holdsSQL reports whether queryText can read the event.
 func (e event) holdsSQL() bool {
 	kind := e.kind()

@@ -28,6 +28,12 @@ func (c *cursor) take(n uint64) []byte {
 
 // fixed reads a little-endian integer of n bytes.
 func (c *cursor) fixed(n uint64) (value uint64) {
+	const wordSize = 8
+	if len(c.rest) >= wordSize && n <= wordSize {
+		value = le.Uint64(c.rest) & (1<<(8*n) - 1)
+		c.rest = c.rest[n:]
+		return value
+	}
 	for i, b := range c.take(n) {
 		value |= uint64(b) << (8 * i)
 	}

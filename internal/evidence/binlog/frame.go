@@ -40,7 +40,10 @@ var (
 // framer cuts a file into events and verifies them.
 type framer struct {
 	window
-	verifier  verifier
+	// The events before runEnd have been verified together. Unless runIntact, each must be verified alone.
+	runEnd    int64
+	runIntact bool
+
 	hasFormat bool // the format description has been read
 	checksums bool // events end in a CRC32
 	inUse     bool // the server never closed the file
@@ -67,6 +70,13 @@ func (f *framer) open() error {
 // next returns the next event, without its checksum and valid until the next
 // call. If it returns an error, which may be io.EOF, it has consumed nothing.
 func (f *framer) next() (event, error) {
+	if f.runIntact && f.offset < f.runEnd { // the usual case: the event is whole, in the window and verified
+		size := int(event(f.ahead).size())
+		e := event(f.ahead[: size-checksumSize : size-checksumSize])
+		f.skip(size)
+		return e, nil
+	}
+
 	header := event(f.peek(headerSize))
 	if len(header) == 0 {
 		return nil, io.EOF
@@ -113,13 +123,31 @@ func (f *framer) next() (event, error) {
 			return nil, err
 		}
 	} else if f.checksums {
-		if !f.verifier.intact(e) {
+		if !f.intact(e) {
 			return nil, errors.New("an event fails its checksum")
 		}
 		e = e[: size-checksumSize : size-checksumSize]
 	}
 	f.skip(int(size))
 	return e, nil
+}
+
+// intact verifies the event at the current offset, and with it those that follow in the window.
+func (f *framer) intact(e event) bool {
+	if f.offset >= f.runEnd {
+		size, intact := verifyRun(f.ahead)
+		f.runEnd = f.offset + int64(size)
+		f.runIntact = intact
+	}
+	return f.runIntact || e.intact()
+}
+
+// skipTo forgets the run, since the offset need not be that of an event in it.
+func (f *framer) skipTo(offset int64) {
+	if offset > f.offset {
+		f.runEnd = 0
+		f.window.skipTo(offset)
+	}
 }
 
 // groupNearby reports whether a MariaDB group starts within the next window. If
@@ -164,6 +192,7 @@ func (f *framer) readFormat(e event) error {
 
 // resync moves byte by byte to the next valid event, and reports whether there is one.
 func (f *framer) resync() bool {
+	f.runIntact = false
 	for len(f.peek(headerSize)) == headerSize {
 		if f.atEvent() {
 			return true

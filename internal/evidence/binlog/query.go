@@ -15,11 +15,15 @@ func (s *scanner) query(e event) error {
 
 // queryText returns the SQL of such an event, valid until the next event is read.
 func (s *scanner) queryText(e event) ([]byte, error) {
-	c := cursor{rest: e.body()}
-	c.take(8) // thread and duration
-	databaseSize := c.fixed(1)
-	c.take(2) // error code
-	statusSize := c.fixed(2)
+	// It starts with the thread and the duration (8 bytes), the size of the database's name (1), an error code (2) and the size of the status (2).
+	const fixedSize = 13
+	body := e.body()
+	if len(body) < fixedSize {
+		return nil, errShort
+	}
+	databaseSize := uint64(body[8])
+	statusSize := uint64(le.Uint16(body[11:]))
+	c := cursor{rest: body[fixedSize:]}
 	if e.kind() == replication.EXECUTE_LOAD_QUERY_EVENT {
 		c.take(13) // the file, and where the statement names it
 	}

@@ -2,8 +2,8 @@ package binlog
 
 import (
 	"bytes"
-	"crypto/sha256"
 	"errors"
+	"hash/maphash"
 	"io"
 	"maps"
 	"slices"
@@ -15,7 +15,13 @@ import (
 )
 
 // digest stands for the rows of one row event, whatever the event's table id, flags and position.
-type digest [sha256.Size]byte
+type digest struct {
+	table string
+	kind  replication.EventType
+	rows  uint64
+}
+
+var digestSeed = maphash.MakeSeed()
 
 func digestOf(table string, e event) digest {
 	c := cursor{rest: e.body()}
@@ -25,7 +31,7 @@ func digestOf(table string, e event) digest {
 	if hasExtraData {
 		c.take(max(c.fixed(2), 2) - 2) // the length counts itself
 	}
-	return sha256.Sum256(slices.Concat([]byte(table), []byte{0, byte(kind)}, c.rest))
+	return digest{table: table, kind: kind, rows: maphash.Bytes(digestSeed, c.rest)}
 }
 
 // Sequel is what a binlog holds, after a lost branch, that bears on replaying it.
@@ -48,6 +54,10 @@ type sequelReader struct {
 	group   xa.Position // where the current group starts
 	byTable map[string][]*Sequel
 	wanted  map[digest]bool
+
+	sequels    []*Sequel
+	allWritten bool // each of them has its Written
+	inBranch   bool // the current group is an XA branch
 
 	mapped map[uint64]string // the tables of the current statement that are in byTable
 	seen   map[digest]bool   // the wanted row events of the current group
@@ -73,6 +83,7 @@ func FollowSequels(r io.Reader, name string, sequels []*Sequel) error {
 		}
 		if e.startsGroup() {
 			s.group = s.at
+			s.inBranch = e.opensMariaDBBranch()
 		}
 		if err := b.unpack(e, s.add); err != nil {
 			return err
@@ -83,6 +94,8 @@ func FollowSequels(r io.Reader, name string, sequels []*Sequel) error {
 func newSequelReader(b *branchReader, sequels []*Sequel) *sequelReader {
 	s := &sequelReader{
 		branchReader: b,
+		sequels:      sequels,
+		allWritten:   areAllWritten(sequels),
 		byTable:      map[string][]*Sequel{},
 		wanted:       map[digest]bool{},
 		mapped:       map[uint64]string{},
@@ -107,12 +120,7 @@ func newSequelReader(b *branchReader, sequels []*Sequel) *sequelReader {
 func (s *sequelReader) add(e event) error {
 	switch {
 	case e.kind() == replication.TABLE_MAP_EVENT:
-		database, table := e.mappedTable()
-		name := string(database) + "." + string(table)
-		if s.byTable[name] != nil {
-			s.mapped[e.tableID()] = name
-			s.noteWrite(name)
-		}
+		s.addTableMap(e)
 	case e.holdsRows():
 		s.addRows(e)
 	case e.holdsSQL():
@@ -129,7 +137,22 @@ func (s *sequelReader) add(e event) error {
 	return nil
 }
 
+func (s *sequelReader) addTableMap(e event) {
+	if s.inBranch && s.allWritten {
+		return // a branch is no replay, so it has nothing more to tell
+	}
+	database, table := e.mappedTable()
+	name := string(database) + "." + string(table)
+	if s.byTable[name] != nil {
+		s.mapped[e.tableID()] = name
+		s.noteWrite(name)
+	}
+}
+
 func (s *sequelReader) addRows(e event) {
+	if len(s.mapped) == 0 {
+		return
+	}
 	if name, isMapped := s.mapped[e.tableID()]; isMapped {
 		if d := digestOf(name, e); s.wanted[d] {
 			s.seen[d] = true
@@ -143,6 +166,8 @@ func (s *sequelReader) addRows(e event) {
 // addStatement takes any statement that has a table's name in it for a write to that table.
 func (s *sequelReader) addStatement(sql []byte) {
 	switch {
+	case bytes.HasPrefix(sql, []byte("XA START ")):
+		s.inBranch = true
 	case changesNoRows(sql):
 	case string(sql) == "COMMIT":
 		s.commit()
@@ -164,8 +189,13 @@ func (s *sequelReader) noteWrite(table string) {
 		if sequel.Table == "" && s.group != sequel.Prepare && s.at.Compare(sequel.Unlocked) >= 0 {
 			sequel.Written = s.at
 			sequel.Table = table
+			s.allWritten = areAllWritten(s.sequels)
 		}
 	}
+}
+
+func areAllWritten(sequels []*Sequel) bool {
+	return !slices.ContainsFunc(sequels, func(sequel *Sequel) bool { return sequel.Table == "" })
 }
 
 func (s *sequelReader) commit() {

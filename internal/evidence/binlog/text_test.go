@@ -68,7 +68,8 @@ func TestTextSaysWhatTheBinaryDoes(t *testing.T) {
 		}
 		for _, flags := range [][]string{nil, {"-vvv"}, {"-v", "--base64-output=decode-rows"}} {
 			got := surveyOf(t, printed(t, tool, append(flags, paths...)...), "bin.000001")
-			if diff := cmp.Diff(want, got, cmpopts.SortSlices(func(a, b xa.GTID) bool { return a.Source < b.Source })); diff != "" {
+			bySource := cmpopts.SortSlices(func(a, b xa.GTID) bool { return a.Source < b.Source })
+			if diff := cmp.Diff(want, got, bySource, cmpopts.IgnoreFields(binlog.Outline{}, "Opened")); diff != "" {
 				t.Errorf("%s %v (-binary +text):\n%s", server, flags, diff)
 			}
 		}

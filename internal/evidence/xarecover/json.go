@@ -26,7 +26,8 @@ func parseJSON(text string) ([]record, error) {
 	var result jsonResult
 	decoder := json.NewDecoder(strings.NewReader(text))
 	for {
-		if footer.MatchString(strings.TrimSpace(text[decoder.InputOffset():])) {
+		rest := strings.TrimSpace(text[decoder.InputOffset():])
+		if footer.MatchString(rest) || rest == "```" {
 			return result.finish()
 		}
 		var value json.RawMessage

@@ -35,7 +35,7 @@ var (
 	failure = regexp.MustCompile(`^(ERROR \d+|\S+: \[ERROR\]|\S*sh: .*not found)`)
 	comment = regexp.MustCompile(`^(#|--)`)
 	// noise is harmless even without a result: clients' warnings and farewells, and Markdown.
-	noise = regexp.MustCompile(`(?i)^(\S+: (\[Warning\]|Deprecated program name)|Warning: |#|--|\x60{3}|[-|: ]+$|ERROR:$|No query specified|Bye$)`)
+	noise = regexp.MustCompile(`(?i)^(\S+: (\[Warning\]|Deprecated program name)|Warning: |#|--|\x60{3}|[-|:,; ]+$|ERROR:$|No query specified|Bye$)`)
 	// prompt is a prompt of a client or a shell, or the statement itself.
 	prompt = regexp.MustCompile(`(?i)^([^|\t]{0,80}[>$#%]( |$)|XA RECOVER\b)`)
 )

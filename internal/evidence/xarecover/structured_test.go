@@ -29,6 +29,7 @@ func TestAPasswordPromptChangesNothing(t *testing.T) {
 func TestWhatOtherToolsSave(t *testing.T) {
 	one := []xarecover.Row{{XID: xa.XID{Gtrid: "ab", Bqual: "c", FormatID: 1}}}
 	for text, want := range map[string][]xarecover.Row{
+		"```json\n" + jsonRow + "\n```\n":     one,
 		jsonRow:                               one,
 		"[\n" + jsonRow + "\n]\n":             one,
 		jsonRow + "\n1 row in set (0.01 sec)": one,

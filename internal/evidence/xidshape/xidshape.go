@@ -176,6 +176,9 @@ func dtmName(gtrid string) string {
 
 // seataGoName takes HOST:PORT:TRANSACTION-BRANCH.
 func seataGoName(gtrid string) string {
+	if strings.IndexByte(gtrid, ':') < 0 {
+		return "" // the quick way out for most XIDs
+	}
 	name := cutNumber(gtrid, '-')
 	address := cutNumber(name, ':')
 	host := cutNumber(address, ':')

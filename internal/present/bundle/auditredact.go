@@ -26,7 +26,7 @@ func (s *stage) redactAuditString(key, value, source string, aliases map[string]
 	switch key {
 	case "source":
 		return "" // a path on the user's machine
-	case "verb", "state", "check", "tool", "version":
+	case "verb", "state", "check", "tool", "version", "manager", "pattern":
 		return value // xachaos's own terms, and versions, which may look like addresses
 	}
 
