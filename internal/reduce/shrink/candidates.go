@@ -10,10 +10,10 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// A candidate is a script of one transaction, a place in its last statement, and an action that is taken there.
+// A candidate is a pair, or else one transaction, a place in its last statement, and an action that is taken there.
 type candidate struct {
 	script *scenario.Scenario
-	// cost is how far the three are from the evidence. The cheapest candidate is tried first.
+	// cost is how far it is from the evidence. The cheapest candidate is tried first.
 	cost int
 }
 
@@ -32,7 +32,7 @@ const maxSteps = 12
 // candidates returns scripts on the cluster of base, the closest to the evidence first.
 func (e evidence) candidates(base *scenario.Scenario, withHolds bool) []*scenario.Scenario {
 	actions := e.actions()
-	var all []candidate
+	all := e.pairCandidates(base, withHolds)
 	for _, t := range transactions {
 		for _, place := range e.places(t, withHolds) {
 			for _, a := range actions {

@@ -13,6 +13,8 @@ import (
 
 // evidence is what a finding of the bank says about a script that might give it.
 type evidence struct {
+	kind   xa.Kind
+	traits []string
 	// verbs are the statements under suspicion, the likeliest first.
 	verbs []xa.Verb
 	// ahead is the witness that has a statement which the engine or the binlog lacks, if the kind says so.
@@ -61,6 +63,8 @@ func hasTrait(f xa.Finding, trait string) bool { return slices.Contains(f.Traits
 func gatherEvidence(f xa.Finding, s *scenario.Scenario, round *xa.Round) evidence {
 	layout := s.Layout()
 	e := evidence{
+		kind:     f.Kind,
+		traits:   f.Traits,
 		verbs:    suspectVerbs(f, sentVerbs(f, shardOf(f, layout), round)),
 		ahead:    suspects[f.Kind].ahead,
 		rotated:  hasTrait(f, "rotated"),

@@ -164,7 +164,8 @@ func (r *reducer) reserveTimeToMeasure(ctx context.Context, l rated) (context.Co
 	left := time.Until(deadline)
 	reserve := left / 3
 	if l.IsScript() {
-		reserve = min(r.perTry*time.Duration(l.fullCount()+1), left/2)
+		// A try on a kept cluster is quicker than one of a measurement, so the third stays as the least.
+		reserve = min(max(reserve, r.perTry*time.Duration(l.fullCount()+1)), left/2)
 	}
 	return context.WithDeadline(ctx, deadline.Add(-reserve))
 }

@@ -26,7 +26,7 @@ type Reduced struct {
 func Script(ctx context.Context, scripts []*scenario.Scenario, f xa.Finding, scratch string) Reduced {
 	silent := runner.Silent{}
 	m := mover{xid: f.XID, expectation: expectationOf(f)}
-	stage := &stageOracle{wanted: symptom.Of(&f).ShownBy, dir: scratch}
+	stage := &stageOracle{wanted: symptom.Of(&f).ShownBy, dir: scratch, observer: silent}
 	defer stage.close()
 	r := newReducer(stage.run, m.moves, silent.Note)
 	r.missesAreFinal = true

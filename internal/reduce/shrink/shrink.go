@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -70,7 +71,11 @@ func Run(ctx context.Context, t *Target, options Options) (*repro.Shrunk, error)
 	if t.Finding.Fault != nil {
 		m.blamedFault = scenario.Fault(t.Finding.Fault.Asked)
 	}
-	r := newReducer(onServers(t.sameSymptom(server), scratch, statusSince(began, options)), m.moves, options.Observer.Note)
+	wanted := t.sameSymptom(server)
+	status := statusSince(began, options)
+	stage := &stageOracle{wanted: wanted, dir: filepath.Join(scratch, "stage"), observer: status}
+	defer stage.close()
+	r := newReducer(stage.orElse(onServers(wanted, scratch, status)), m.moves, options.Observer.Note)
 
 	original := t.original(server, options.Budget)
 	options.Observer.Note(fmt.Sprintf("shrinking %s on %s, from %s", kind, server.Name, repro.SizeOf(original)))

@@ -14,27 +14,49 @@ import (
 
 // stageOracle plays scripts on a cluster that it keeps for as long as they fit it. A new one takes as long as dozens of tries.
 type stageOracle struct {
-	wanted func(symptom.Symptom) bool
-	dir    string
+	wanted   func(symptom.Symptom) bool
+	dir      string
+	observer runner.Observer
 
+	plays    int
 	stage    *runner.Stage
 	identity string // of the stage's cluster
 }
 
+// orElse returns an oracle that searches on the stage. It leaves the bank to fresh, and each measurement too:
+// what earlier plays have left inside a server must have no part in a hit rate.
+func (o *stageOracle) orElse(fresh oracle) oracle {
+	return func(ctx context.Context, s *scenario.Scenario) (outcome, error) {
+		if s.IsScript() && s.StopWhenFound && len(s.External) == 0 {
+			return o.run(ctx, s)
+		}
+		return fresh(ctx, s)
+	}
+}
+
 // run is an oracle for a script that stops at its first hit.
 func (o *stageOracle) run(ctx context.Context, s *scenario.Scenario) (outcome, error) {
+	result, err := o.playUntilHit(ctx, s)
+	if err != nil {
+		o.close()
+	}
+	if ctx.Err() != nil {
+		return result, nil
+	}
+	return result, err
+}
+
+func (o *stageOracle) playUntilHit(ctx context.Context, s *scenario.Scenario) (outcome, error) {
 	if err := o.fit(ctx, s); err != nil {
 		return outcome{}, err
 	}
 	var result outcome
 	for range max(1, s.Rounds) {
 		for _, c := range s.Plays() {
-			if ctx.Err() != nil {
-				return result, nil
-			}
+			o.plays++
+			o.observer.Status(fmt.Sprintf("stage | play %d", o.plays))
 			finding, err := o.try(ctx, s, c)
-			if err != nil {
-				o.close()
+			if err != nil || ctx.Err() != nil {
 				return result, err
 			}
 			result.tries++
@@ -54,7 +76,7 @@ func (o *stageOracle) try(ctx context.Context, s *scenario.Scenario, c scenario.
 		err = nil
 	}
 	for _, finding := range judgement.Findings {
-		if o.wanted(symptom.Of(&finding)) && ctx.Err() == nil {
+		if o.wanted(symptom.Of(&finding)) {
 			return &finding, nil
 		}
 	}

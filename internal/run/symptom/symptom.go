@@ -86,8 +86,25 @@ func (s Symptom) ShownBy(other Symptom) bool {
 			return false
 		}
 	}
+	for _, circumstance := range s.Circumstances {
+		if s.hingesOn(circumstance) && !slices.Contains(other.Circumstances, circumstance) {
+			return false
+		}
+	}
 	sharesBug := slices.ContainsFunc(s.Bugs, func(id string) bool { return slices.Contains(other.Bugs, id) })
 	return len(s.Bugs) == 0 || sharesBug
+}
+
+// hingesOn reports whether a circumstance says what has failed, and so cannot be a mere bystander.
+func (s Symptom) hingesOn(circumstance string) bool {
+	switch circumstance {
+	case "receiver", "lock:metadata", "lock:table":
+		return true
+	case "one-phase":
+		return s.Detail == "" // nothing else then tells which statement went wrong
+	default:
+		return false
+	}
 }
 
 // Resembles reports whether two symptoms are the same but for their circumstances.

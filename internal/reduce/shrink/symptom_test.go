@@ -1,0 +1,110 @@
+package shrink
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/xachaos/xachaos/internal/host/supervisor"
+	"github.com/xachaos/xachaos/internal/reduce/repro"
+	"github.com/xachaos/xachaos/internal/run/runner"
+	"github.com/xachaos/xachaos/internal/run/symptom"
+	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/internal/testing/need"
+	"github.com/xachaos/xachaos/internal/testing/testbed"
+	"github.com/xachaos/xachaos/xa"
+)
+
+// found runs a scenario, and returns its first finding of a kind.
+func found(t *testing.T, s *scenario.Scenario, kind xa.Kind) *Target {
+	t.Helper()
+	_, dir := testbed.Run(t, runner.Options{Scenario: s})
+	target, err := Pick(dir, Choice{Kind: kind})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return target
+}
+
+// shrunkFrom has a wide budget, so that a busy host fails nothing.
+func shrunkFrom(t *testing.T, target *Target) *repro.Shrunk {
+	t.Helper()
+	shrunk, err := Run(t.Context(), target, Options{Budget: 5 * time.Minute})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return shrunk
+}
+
+// Each finding comes from its known script, and the search is told that a bank with the same settings gave it.
+func TestAFindingOfTwoTransactionsHasACandidate(t *testing.T) {
+	for _, name := range []string{"mysql-94814", "mysql-85639", "mysql-99045", "mdev-32020"} {
+		t.Run(name, func(t *testing.T) {
+			need.Tool(t, "crash points", supervisor.CanTrace())
+			known := testbed.Scenario(t, name, "stop-when-found=true")
+			target := found(t, known, known.Expected()[0])
+			bank := testbed.Scenario(t, "faults: [kill, kill-session]")
+			bank.Server = known.Server
+			bank.BinlogFormat = known.BinlogFormat
+
+			first := gatherEvidence(target.Finding, bank, nil).candidates(bank, true)[0]
+			result, _ := testbed.Run(t, runner.Options{Scenario: first})
+			wanted := symptom.Of(&target.Finding)
+			if !slices.ContainsFunc(result.Findings, func(f xa.Finding) bool { return wanted.ShownBy(symptom.Of(&f)) }) {
+				t.Errorf("the first candidate, %s, does not show %s", first.Name, wanted)
+			}
+		})
+	}
+}
+
+// The script stops its replica in two ways. The first is what the run reports, and the second takes fewer steps.
+func TestShrinkKeepsItsBugAndSimplifiesTheRest(t *testing.T) {
+	target := found(t, testbed.Scenario(t, `
+server: mariadb-11
+set: {max_connections: "99"}
+sessions: {a: db1, b: db1}
+schema:
+  - CREATE TABLE t (a INT, b INT, n INT, spare TEXT, KEY by_a (a), KEY by_b (b)) COMMENT 'spare'
+  - INSERT INTO t (a, b, n) VALUES (1, 1, 0), (1, 2, 0)
+  - CREATE TABLE u (id INT PRIMARY KEY)
+steps:
+  - sql: ["XA START 'x', 'odd', 7", UPDATE t FORCE INDEX (by_b) SET n = 1 WHERE b = 1 ORDER BY b, "XA END 'x', 'odd', 7", "XA PREPARE 'x', 'odd', 7"]
+  - session: b
+    sql: [XA START 'y', UPDATE t FORCE INDEX (by_b) SET n = 1 WHERE b = 2, XA END 'y', XA PREPARE 'y']
+  - sql: "XA COMMIT 'x', 'odd', 7"
+  - {session: b, sql: XA COMMIT 'y'}
+  - sql: [SET SESSION sql_log_bin = 0, INSERT INTO u VALUES (1), SET SESSION sql_log_bin = 1, DELETE FROM u]`), xa.ReplicaStopped)
+	shrunk := shrunkFrom(t, target).Scenario
+
+	steps := statements(repro.Split(shrunk.Steps))
+	if !has(steps, "XA PREPARE 'x'", "XA PREPARE 'y'") || slices.Contains(steps, "DELETE FROM u") {
+		t.Errorf("want two branches with plain names, and no more: %q", steps)
+	}
+	if len(shrunk.Set) > 0 || len(shrunk.Schema) != 2 || shrunk.Schema[0] != "CREATE TABLE t (a INT, b INT, n INT, KEY by_a (a), KEY by_b (b))" {
+		t.Errorf("it still has the settings %v and the schema %q", shrunk.Set, shrunk.Schema)
+	}
+	result, _ := testbed.Run(t, runner.Options{Scenario: shrunk})
+	if len(result.Findings) != 1 || !slices.Contains(result.Findings[0].Traits, "no-unique-key") {
+		t.Errorf("it gives another bug: %+v", result.Findings)
+	}
+}
+
+// The rollback stands for a server that loses a row. Without the INSERT, the answer would be the same, and right.
+func TestShrinkKeepsTheInsertThatACheckNeeds(t *testing.T) {
+	target := found(t, testbed.Scenario(t, `
+server: mariadb-11
+replicas: 0
+schema: [CREATE TABLE t (id INT), CREATE TABLE u (id INT)]
+steps:
+  - sql: [INSERT INTO u VALUES (1), BEGIN, INSERT INTO t VALUES (1), ROLLBACK, SELECT id FROM t]
+    rows: [[1]]
+  - {sql: SELECT id FROM u, rows: [[1]]}`), xa.Nonconforming)
+	shrunk := shrunkFrom(t, target).Scenario
+
+	want := []string{"CREATE TABLE t (id INT)", "BEGIN", "INSERT INTO t VALUES (1)", "ROLLBACK", "SELECT id FROM t"}
+	if diff := cmp.Diff(want, slices.Concat(shrunk.Schema, statements(repro.Split(shrunk.Steps)))); diff != "" {
+		t.Error(diff)
+	}
+}
