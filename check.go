@@ -25,11 +25,13 @@ type CheckOptions struct {
 	Dir string
 	// Baseline is as in [Options].
 	Baseline string
+	// Replay lets the comparison with the baseline start servers and play recipes, as [Run] does. It needs Dir.
+	Replay bool
 	// Progress gets one note for an archive, which says whether it still gives the findings that it was made with.
 	Progress Progress
 }
 
-// Check judges saved evidence again. It needs no server, and changes nothing in what it reads.
+// Check judges saved evidence again. Without Replay it needs no server. It changes nothing in what it reads.
 func Check(ctx context.Context, options CheckOptions) (*results.Result, error) {
 	out, err := newOutput(options.Dir, options.Baseline)
 	if err != nil {
@@ -48,6 +50,9 @@ func Check(ctx context.Context, options CheckOptions) (*results.Result, error) {
 	if err != nil {
 		return nil, err
 	}
+	if options.Replay {
+		out.allowReplays(ctx, result, options.Progress, false)
+	}
 	out.publish(result)
 	return result, nil
 }
@@ -55,6 +60,9 @@ func Check(ctx context.Context, options CheckOptions) (*results.Result, error) {
 func (o *CheckOptions) checkPaths() error {
 	if len(o.Paths) == 0 {
 		return badinput.Errorf("there is nothing to check: give a directory or an archive")
+	}
+	if o.Replay && (o.Baseline == "" || o.Dir == "") {
+		return badinput.Errorf("--replay needs --baseline, and --out for the evidence of what it plays")
 	}
 	if len(o.Paths) == 1 {
 		return nil
@@ -85,9 +93,8 @@ func checkDirs(dirs []string, out *output) (*results.Result, error) {
 	if _, err := rundir.Claim(out.dir, rundir.ResultFile); err != nil {
 		return nil, err
 	}
-	if len(result.Runs) > 0 {
-		suite.Relocate(result, dirs, out.dir)
-	} else {
+	suite.Relocate(result, dirs, out.dir)
+	if len(result.Runs) == 0 {
 		out.evidenceDir = dirs[0]
 	}
 	return result, nil

@@ -1,6 +1,8 @@
 package xachaos
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -10,6 +12,7 @@ import (
 	"github.com/xachaos/xachaos/internal/present/report"
 	"github.com/xachaos/xachaos/internal/run/baseline"
 	"github.com/xachaos/xachaos/internal/run/judge"
+	"github.com/xachaos/xachaos/internal/run/replay"
 	"github.com/xachaos/xachaos/internal/run/suite"
 	"github.com/xachaos/xachaos/results"
 )
@@ -21,6 +24,10 @@ const runsDir = "runs"
 type output struct {
 	dir      string // "" writes nothing
 	baseline *results.Result
+	// baselineDir has the baseline's recipes, unless its result.json was taken out of it.
+	baselineDir string
+	// player is nil if the comparison starts no server.
+	player baseline.Player
 	// evidenceDir is the directory that the result came from, if that is not dir.
 	evidenceDir string
 }
@@ -34,13 +41,34 @@ func newOutput(dir, baselinePath string) (*output, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &output{dir: dir, baseline: earlier}, nil
+	out := &output{dir: dir, baseline: earlier, baselineDir: baselinePath}
+	if isFile(baselinePath) {
+		out.baselineDir = filepath.Dir(baselinePath)
+	}
+	return out, nil
+}
+
+// allowReplays lets the comparison with the baseline play recipes. Unless the evidence is its own, it leaves that as it is.
+func (o *output) allowReplays(ctx context.Context, result *results.Result, progress Progress, ownsEvidence bool) {
+	resultDir := cmp.Or(o.evidenceDir, o.dir)
+	if result.Exploration != nil {
+		resultDir = o.dir // its findings name their runs from there
+	}
+	o.player = &replay.Player{
+		Ctx:         ctx,
+		ResultDir:   resultDir,
+		BaselineDir: o.baselineDir,
+		Out:         filepath.Join(o.dir, replay.Folder),
+		Observer:    observerFor(progress),
+		Publish:     report.Publish,
+		Records:     ownsEvidence,
+	}
 }
 
 // publish compares a result with the baseline and writes its reports. If they cannot be written, the result says so.
 func (o *output) publish(result *results.Result) {
 	if o.baseline != nil {
-		baseline.Compare(result, o.baseline)
+		baseline.CompareWith(result, o.baseline, o.player)
 	}
 	if o.dir == "" {
 		return

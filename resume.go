@@ -51,6 +51,7 @@ func Resume(ctx context.Context, options ResumeOptions) (*results.Result, error)
 	if err != nil {
 		return nil, err
 	}
+	out.allowReplays(ctx, result, options.Progress, true)
 	out.publish(result)
 	return result, nil
 }

@@ -45,6 +45,7 @@ func Run(ctx context.Context, options Options) (*results.Result, error) {
 		return nil, err
 	}
 
+	out.allowReplays(ctx, result, options.Progress, true)
 	out.publish(result)
 	return result, nil
 }

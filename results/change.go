@@ -2,10 +2,10 @@ package results
 
 import "github.com/xachaos/xachaos/xa"
 
-// ChangeStatus says how a class of findings compares with a baseline.
+// ChangeStatus says how a bug compares with a baseline.
 type ChangeStatus string
 
-// The statuses. Unproven means absent, but after too few faults to say that it is Gone.
+// The statuses. Unproven means absent, with no recipe that has been seen to miss.
 const (
 	New      ChangeStatus = "new"
 	Known    ChangeStatus = "known"
@@ -13,7 +13,7 @@ const (
 	Unproven ChangeStatus = "unproven"
 )
 
-// Change is one class of findings, in a run and in its baseline.
+// Change is one bug, in a run and in its baseline. Kind, Case and Fault are those of one of its findings.
 type Change struct {
 	Status    ChangeStatus `json:"status"`
 	Server    string       `json:"server"`
@@ -26,7 +26,7 @@ type Change struct {
 	Before int `json:"before"`
 	Now    int `json:"now"`
 	// Tried counts this run's chances to find it, in the scenarios where it has shown: landed faults, or plays of the case.
-	// Needed is how many make it Gone.
+	// Needed is how many plays of its recipe must miss to make it Gone.
 	Tried  int `json:"tried"`
 	Needed int `json:"needed,omitempty"`
 	// Scenario is the script that Case belongs to.
@@ -35,4 +35,10 @@ type Change struct {
 	Symptom string `json:"symptom,omitempty"`
 	// Blame is empty if it is the server's.
 	Blame xa.Blame `json:"blame,omitempty"`
+	// LooksLike has the ids of the public reports that it looks like.
+	LooksLike []string `json:"looks_like,omitempty"`
+	// Regression is set for a New bug whose recipe spares the baseline's build.
+	Regression bool `json:"regression,omitempty"`
+	// Replay says what came of playing its recipe: on the baseline's build if the baseline lacks the bug, and else on this one.
+	Replay string `json:"replay,omitempty"`
 }

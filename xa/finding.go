@@ -113,8 +113,10 @@ type Finding struct {
 	Consequences []Consequence `json:"consequences,omitempty"`
 	Advice       string        `json:"advice"`
 	// Traits are circumstances that tell known bugs of one kind apart.
-	Traits    []string   `json:"traits,omitempty"`
-	LooksLike []KnownBug `json:"looks_like,omitempty"`
+	Traits []string `json:"traits,omitempty"`
+	// Ingredients are the unusual things in the script that gave the finding, such as "reset" or "full-text index".
+	Ingredients []string   `json:"ingredients,omitempty"`
+	LooksLike   []KnownBug `json:"looks_like,omitempty"`
 }
 
 // Replay says how well a finding's recipe works.

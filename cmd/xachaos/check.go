@@ -4,11 +4,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/xachaos/xachaos"
+	"github.com/xachaos/xachaos/internal/present/terminal"
 )
 
 type checkFlags struct {
 	verdictFlags
-	out string
+	out    string
+	replay bool
 }
 
 func checkCommand() *cobra.Command {
@@ -23,18 +25,20 @@ func checkCommand() *cobra.Command {
 	}
 	f.register(cmd)
 	cmd.Flags().StringVar(&f.out, "out", "", "also write the result and its reports into this new `directory`, and unpack an archive there")
+	cmd.Flags().BoolVar(&f.replay, "replay", false, "with --baseline, start servers and play recipes to find regressions and bugs that are gone")
 	return cmd
 }
 
 func (f *checkFlags) run(cmd *cobra.Command, paths []string) error {
 	warnIfEmpty(cmd, "baseline")
 	var notes archiveNotes
-	result, err := xachaos.Check(cmd.Context(), xachaos.CheckOptions{
-		Paths:    paths,
-		Dir:      f.out,
-		Baseline: f.baseline,
-		Progress: &notes,
-	})
+	options := xachaos.CheckOptions{Paths: paths, Dir: f.out, Baseline: f.baseline, Replay: f.replay, Progress: &notes}
+	progress := terminal.NewProgress(cmd.ErrOrStderr())
+	if f.replay {
+		options.Progress = progress
+	}
+	result, err := xachaos.Check(cmd.Context(), options)
+	progress.Close()
 	if err != nil {
 		return err
 	}

@@ -89,6 +89,7 @@ func rootCommand() *cobra.Command {
 		auditCommand(),
 		traceCommand(),
 		shrinkCommand(),
+		replayCommand(),
 		bundleCommand(),
 		listCommand(),
 		fetchCommand(),

@@ -131,7 +131,13 @@ func traceEvidence(evidence *audit.Evidence, gtrids []string) (traces []terminal
 	return traces
 }
 
+// traceRun looks in a run's rounds. Explore has none of its own, but a run for each finding.
 func traceRun(dir *rundir.Dir, prefix string, gtrids []string) (traces []terminal.Trace) {
+	if exploration := dir.Manifest.Exploration; exploration != nil {
+		for _, bug := range exploration.Bugs {
+			traces = append(traces, traceBug(dir, bug, prefix, gtrids)...)
+		}
+	}
 	for _, number := range dir.Rounds() {
 		round, err := dir.LoadRound(number)
 		if err != nil {
@@ -141,6 +147,20 @@ func traceRun(dir *rundir.Dir, prefix string, gtrids []string) (traces []termina
 		traces = append(traces, traceRound(round, prefix+name, gtrids)...)
 	}
 	return traces
+}
+
+// traceBug shows only the play that the finding names, since the recipe's other plays repeat it.
+func traceBug(search *rundir.Dir, bug rundir.Bug, prefix string, gtrids []string) []terminal.Trace {
+	folder := filepath.Join(rundir.BugsDir, bug.Name)
+	dir, err := rundir.Open(search.File(folder))
+	if err != nil || !filepath.IsLocal(bug.Name) {
+		return nil // check reports it as a gap
+	}
+	round, err := dir.LoadRound(bug.Round)
+	if err != nil {
+		round.Gaps = []xa.Gap{{Check: "evidence", Reason: err.Error()}}
+	}
+	return traceRound(round, prefix+folder, gtrids)
 }
 
 // maxTranscript is how many of a script's statements a trace shows for one round.

@@ -32,6 +32,13 @@ func (s *stage) fillFromRun() (*results.Result, error) {
 		return nil, err
 	}
 
+	if run.Manifest.Exploration != nil {
+		return s.fillFromExplore(run)
+	}
+	return s.fillFromRounds(run, result)
+}
+
+func (s *stage) fillFromRounds(run *rundir.Dir, result *results.Result) (*results.Result, error) {
 	rounds := run.Rounds()
 	if len(result.Findings) > 0 {
 		rounds = s.excerpt(&run.Manifest, result)
@@ -97,6 +104,13 @@ func (s *stage) takeSetup(manifest rundir.Manifest) error {
 		return err
 	}
 	if err := s.take(rundir.ScenarioFile, whole(s.redactScenario)); err != nil {
+		return err
+	}
+
+	if err := s.take(rundir.RecipeFile, whole(s.redactScenario)); err != nil {
+		return err
+	}
+	if err := s.take(repro.ReplaysFile, whole(s.redactJSON)); err != nil {
 		return err
 	}
 

@@ -3,12 +3,13 @@ package grid
 import (
 	"cmp"
 	"fmt"
+	"strings"
 
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/results"
 )
 
-// Circumstances says what sets a class of findings apart from others of its kind.
+// Circumstances says what sets a bug apart from others of its kind.
 func Circumstances(change results.Change) string {
 	text := cmp.Or(change.Case, change.Fault, "no fault")
 	if change.Scenario != "" && change.Scenario != change.Case {
@@ -26,6 +27,9 @@ func Circumstances(change results.Change) string {
 	if change.Permitted {
 		text += ", permitted"
 	}
+	if len(change.LooksLike) > 0 {
+		text += ", like " + strings.Join(change.LooksLike, " and ")
+	}
 	return text
 }
 
@@ -38,11 +42,19 @@ func Evidence(change results.Change) string {
 		unit = "round"
 	}
 	text := fmt.Sprintf("%d before, %d now in %s", change.Before, change.Now, english.Count(change.Tried, unit))
-	if change.Status == results.Known && change.Before == 0 {
-		text += " (known from a plain kill)"
-	}
-	if change.Needed > 0 {
+	switch {
+	case change.Replay != "":
+		text += "; " + change.Replay
+	case change.Needed > 0:
 		text += fmt.Sprintf(" (%d needed)", change.Needed)
 	}
 	return text
+}
+
+// Status is a change's status in a word.
+func Status(change results.Change) string {
+	if change.Regression {
+		return "regression"
+	}
+	return string(change.Status)
 }

@@ -47,6 +47,8 @@ type findingView struct {
 	Transcript []transcript.Entry
 	Earlier    int
 	Excerpts   []excerpt
+	// Forms has the kind and the directory of each other way in which explore saw the bug.
+	Forms []fact
 	// Account links to porcupine's view.
 	Account string
 }
@@ -113,6 +115,12 @@ func (p *publication) group(kind xa.Kind, limits limits) kindGroup {
 		near, _ := splitWitnesses(f, nil)
 		view := &findingView{Finding: f, Near: gridOf(near, limits)}
 		view.Led, view.MoreLed = head(f.Consequences, limits.testimonies/4)
+		if f.Replay != nil {
+			forms, _ := head(f.Replay.Forms, limits.listed)
+			for _, form := range forms {
+				view.Forms = append(view.Forms, fact{Name: string(form.Kind), Value: path.Join(path.Dir(f.Run), form.Name)})
+			}
+		}
 		group.Findings = append(group.Findings, view)
 	}
 	return group

@@ -211,6 +211,9 @@ func checkCase(findings []*xa.Finding, gaps []string) junitCase {
 	var fresh, freshKinds, known []string
 	for _, f := range findings {
 		line := fmt.Sprintf("%s on %s: %s", f.Kind, place(f), f.Summary)
+		if f.Recipe != "" {
+			line = f.Recipe + ": " + line
+		}
 		if f.Baseline == string(results.Known) {
 			known = append(known, "known: "+line)
 			continue

@@ -42,6 +42,8 @@ type page struct {
 	Subject  string
 	Notices  []notice
 	Tiles    []fact
+	Bugs     []bugRow
+	Coverage []coverage
 	Groups   []kindGroup
 	Grids    []gridView
 	// MoreGrids and the like count what there was no room for.
@@ -115,6 +117,7 @@ func render(view *page, limits limits) ([]byte, error) {
 		"place":         place,
 		"pageOf":        pageOf,
 		"circumstances": grid.Circumstances,
+		"status":        grid.Status,
 		"evidence":      grid.Evidence,
 	}).ParseFS(templates, "templates/*")
 	if err != nil {
@@ -137,6 +140,8 @@ func (p *publication) view(limits limits) *page {
 		Subject:  subject(r),
 		Notices:  notices(r),
 		Tiles:    tiles(r),
+		Bugs:     p.bugRows(limits),
+		Coverage: coverageOf(r, limits),
 		Groups:   p.groups(limits),
 		Landings: landingsOf(r, limits),
 		Setup:    p.setup(limits),

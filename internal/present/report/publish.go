@@ -18,6 +18,8 @@ const (
 	PageFile   = "report.html"
 	JUnitFile  = "junit.xml"
 	TicketFile = "ticket.md"
+	// TicketsDir holds a ticket for each distinct bug. TicketFile is the one that is most worth filing.
+	TicketsDir = "tickets"
 	// AccountsDir holds porcupine's views of accounts that are not linearizable.
 	AccountsDir = "accounts"
 )
@@ -39,13 +41,13 @@ func Publish(dir string, result *results.Result) error { return PublishWith(dir,
 // and a file that cannot be written does not keep the others from being written.
 func PublishWith(dir string, result *results.Result, options Options) error {
 	p := newPublication(dir, result, options)
-	return errors.Join(p.writeResult(), p.writeJUnit(), p.writePage(), p.writeTicket())
+	return errors.Join(p.writeResult(), p.writeJUnit(), p.writePage(), p.writeTickets())
 }
 
-// WriteTicket writes the ticket for one kind of finding, and the page again, which then names its reproducer.
+// WriteTicket writes the tickets and the page again, which then name new reproducers and replays. kind is as in Options.
 func WriteTicket(dir string, result *results.Result, kind xa.Kind) error {
 	p := newPublication(dir, result, Options{Kind: kind})
-	return errors.Join(p.writePage(), p.writeTicket())
+	return errors.Join(p.writePage(), p.writeTickets())
 }
 
 // publication is a result on its way into a directory.
@@ -53,8 +55,9 @@ type publication struct {
 	Options
 	dir    string
 	result *results.Result
-	home   *source // the evidence of the result itself
-	recent *source // that of the suite's run that was last asked for
+	bugs   []*filing // nil until it is asked for
+	home   *source   // the evidence of the result itself
+	recent *source   // that of the suite's run that was last asked for
 }
 
 func newPublication(dir string, result *results.Result, options Options) *publication {
@@ -87,15 +90,12 @@ func (p *publication) writePage() error {
 	return save(p.dir, PageFile, page)
 }
 
-func (p *publication) writeTicket() error {
-	if len(p.result.Findings) == 0 && p.Kind == "" {
-		return nil // there is nothing to file
+// pathOf returns the directory with the evidence for a finding.
+func (p *publication) pathOf(f *xa.Finding) string {
+	if f.Run == "" {
+		return p.home.path
 	}
-	ticket, err := p.ticket()
-	if err != nil {
-		return err
-	}
-	return save(p.dir, TicketFile, ticket)
+	return filepath.Join(p.dir, f.Run)
 }
 
 // sourceOf returns the evidence for a finding. Only one run of a suite is held at a time.
@@ -103,21 +103,10 @@ func (p *publication) sourceOf(f *xa.Finding) *source {
 	if f.Run == "" {
 		return p.home
 	}
-	path := filepath.Join(p.dir, f.Run)
-	if p.recent == nil || p.recent.path != path {
+	if path := p.pathOf(f); p.recent == nil || p.recent.path != path {
 		p.recent = openSource(path)
 	}
 	return p.recent
-}
-
-// runOf returns the result of the run that a finding came from.
-func (p *publication) runOf(f *xa.Finding) *results.Result {
-	for i := range p.result.Runs {
-		if p.result.Runs[i].Dir == f.Run {
-			return &p.result.Runs[i]
-		}
-	}
-	return p.result
 }
 
 func save(dir, name string, content []byte) error {

@@ -13,14 +13,13 @@ import (
 // steps gives the best recipe that there is: the shrunk script, the run's own, or the command that repeats the run.
 func (t *ticket) steps() {
 	t.heading("Steps to reproduce")
-	shrunk := t.source.shrunk(t.finding.Kind)
 	ownSteps := t.numberedSteps(t.ownScript())
 	switch {
-	case shrunk != nil:
-		t.shrunkSteps(shrunk)
+	case t.shrunk != nil:
+		t.shrunkSteps(t.shrunk)
 	case ownSteps != "":
 		t.block("text", ownSteps)
-		t.command("With xachaos:")
+		t.ownCommand()
 	case t.source.audit:
 		t.paragraph("This was found in the evidence of a running system, so there is no recipe yet. " +
 			"Describe here what happened to the server: a crash, a restart, a failover.")
@@ -41,14 +40,15 @@ func (t *ticket) randomRun() {
 }
 
 func (t *ticket) shrunkSteps(shrunk *repro.Shrunk) {
-	folder := path.Join(repro.Folder, string(shrunk.Kind))
+	inRun := path.Join(repro.Folder, string(shrunk.Kind))
+	folder := t.quote(path.Join(t.finding.Run, inRun))
 	steps := t.numberedSteps(shrunk.Scenario)
 	if steps != "" {
 		t.block("text", steps)
 	} else {
 		t.paragraph("It is a race, and this is the smallest run that showed it: " + words(shrunk.After.String()) + ".")
 		t.block("sh", shell.Join("xachaos", "run", path.Join(folder, repro.ScenarioFile)))
-		t.block("yaml", t.redactor.Code(readText(path.Join(t.source.path, folder, repro.ScenarioFile))))
+		t.block("yaml", t.redactor.Code(readText(path.Join(t.source.path, inRun, repro.ScenarioFile))))
 	}
 
 	rate := fmt.Sprintf("This showed it in %d of %d tries on %s.", shrunk.Hits, shrunk.Tries, t.serverName(shrunk.Server))
@@ -80,6 +80,16 @@ func (t *ticket) numberedSteps(s *scenario.Scenario) string {
 		return ""
 	}
 	return t.redactor.Code(steps)
+}
+
+// ownCommand says how to play the finding's script with xachaos.
+func (t *ticket) ownCommand() {
+	if t.finding.Replay == nil {
+		t.command("With xachaos:")
+		return
+	}
+	t.paragraph("These steps showed it once, and not in " + count(t.finding.Replay.Tries, "more play") + ". With xachaos:")
+	t.block("sh", t.redactor.Code(shell.Join("xachaos", "run", t.finding.Recipe)))
 }
 
 func (t *ticket) command(lead string) {

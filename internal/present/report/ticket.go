@@ -3,11 +3,13 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 
 	"github.com/xachaos/xachaos/internal/present/redact"
 	"github.com/xachaos/xachaos/internal/reduce/repro"
+	"github.com/xachaos/xachaos/internal/run/distinct"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -22,6 +24,10 @@ const (
 type ticket struct {
 	markdown
 	all      *results.Result
+	others   []*filing // all the bugs of that result
+	bug      *distinct.Bug
+	shrunk   *repro.Shrunk // nil if the bug has not been shrunk
+	trials   []distinct.Trial
 	run      *results.Result // the one in all that the finding came from
 	finding  *xa.Finding
 	source   *source
@@ -29,43 +35,24 @@ type ticket struct {
 	redactor *redact.Redactor
 }
 
-// ticketKind returns the kind that was asked for, or else the one that is most
-// worth filing: by priority, then one that has been shrunk, then by rank.
-func (p *publication) ticketKind() xa.Kind {
-	kinds := p.result.Kinds()
-	if p.Kind != "" || len(kinds) == 0 {
-		return p.Kind
-	}
-
-	score := map[xa.Kind]int{}
-	for _, kind := range kinds {
-		first := findingsOf(p.result, kind)[0]
-		score[kind] = 2 * priority(first)
-		if p.home.shrunk(kind) == nil {
-			score[kind]++
-		}
-	}
-	return slices.MinFunc(kinds, func(a, b xa.Kind) int { return cmp.Compare(score[a], score[b]) })
-}
-
-func (p *publication) ticket() ([]byte, error) {
-	kind := p.ticketKind()
-	findings := findingsOf(p.result, kind)
-	if len(findings) == 0 {
-		return nil, fmt.Errorf("write a ticket: the result has no finding of the kind %q", kind)
-	}
-	f := findings[0]
-	source := p.sourceOf(f)
+func (p *publication) ticket(f *filing) []byte {
+	finding := f.sighting.Finding
+	source := p.sourceOf(finding)
 	t := &ticket{
 		all:      p.result,
-		run:      p.runOf(f),
-		finding:  f,
+		others:   p.filings(),
+		bug:      f.Bug,
+		run:      f.sighting.In,
+		finding:  finding,
+		shrunk:   f.shrunk,
+		trials:   p.trialsOf(f.Bug),
 		source:   source,
-		round:    source.roundOf(f),
+		round:    source.roundOf(finding),
 		redactor: redact.New(redact.Local(source.path)),
 	}
 
 	t.title()
+	t.security()
 	t.introduce()
 	t.version()
 	t.configuration()
@@ -74,7 +61,7 @@ func (p *publication) ticket() ([]byte, error) {
 	t.actual()
 	t.evidence()
 	t.related()
-	return t.bytes(), nil
+	return t.bytes()
 }
 
 // quote makes a server's or a user's text fit to publish.
@@ -108,41 +95,23 @@ func (t *ticket) introduce() {
 		t.paragraph("**Before you file this:** the evidence does not rule out that someone changed the servers by hand.")
 	}
 
-	total := len(findingsOf(t.run, f.Kind))
+	total := 0
+	for _, s := range t.bug.Sightings {
+		if s.In == t.run && s.Kind == f.Kind {
+			total++
+		}
+	}
 	found := "xachaos made " + count(max(1, total), "finding") + " of the kind " + code(string(f.Kind))
 	if landed := t.run.Stats.FaultsLanded; landed > 0 {
 		found += " in a run with " + count(landed, "fault")
 	}
+	if f.Replay != nil {
+		found = "A search by xachaos met this in " + thousands(f.Replay.Seen) + " of " + count(t.run.Stats.Plays, "script")
+	}
+	if harm := t.bug.Harm(); harm != distinct.OtherHarm {
+		found += ". The harm is " + harm.String()
+	}
 	t.paragraph(found + ".")
-}
-
-// version names the servers that showed the kind, and those that ran the same scenario to the end without it.
-func (t *ticket) version() {
-	t.heading("Version")
-	items := []string{"Not known from the evidence: add the output of `SELECT VERSION()`."}
-	if t.run.Server.Version != "" {
-		items[0] = "Affected: " + t.serverName(t.run.Server)
-	}
-	if banner := t.run.Server.Banner; banner != "" {
-		items = append(items, "Build: "+code(t.quote(banner)))
-	}
-	if run := t.source.run; run != nil && run.Manifest.ReplicaServer.Banner != "" {
-		items = append(items, "Replicas: "+code(t.quote(run.Manifest.ReplicaServer.Banner)))
-	}
-
-	for i := range t.all.Runs {
-		other := &t.all.Runs[i]
-		if other.Server == t.run.Server || other.Scenario != t.run.Scenario || len(items) >= ticketItems {
-			continue
-		}
-		server := t.serverName(other.Server)
-		if slices.Contains(other.Kinds(), t.finding.Kind) {
-			items = append(items, "Also affected: "+server)
-		} else if len(other.Gaps) == 0 {
-			items = append(items, "Not seen on "+server+", in the same scenario with "+count(other.Stats.FaultsLanded, "fault"))
-		}
-	}
-	t.list(slices.Compact(items))
 }
 
 func (t *ticket) configuration() {
@@ -245,9 +214,17 @@ func (t *ticket) related() {
 	for _, bug := range bugs {
 		items = append(items, "Looks like "+words(clip(bug.ID, ticketWidth))+": "+link(clip(bug.URL, ticketWidth)))
 	}
-	for _, kind := range t.run.Kinds() {
-		if kind != t.finding.Kind {
-			items = append(items, "The same run also found "+code(string(kind))+": "+meaning(kind)+".")
+	if t.finding.Replay != nil {
+		forms, _ := head(t.finding.Replay.Forms, ticketItems)
+		for _, form := range forms {
+			folder := path.Join(path.Dir(t.finding.Run), form.Name)
+			items = append(items, "It also shows as "+code(string(form.Kind))+": see "+code(t.quote(folder))+".")
+		}
+	}
+	others, _ := head(t.others, ticketItems)
+	for _, other := range others {
+		if kind := other.Lead().Kind; other.Bug != t.bug {
+			items = append(items, "The same run also found "+code(string(kind))+", in "+code(other.path())+": "+meaning(kind)+".")
 		}
 	}
 	if len(items) > 0 {

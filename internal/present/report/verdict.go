@@ -76,11 +76,17 @@ func expectationNotice(expect *results.Expectation) notice {
 }
 
 func baselineNotice(changes []results.Change) notice {
-	fresh := 0
+	fresh, regressions := 0, 0
 	for _, change := range changes {
 		if change.Status == results.New {
 			fresh += change.Now
 		}
+		if change.Regression {
+			regressions++
+		}
+	}
+	if regressions > 0 {
+		return notice{bad, "This build is worse than the baseline's: " + count(regressions, "regression") + ", in " + count(fresh, "new finding") + "."}
 	}
 	if fresh > 0 {
 		return notice{bad, "New since the baseline: " + count(fresh, "finding") + "."}
@@ -112,7 +118,9 @@ func tiles(r *results.Result) []fact {
 	if faults > 0 {
 		add("faults landed", thousands(stats.FaultsLanded)+" of "+thousands(faults))
 	}
-	if stats.Rounds > 1 {
+	if r.Exploration != nil {
+		add("scripts played", thousands(stats.Plays))
+	} else if stats.Rounds > 1 {
 		add("rounds", thousands(stats.Rounds))
 	}
 	if stats.Seconds > 0 {

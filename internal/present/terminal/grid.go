@@ -75,7 +75,7 @@ func (p *page) changes(changes []results.Change) {
 
 	var rows [][]cell
 	for _, change := range changes {
-		row := cells(string(change.Status), change.Server, string(change.Kind), grid.Circumstances(change), grid.Evidence(change))
+		row := cells(grid.Status(change), change.Server, string(change.Kind), grid.Circumstances(change), grid.Evidence(change))
 		row[0].style = changeStyles[change.Status]
 		rows = append(rows, row)
 	}

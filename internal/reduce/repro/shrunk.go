@@ -9,7 +9,6 @@ import (
 
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/scenario"
-	"github.com/xachaos/xachaos/internal/text/textfile"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -24,8 +23,6 @@ const (
 	ShellFile    = "reproduce.sh"
 	RecordFile   = "shrink.json"
 )
-
-const maxScenarioSize = 1 << 20
 
 // Shrunk is the smallest scenario that was found to give a kind.
 type Shrunk struct {
@@ -61,6 +58,11 @@ type Origin struct {
 	XID   xa.XID `json:"xid,omitzero"`
 }
 
+// OriginOf names a finding within its run.
+func OriginOf(f *xa.Finding) Origin {
+	return Origin{Node: f.Node, Round: f.Round, Case: f.Case, XID: f.XID}
+}
+
 // Dir returns where a run directory keeps a shrunk kind.
 func Dir(runDir string, kind xa.Kind) string { return filepath.Join(runDir, Folder, string(kind)) }
 
@@ -80,27 +82,12 @@ func Load(runDir string, kind xa.Kind) (*Shrunk, error) {
 		return nil, err
 	}
 
-	s, err := loadScenario(filepath.Join(dir, ScenarioFile))
+	s, err := scenario.Read(filepath.Join(dir, ScenarioFile))
 	if err != nil {
 		return nil, err
 	}
 	shrunk.Scenario = s
 	return &shrunk, nil
-}
-
-func loadScenario(path string) (*scenario.Scenario, error) {
-	text, err := textfile.Read(path, maxScenarioSize)
-	if err != nil {
-		return nil, err
-	}
-	s, err := scenario.Parse(path, text)
-	if err != nil {
-		return nil, err
-	}
-	if err := s.Complete(); err != nil {
-		return nil, err
-	}
-	return s, nil
 }
 
 // Save replaces the kind's files in a run directory. It sets Format and NoShell.

@@ -110,6 +110,22 @@ func pickInRun(path string, choice Choice) (*Target, error) {
 		return pickInRun(filepath.Join(path, finding.Run), Choice{Kind: finding.Kind})
 	}
 
+	return newTarget(dir, result, finding)
+}
+
+// TargetOf is Pick for a finding that the caller has chosen from the result of the run in a directory.
+func TargetOf(path string, result *results.Result, finding xa.Finding) (*Target, error) {
+	dir, err := rundir.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	return newTarget(dir, result, finding)
+}
+
+// Scenario returns the run's scenario, which the caller must not change.
+func (t *Target) Scenario() *scenario.Scenario { return t.scenario }
+
+func newTarget(dir *rundir.Dir, result *results.Result, finding xa.Finding) (*Target, error) {
 	t := &Target{Dir: dir, Result: result, Finding: finding}
 	if err := t.loadScenario(); err != nil {
 		return nil, badinput.Mark(err)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/run/distinct"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -20,9 +21,16 @@ func Read(path string) (*results.Result, error) {
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		path = filepath.Join(path, rundir.ResultFile)
 	}
+	return read(path, "the baseline")
+}
+
+// ReadResult reads a result document that is no baseline.
+func ReadResult(path string) (*results.Result, error) { return read(path, "the result") }
+
+func read(path, what string) (*results.Result, error) {
 	var result results.Result
 	if err := rundir.ReadJSON(path, &result); err != nil {
-		return nil, badinput.Errorf("read the baseline: %w", err)
+		return nil, badinput.Errorf("read %s: %w", what, err)
 	}
 	if result.Verdict == "" {
 		return nil, badinput.Errorf("%s is not a result document: it has no verdict", path)
@@ -33,9 +41,20 @@ func Read(path string) (*results.Result, error) {
 	return &result, nil
 }
 
-// Compare marks each finding of result as new or known, and lists the changes.
+// A Player plays the recipe of a bug on a server. It must refuse a server that is no longer the build named.
+type Player interface {
+	// PlayNew is for a bug of the result, and PlayOld for one of the baseline.
+	PlayNew(bug *distinct.Bug, on results.Server) distinct.Trial
+	PlayOld(bug *distinct.Bug, on results.Server) distinct.Trial
+}
+
+// Compare is CompareWith with no player.
+func Compare(result, baseline *results.Result) { CompareWith(result, baseline, nil) }
+
+// CompareWith marks each finding of result as new or known, and lists the changes.
 // A note says which servers were compared with each other, unless they have the same name.
-func Compare(result, baseline *results.Result) {
+// The player, unless it is nil, settles the bugs that only one side has.
+func CompareWith(result, baseline *results.Result, player Player) {
 	note := func(format string, args ...any) {
 		result.Notes = append(result.Notes, fmt.Sprintf(format, args...))
 	}
@@ -55,8 +74,7 @@ func Compare(result, baseline *results.Result) {
 		}
 		compared[old] = true
 
-		comparison := newComparison(current, old)
-		comparison.markFindings()
+		comparison := &comparison{now: current, before: old, player: player}
 		result.Baseline = append(result.Baseline, comparison.changes()...)
 	}
 	for _, old := range before {

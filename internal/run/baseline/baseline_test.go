@@ -8,6 +8,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/xachaos/xachaos/internal/run/baseline"
+	"github.com/xachaos/xachaos/internal/run/distinct"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -93,20 +94,18 @@ func TestNewOrKnown(t *testing.T) {
 		return with(run("a", 9, stopped), func(f *xa.Finding) { f.Traits = traits })
 	}
 	compare(t, map[string]comparison{
-		"known":                   {run("a", 9, lost), run("a", 9, lost, lost), []string{"known a commit-lost 9/0"}, 0},
-		"a gap is no pass":        {run("a", 9, lost), gappy, []string{"known a commit-lost 9/0"}, 3},
-		"in another cell":         {in("x", run("a", 9, lost)), in("y", run("a", 9, lost)), []string{"known a commit-lost 9/0"}, 0},
-		"another kind":            {run("a", 9, lost), run("a", 9, lost, stopped), []string{"new a replica-stopped 9/0", "known a commit-lost 9/0"}, 1},
-		"the same error":          {applier("error:1399"), applier("error:1399", "one-phase"), []string{"known a replica-stopped 9/0"}, 0},
-		"another error":           {applier("error:1399"), applier("error:1062"), []string{"new a replica-stopped 9/0", "unproven a replica-stopped 9/29"}, 1},
-		"another fault":           {after("kill"), after("rotate"), []string{"new a commit-lost 0/0", "unproven a commit-lost 9/29"}, 1},
-		"a power loss is a kill":  {after("kill"), after("power-loss"), []string{"known a commit-lost 0/0", "unproven a commit-lost 9/29"}, 0},
-		"a kill is no power loss": {after("power-loss"), after("kill"), []string{"new a commit-lost 9/0", "unproven a commit-lost 0/5"}, 1},
-		"noise before a crash":    {crash("[ERROR] [MY-010584] a"), crash("[ERROR] [MY-011980] b"), []string{"known a server-crashed 9/0"}, 0},
-		"another script's":        {script("x", lost), script("y", lost), []string{"new a commit-lost 1/0", "unproven a commit-lost 0/1"}, 1},
+		"known":                {run("a", 9, lost), run("a", 9, lost, lost), []string{"known a commit-lost 9/0"}, 0},
+		"a gap is no pass":     {run("a", 9, lost), gappy, []string{"known a commit-lost 9/0"}, 3},
+		"in another cell":      {in("x", run("a", 9, lost)), in("y", run("a", 9, lost)), []string{"known a commit-lost 9/0"}, 0},
+		"another kind":         {run("a", 9, lost), run("a", 9, lost, stopped), []string{"new a replica-stopped 9/0", "known a commit-lost 9/0"}, 1},
+		"the same error":       {applier("error:1399"), applier("error:1399", "one-phase"), []string{"known a replica-stopped 9/0"}, 0},
+		"another error":        {applier("error:1399"), applier("error:1062"), []string{"new a replica-stopped 9/0", "unproven a replica-stopped 9/0"}, 1},
+		"another fault":        {after("kill"), after("rotate"), []string{"known a commit-lost 0/0"}, 0},
+		"noise before a crash": {crash("[ERROR] [MY-010584] a"), crash("[ERROR] [MY-011980] b"), []string{"known a server-crashed 9/0"}, 0},
+		"another script's":     {script("x", lost), script("y", lost), []string{"known a commit-lost 1/0"}, 0},
 		"the coordinator's": {
 			run("a", 9, lost), with(run("a", 9, lost), func(f *xa.Finding) { f.Blame = xa.BlameCoordinator }),
-			[]string{"new a commit-lost 9/0", "unproven a commit-lost 9/29"}, 1,
+			[]string{"new a commit-lost 9/0", "unproven a commit-lost 9/0"}, 1,
 		},
 	})
 }
@@ -130,16 +129,62 @@ func TestDeathsAreToldApartByTheErrorLog(t *testing.T) {
 	}
 }
 
-func TestGoneNeedsEnoughChances(t *testing.T) {
+func built(banner string, r results.Result) results.Result {
+	r.Server.Banner = banner
+	return r
+}
+
+func TestOnlyARecipeShowsThatABugIsGone(t *testing.T) {
 	compare(t, map[string]comparison{
-		"too few faults":  {run("a", 9, lost), run("a", 28), []string{"unproven a commit-lost 28/29"}, 0},
-		"enough faults":   {run("a", 9, lost), run("a", 29), []string{"gone a commit-lost 29/29"}, 0},
-		"one play":        {script("x", lost), script("x"), []string{"gone a commit-lost 1/1"}, 0},
-		"in another cell": {in("x", run("a", 9, lost)), suite(in("x", run("a", 3)), in("y", run("a", 500))), []string{"unproven a commit-lost 3/29"}, 0},
-		"at the rate of the cell that ran again": {
-			suite(in("x", run("a", 9, lost)), in("y", run("a", 2, lost, lost))), in("x", run("a", 20)), []string{"unproven a commit-lost 20/29"}, 0,
-		},
+		"a long random run":   {run("a", 9, lost), run("a", 5000), []string{"unproven a commit-lost 5000/0"}, 0},
+		"one play":            {built("1", script("x", lost)), built("2", script("x")), []string{"gone a commit-lost 1/1"}, 0},
+		"on the same build":   {built("1", script("x", lost)), built("1", script("x")), []string{"unproven a commit-lost 1/10"}, 0},
+		"another script only": {script("x", lost), script("y"), []string{"unproven a commit-lost 0/1"}, 0},
 	})
+}
+
+// fixedPlayer gives one outcome, and notes what it was asked.
+type fixedPlayer struct {
+	outcome distinct.Outcome
+	asked   string
+}
+
+func (p *fixedPlayer) PlayNew(_ *distinct.Bug, on results.Server) distinct.Trial {
+	p.asked += "new on " + on.Banner
+	return distinct.Trial{Server: on, Outcome: p.outcome}
+}
+
+func (p *fixedPlayer) PlayOld(_ *distinct.Bug, on results.Server) distinct.Trial {
+	p.asked += "old on " + on.Banner
+	return distinct.Trial{Server: on, Outcome: p.outcome}
+}
+
+func TestRecipesSettleWhatOnlyOneSideHas(t *testing.T) {
+	clean := func(banner string) results.Result { return built(banner, run("a", 9)) }
+	buggy := func(banner string) results.Result { return built(banner, run("a", 9, lost)) }
+	for _, test := range []struct {
+		before, now results.Result
+		outcome     distinct.Outcome
+		want        string
+	}{
+		{clean("1"), buggy("2"), distinct.Spared, "new on 1: new, regression true, exit 1"},
+		{clean("1"), buggy("2"), distinct.Affected, "new on 1: known, regression false, exit 0"},
+		{clean("1"), buggy("2"), distinct.Undecided, "new on 1: new, regression false, exit 1"},
+		{clean("1"), buggy("1"), distinct.Spared, ": new, regression false, exit 1"},
+		{buggy("1"), buggy("2"), distinct.Spared, ": known, regression false, exit 0"},
+		{buggy("1"), clean("2"), distinct.Spared, "old on 2: gone, regression false, exit 0"},
+		{buggy("1"), clean("1"), distinct.Affected, "old on 1: known, regression false, exit 0"},
+		{buggy("1"), clean("2"), distinct.Undecided, "old on 2: unproven, regression false, exit 0"},
+		{buggy("1"), in("another scenario", clean("2")), distinct.Spared, ": unproven, regression false, exit 0"},
+	} {
+		player := &fixedPlayer{outcome: test.outcome}
+		baseline.CompareWith(&test.now, &test.before, player)
+		change := test.now.Baseline[0]
+		got := fmt.Sprintf("%s: %s, regression %t, exit %d", player.asked, change.Status, change.Regression, test.now.ExitCode())
+		if got != test.want || len(test.now.Baseline) != 1 {
+			t.Errorf("got %q in %d changes, want %q", got, len(test.now.Baseline), test.want)
+		}
+	}
 }
 
 func TestWhichServersAreCompared(t *testing.T) {

@@ -1,6 +1,9 @@
 package baseline
 
-import "github.com/xachaos/xachaos/results"
+import (
+	"github.com/xachaos/xachaos/internal/run/distinct"
+	"github.com/xachaos/xachaos/results"
+)
 
 // server is those runs of a result that used one server.
 type server struct {
@@ -78,4 +81,22 @@ func counterpart(s *server, now, before []*server) *server {
 		return predecessors[0]
 	}
 	return nil
+}
+
+// build returns the program that the server's runs used. A cell that could not start knows only its name.
+func (s *server) build() results.Server {
+	for _, run := range s.runs {
+		if run.Server.Banner != "" {
+			return run.Server
+		}
+	}
+	return results.Server{Name: s.name}
+}
+
+func (s *server) sightings() []*distinct.Sighting {
+	var all []*distinct.Sighting
+	for _, run := range s.runs {
+		all = append(all, distinct.Sightings(run)...)
+	}
+	return all
 }

@@ -55,6 +55,7 @@ func (t *Tally) findingOf(bug rundir.Bug) (*xa.Finding, error) {
 			continue
 		}
 		finding.LooksLike = scenario.LooksLike(finding, dir.Manifest.Server.Product)
+		finding.Ingredients = ingredientsOf(dir, finding.Case)
 		finding.Run = run
 		finding.Recipe = path.Join(run, rundir.RecipeFile)
 		finding.Replay = &bug.Replay

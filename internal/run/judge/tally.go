@@ -39,6 +39,7 @@ func (t *Tally) Add(j Judgement) {
 	round := results.Result{Stats: j.Stats, Checks: j.Checks, Findings: j.Findings}
 	for i, finding := range round.Findings {
 		round.Findings[i].LooksLike = scenario.LooksLike(finding, t.dir.Manifest.Server.Product)
+		round.Findings[i].Ingredients = ingredientsOf(t.dir, finding.Case)
 	}
 	for _, gap := range j.Gaps {
 		gap.Reason += " (" + j.Name() + ")"

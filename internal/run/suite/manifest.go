@@ -35,6 +35,8 @@ type Manifest struct {
 	Cells   []Cell        `json:"cells"`
 	// Skipped names the cells that the user left out.
 	Skipped []string `json:"skipped,omitempty"`
+	// Gaps says what the suite was meant to play and has no cell for.
+	Gaps []xa.Gap `json:"gaps,omitempty"`
 	// Execution is nil in a suite from before it was recorded.
 	Execution *Execution `json:"habits,omitempty"`
 }

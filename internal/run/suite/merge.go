@@ -58,8 +58,15 @@ func sameFile(a, b string) bool {
 }
 
 // Relocate makes the directories in a sum that Judge gave for dirs relative to out, so that its report links to them.
+// It does the same for the findings of a single run of explore.
 func Relocate(total *results.Result, dirs []string, out string) {
 	if len(total.Runs) == 0 {
+		for i := range total.Findings {
+			if finding := &total.Findings[i]; finding.Recipe != "" {
+				finding.Run = rebase(finding.Run, dirs[0], out)
+				finding.Recipe = rebase(finding.Recipe, dirs[0], out)
+			}
+		}
 		return
 	}
 	base := "" // what the directories are relative to now

@@ -55,6 +55,7 @@ func (s *summation) sum() *results.Result {
 		if !slices.Contains(names, manifest.Name) {
 			names = append(names, manifest.Name)
 		}
+		partGaps = append(partGaps, manifest.Gaps...)
 		if len(manifest.Skipped) > 0 {
 			total.Notes = append(total.Notes, "left out with --skip: "+english.Some(manifest.Skipped))
 		}
