@@ -78,8 +78,10 @@ func (s *scheduler) shareOf(cell Cell) time.Duration {
 	share := s.budget.take(cell, time.Since(s.began))
 	s.mu.Unlock()
 
-	if share == minShare && cell.weight() == 1 {
-		s.Observer.Note(cell.Dir + ": the budget is too small, so each of its faults is only tried")
+	if share == minShare {
+		s.tooSmall.Do(func() {
+			s.Observer.Note("the budget is so small that cells such as " + cell.Dir + " only try each of their faults")
+		})
 	}
 	return share
 }

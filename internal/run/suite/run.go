@@ -38,6 +38,7 @@ type scheduler struct {
 	manifest *Manifest
 	cells    []Cell // of this part
 	began    time.Time
+	tooSmall sync.Once // for the note about the budget
 
 	mu       sync.Mutex
 	done     map[string]*results.Result // by directory

@@ -98,8 +98,10 @@ func newScript(b *Batch, features map[feature]bool) *Script {
 func (s *Script) Schema() []string { return s.tables.statements }
 
 // Next returns the next step, and reports whether there is one.
-func (s *Script) Next(p *script.Player) (scenario.Step, bool) {
-	s.checkHold(p.Holds)
+func (s *Script) Next(p *script.Player) (scenario.Step, bool) { return s.next(p.Holds) }
+
+func (s *Script) next(holds func(node string) bool) (scenario.Step, bool) {
+	s.checkHold(holds)
 	for len(s.queue) == 0 || s.isStuck(s.queue[0]) {
 		if s.finished {
 			return scenario.Step{}, false

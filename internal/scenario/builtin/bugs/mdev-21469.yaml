@@ -8,7 +8,7 @@ bug:
     - {kind: prepare-logged-not-in-engine, with: after-restart, without: "fault:restart"}
     - {kind: commit-logged-still-prepared, with: after-restart, without: [one-phase, "fault:restart"]}
     - {kind: rollback-logged-still-prepared, with: after-restart, without: "fault:restart"}
-server: mariadb-10.11
+server: [mariadb-10.11, mariadb-11]
 expect: [prepare-logged-not-in-engine, commit-logged-still-prepared, rollback-logged-still-prepared]
 schema: CREATE TABLE t (id INT PRIMARY KEY)
 # Each case ends as a coordinator would after a statement with no answer.

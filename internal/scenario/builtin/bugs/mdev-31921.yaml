@@ -7,7 +7,7 @@ bug:
   signatures:
     - {kind: commit-logged-still-prepared, with: [one-phase, after-restart]}
     - {kind: prepared-not-logged, with: [one-phase, after-restart]}
-server: mariadb-10.11
+server: [mariadb-10.11, mariadb-11]
 expect: commit-logged-still-prepared
 schema: CREATE TABLE t (id INT PRIMARY KEY)
 steps:

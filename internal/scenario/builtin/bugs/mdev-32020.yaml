@@ -7,7 +7,7 @@ bug:
   signatures:
     - {kind: replica-stopped, with: [blocked, no-unique-key], without: commit-overtaken}
     - {kind: replica-stopped, with: [blocked, statement-format]}
-server: mariadb-10.11
+server: [mariadb-10.11, mariadb-11, mysql-9]
 expect: replica-stopped
 schema:
   - CREATE TABLE t (a INT, b INT, n INT, KEY by_a (a), KEY by_b (b))

@@ -6,7 +6,7 @@ bug:
   product: mysql
   signatures:
     - {kind: replica-stopped, with: [blocked, statement-format]}
-server: mysql-5.7
+server: [mysql-5.7, mysql-9]
 expect: replica-stopped
 binlog-format: statement
 schema:

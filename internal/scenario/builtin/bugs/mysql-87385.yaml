@@ -6,7 +6,7 @@ bug:
   product: mysql
   signatures:
     - {kind: replica-stopped, with: "error:1399", without: no-fault}
-server: mysql-5.7
+server: [mysql-5.7, mysql-9]
 expect: replica-stopped
 appliers: 2
 schema: CREATE TABLE t (id INT PRIMARY KEY)
