@@ -104,7 +104,7 @@ steps:
 	shrunk := shrunkFrom(t, target).Scenario
 
 	want := []string{"CREATE TABLE t (id INT)", "BEGIN", "INSERT INTO t VALUES (1)", "ROLLBACK", "SELECT id FROM t"}
-	if diff := cmp.Diff(want, slices.Concat(shrunk.Schema, statements(repro.Split(shrunk.Steps)))); diff != "" {
+	if diff := cmp.Diff(want, slices.Concat[[]string](shrunk.Schema, statements(repro.Split(shrunk.Steps)))); diff != "" {
 		t.Error(diff)
 	}
 }

@@ -80,7 +80,7 @@ func (s *scheduler) shareOf(cell Cell) time.Duration {
 
 	if share == minShare {
 		s.tooSmall.Do(func() {
-			s.Observer.Note("the budget is so small that cells such as " + cell.Dir + " only try each of their faults")
+			s.Observer.Note("the budget is too small for cells such as " + cell.Dir + ", so each of their faults is only tried")
 		})
 	}
 	return share

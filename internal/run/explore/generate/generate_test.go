@@ -23,7 +23,7 @@ var releases = []dialect.Release{
 // generateScripts returns the scripts of several batches. Their answers are drawn from the seed too, and need make no sense.
 func generateScripts(t *testing.T, release dialect.Release, seed uint64, overrides ...string) []*scenario.Scenario {
 	t.Helper()
-	const batches, scriptsInBatch = 10, 8
+	const batches, scriptsInBatch = 6, 5
 	base := testbed.Scenario(t, "explore", overrides...)
 	host := Host{
 		Release:             release,

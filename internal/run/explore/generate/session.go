@@ -136,6 +136,9 @@ func (s *Script) hearXA(session *session, verb xa.Verb, b *branch, code int) {
 		session.branch = b
 		b.wrote = false
 	case verb == xa.Start:
+	case session.branch == nil && (verb == xa.End || verb == xa.Prepare):
+		// The answer came after its session had ended, or the server has accepted what it should refuse.
+		b.inDoubt = b.inDoubt || verb == xa.Prepare
 	case verb == xa.End:
 		session.state = idle
 	case verb == xa.Prepare && code == 0:
