@@ -105,8 +105,8 @@ type binlogScan struct {
 	files      []scannedFile
 	unreadable []string // a message for each file that could not be read to its end
 	partial    bool     // a prepare may lie in a part of the binlog that is missing
-	// lastGroupReplicated is set if another server first logged the binlog's last group.
-	lastGroupReplicated bool
+	// lastUpstream is the id of the server that first logged the binlog's last group, if that is another. Otherwise it is 0.
+	lastUpstream uint32
 }
 
 // scannedFile is a file that the first pass has read, at least in part.
@@ -164,7 +164,10 @@ func (s *binlogScan) readFile(file binlogFile, stop func() error) error {
 		File: func(outline binlog.Outline) {
 			sound = sound && outline.Resumes == 0
 			if lastAuthor != 0 && outline.ServerID != 0 {
-				s.lastGroupReplicated = lastAuthor != outline.ServerID
+				s.lastUpstream = lastAuthor
+			}
+			if lastAuthor != 0 && lastAuthor == outline.ServerID {
+				s.lastUpstream = 0
 			}
 			lastAuthor = 0
 			s.sequence.addFile(outline)

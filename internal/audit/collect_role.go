@@ -31,14 +31,29 @@ func (c *collector) checkRoles(p *pass) {
 			n.RoleDoubt = n.Name + " is set up to replicate from another server"
 			continue
 		}
-		n.RoleDoubt = doubtAboutPrimary(n, replicas, p.binlogs[i].lastGroupReplicated)
+		n.RoleDoubt = doubtAboutPrimary(n, replicas, p.binlogs[i].lastUpstream != 0)
 		for _, replica := range replicas {
 			if n.RoleDoubt == "" {
 				n.RoleDoubt = doubtAboutReplica(replica, n)
 			}
 		}
 	}
+	for i, n := range e.Nodes {
+		if n.isPrimary() && n.RoleDoubt != "" {
+			e.doubtUpstreamsOf(n, p.binlogs[i].lastUpstream)
+		}
+	}
 	e.findMisfiledReplicas()
+}
+
+// doubtUpstreamsOf marks each primary that a supposed primary may replicate from, since its repairs would leave that replica out.
+func (e *Evidence) doubtUpstreamsOf(stray *Node, lastUpstream uint32) {
+	for _, n := range e.Nodes {
+		isUpstream := n.ServerID != 0 && (n.ServerID == lastUpstream || stray.follows(n))
+		if isUpstream && n != stray && n.isPrimary() && n.RoleDoubt == "" {
+			n.RoleDoubt = stray.Name + " is given as a primary, but may be a replica of " + n.Name
+		}
+	}
 }
 
 func (e *Evidence) replicasOf(primary *Node) []*Node {

@@ -137,6 +137,8 @@ func (s *fileSequence) addRemark(format string, args ...any) {
 func (s *fileSequence) checkFirst(file binlog.Outline) {
 	if s.afterUnreadable {
 		s.startMissing = true // the unreadable file has been named
+		start := xa.Position{File: file.Name}
+		s.holes = append(s.holes, hole{start, start})
 		return
 	}
 

@@ -3,6 +3,7 @@ package audit_test
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
@@ -49,11 +50,14 @@ func (h *history) save(tb testing.TB, dir string) {
 
 	head, groups := templates(tb)
 	head = openedBy(head, h.id)
+	uuid := slices.Clone(groups[xa.Prepare][0][19+1:][:16])
+	binary.LittleEndian.PutUint32(uuid, cmp.Or(h.author, h.id))
 	var w binlogWriter
 	rest := h.entries
 	for number := 1; ; number++ {
 		var content bytes.Buffer
 		w.out, w.offset = bufio.NewWriter(&content), len(head)
+		w.previousGTIDs(uuid)
 		end := slices.Index(rest, crash)
 		inFile := rest
 		if end >= 0 {
@@ -71,7 +75,22 @@ func (h *history) save(tb testing.TB, dir string) {
 	}
 }
 
-// openedBy returns a file's start as another server would have written it.
+// previousGTIDs lists the groups that have been written so far.
+func (w *binlogWriter) previousGTIDs(uuid []byte) {
+	const previousGTIDs = 35
+	e := make([]byte, 19)
+	e[4] = previousGTIDs
+	e = binary.LittleEndian.AppendUint64(e, min(w.sequence, 1))
+	if w.sequence > 0 {
+		e = append(e, uuid...)
+		for _, number := range []uint64{1, 1, w.sequence + 1} { // one range, and its bounds
+			e = binary.LittleEndian.AppendUint64(e, number)
+		}
+	}
+	w.event(append(e, "...."...))
+}
+
+// openedBy returns a file's magic number and format description as another server would have written them.
 func openedBy(head []byte, id uint32) []byte {
 	const serverID, flags = 5, 17
 	head = slices.Clone(head)
@@ -81,15 +100,12 @@ func openedBy(head []byte, id uint32) []byte {
 	format[flags] &^= 1 // the checksum is that of a closed file
 	binary.LittleEndian.PutUint32(format[len(format)-4:], crc32.ChecksumIEEE(format[:len(format)-4]))
 	format[flags] |= 1
-	return head
+	return head[:4+len(format)]
 }
 
 func (h *history) writeGroup(w *binlogWriter, events [][]byte, logged entry) {
 	const query, gtid, prepare = 2, 33, 38
-	author := h.id
-	if h.author != 0 {
-		author = h.author
-	}
+	author := cmp.Or(h.author, h.id)
 	xid := logged.xid
 	for _, template := range events {
 		e := slices.Clone(template)

@@ -148,12 +148,15 @@ func (w *world) save(tb testing.TB, t *rapid.T, dir string) (spoiled bool) {
 	write(tb, filepath.Join(dir, "xa.log"), []byte(log))
 
 	path := func(file string) string { return filepath.Join(dir, file) }
-	switch rapid.IntRange(-8, 5).Draw(t, "mistake") {
+	switch rapid.IntRange(-8, 6).Draw(t, "mistake") {
 	case 1:
-		must(tb, os.Remove(path("db1/"+rapid.SampledFrom([]string{"xa-recover.txt", "binlog.000001"}).Draw(t, "file"))))
+		must(tb, os.Remove(path("db1/xa-recover.txt")))
 	case 2:
 		must(tb, os.Remove(path("db1/db1-replica/"+rapid.SampledFrom([]string{"xa-recover.txt", "binlog.000001"}).Draw(t, "file"))))
 	case 3:
+		if len(w.replicas[1].entries) == 0 {
+			return false // nothing would tell it from an idle shard
+		}
 		must(tb, os.Rename(path("db1/db1-replica"), path("db1-replica")))
 	case 4:
 		size := len(load(tb, path("db1/binlog.000001")))
@@ -162,6 +165,8 @@ func (w *world) save(tb testing.TB, t *rapid.T, dir string) (spoiled bool) {
 		must(tb, os.Rename(path("db1/db1-replica"), path("copy")))
 		must(tb, os.RemoveAll(path("db1")))
 		must(tb, os.Rename(path("copy"), path("db1-replica")))
+	case 6: // only the last file
+		must(tb, os.Remove(path("db1/binlog.000001")))
 	default:
 		return false
 	}

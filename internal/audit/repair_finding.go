@@ -101,6 +101,9 @@ func (a *adviser) repairLost(r *results.Repair, primary *server) {
 		addCaution(r, "A commit that missed the binlog leaves the same evidence. "+
 			"If %s has the branch's rows, run nothing of this, and commit it outside the binlog wherever it is held.", primary.Name)
 	}
+	if len(primary.replicas) == 0 {
+		addCaution(r, "Each replica of %s still holds the branch, and its locks. If there are any, audit again with them first.", primary.Name)
+	}
 	addCaution(r, "The binlog of %s keeps a prepare with no completion: take a new backup afterwards.", primary.Name)
 }
 

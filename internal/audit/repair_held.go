@@ -76,6 +76,9 @@ func (a *adviser) repairWithoutPrepare(r *results.Repair, primary *server) {
 		if replicaLacks {
 			withhold(r, "some replicas hold the branch and others do not, and a completion in the binlog would stop those")
 		}
+		if !primary.replicasHavePassedThePurge() {
+			withhold(r, "a replica that lags may yet receive its completion, from a part of the binlog that is not at hand: add that part, or audit the running servers")
+		}
 
 	case primary.empty[xid]:
 		decide(r, a.outcome(xid), outsideBinlog(xid, primary))
@@ -111,16 +114,23 @@ func (a *adviser) repairWithoutPrepare(r *results.Repair, primary *server) {
 
 // provesNeverLogged reports whether no replica can still receive the prepare of a branch that the binlog at hand lacks.
 func (s *server) provesNeverLogged() bool {
-	if s.Binlog == nil || len(s.Binlog.Files) == 0 || s.Coverage.Watch == nil || s.binlogEndMissing() || s.Coverage.Hole != (xa.Position{}) {
+	reachesThePresent := s.Coverage.Watch != nil && !s.binlogEndMissing() && s.Coverage.Hole == xa.Position{}
+	return reachesThePresent && s.replicasHavePassedThePurge()
+}
+
+// replicasHavePassedThePurge reports whether each replica is known to have applied all that lies before the binlog at hand.
+func (s *server) replicasHavePassedThePurge() bool {
+	if s.Binlog == nil || len(s.Binlog.Files) == 0 {
 		return false
 	}
-	// Each replica must have applied the files that were purged.
 	start := xa.Position{File: s.Binlog.Files[0]}
 	mayLag := func(replica *server) bool {
 		watch := replica.Coverage.Watch
 		return watch == nil || watch.Applied.Compare(start) < 0
 	}
-	return !s.Binlog.Partial || !slices.ContainsFunc(s.replicas, mayLag)
+	// Only a live audit knows that the files are all that the server has.
+	nothingPurged := !s.Binlog.Partial && s.Coverage.Watch != nil
+	return nothingPurged || !slices.ContainsFunc(s.replicas, mayLag)
 }
 
 // withholdIfReplicasNeedRows is for a branch whose rows are in no binlog.
