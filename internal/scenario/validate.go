@@ -94,7 +94,7 @@ func (s *Scenario) checkExplore() error {
 	case s.Landings > 0 || s.Clients > 0:
 		return errors.New("landings and clients are for the bank: give explore a budget, or rounds")
 	default:
-		return nil
+		return s.checkFaultsAndIsolation()
 	}
 }
 
@@ -122,10 +122,17 @@ func (s *Scenario) checkBank() error {
 		return errors.New("grants is for a script, and there are no steps")
 	case len(s.Schema) > 0 || len(s.Sessions) > 0:
 		return errors.New("schema and sessions are for a script, and there are no steps")
-	case len(s.Faults) > 1 && slices.Contains(s.Faults, NoFault):
-		return errors.New("faults: none cannot go with other faults")
 	case s.Landings > 0 && len(s.BankFaults()) == 0:
 		return errors.New("landings needs faults")
+	default:
+		return s.checkFaultsAndIsolation()
+	}
+}
+
+func (s *Scenario) checkFaultsAndIsolation() error {
+	switch {
+	case len(s.Faults) > 1 && slices.Contains(s.Faults, NoFault):
+		return errors.New("faults: none cannot go with other faults")
 	case s.BinlogFormat == "statement" && s.Isolation == "read-committed":
 		return errors.New("InnoDB cannot log statements under read-committed: change binlog-format or isolation")
 	}

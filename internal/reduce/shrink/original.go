@@ -52,6 +52,7 @@ func forgetPresentation(s *scenario.Scenario) {
 // forgetLength clears the keys that say when a run ends.
 func forgetLength(s *scenario.Scenario) {
 	s.Budget = 0
+	s.Weight = 0
 	s.Duration = 0
 	s.Rounds = 0
 	s.Landings = 0

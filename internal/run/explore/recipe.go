@@ -71,6 +71,8 @@ func asRecipe(s *scenario.Scenario, kind xa.Kind) {
 	s.Seed = nil
 	s.Duration = 0
 	s.Budget = 0
+	s.Weight = 0
+	s.Aim = ""
 	s.Rounds = 0
 	s.Row = ""
 	s.Column = ""

@@ -7,10 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/xachaos/xachaos/internal/run/judge"
 	"github.com/xachaos/xachaos/internal/text/english"
-	"github.com/xachaos/xachaos/results"
-	"github.com/xachaos/xachaos/xa"
 )
 
 // Recipe describes a script that a suite plays if it has the time.
@@ -107,21 +104,4 @@ func leftOutNotes(parts []part) []string {
 		}
 	}
 	return notes
-}
-
-// excuseDeadServer turns into notes the gaps of a recipe whose server does not start again. That is the bug which it
-// is there to show, and a suite that holds it could otherwise never pass against a baseline.
-func excuseDeadServer(run *results.Result) {
-	if !slices.Contains(run.Kinds(), xa.RestartFailed) || run.Interrupted {
-		return
-	}
-	var gaps []xa.Gap
-	for _, gap := range run.Gaps {
-		if gap.Check == judge.HarnessCheck {
-			gaps = append(gaps, gap)
-		} else {
-			run.Notes = append(run.Notes, "not checked, since a server did not start again: "+gap.String())
-		}
-	}
-	run.Gaps = gaps
 }

@@ -150,10 +150,6 @@ func (s *summation) runsOf(suiteDir string, cell Cell) []*results.Result {
 			run.Interrupted = false
 		}
 
-		if cell.Recipe != nil {
-			excuseDeadServer(run)
-		}
-
 		run.Dir = name
 		if len(s.parts) > 1 {
 			run.Dir = path // it must say which of the merged directories it is in

@@ -1,0 +1,11 @@
+format: 1
+name: explore
+server: mysql-9
+shards: 1
+replicas: 1
+seed: 2621581480
+duration: 4m3.354s
+aim: least-landed
+local: 20
+explore: true
+weight: 50
