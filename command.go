@@ -29,7 +29,7 @@ func commandFor(options *Options) []string {
 	if options.Budget > 0 {
 		line = append(line, "--budget", options.Budget.String())
 	}
-	if options.Jobs > 1 {
+	if options.Jobs > 0 {
 		line = append(line, "--jobs", strconv.Itoa(options.Jobs))
 	}
 	for _, pattern := range options.Skip {

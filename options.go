@@ -44,6 +44,7 @@ type Options struct {
 	// Budget is the time for a whole suite. The default is the scenario's own budget, if it has one.
 	Budget time.Duration
 	// Jobs is the number of cells that run side by side. The default is 1.
+	// For explore alone it is the number of clusters, and the default is 3.
 	Jobs int
 	// Part, such as "2/4", runs only that part of the cells. [Check] merges the parts.
 	Part string

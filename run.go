@@ -72,19 +72,11 @@ func runAlone(ctx context.Context, p *plan, options *Options, dir string) (*resu
 	if p.manifest.Budget > 0 {
 		run.Scenario.Duration = scenario.Duration(p.manifest.Budget)
 	}
-	return explore.Run(ctx, explore.Options{Options: run, Workers: workersFor(options.Jobs), Publish: report.Publish})
+	return explore.Run(ctx, explore.Options{Options: run, Workers: options.Jobs, Publish: report.Publish})
 }
 
 func exploreCell(ctx context.Context, options runner.Options) (*results.Result, error) {
 	return explore.Run(ctx, explore.Options{Options: options, Publish: report.Publish})
-}
-
-// workersFor returns how many clusters explore uses. One job is the default, and leaves the choice to explore.
-func workersFor(jobs int) int {
-	if jobs <= 1 {
-		return explore.DefaultWorkers
-	}
-	return jobs
 }
 
 func runSuite(ctx context.Context, p *plan, options *Options, dir string) (*results.Result, error) {

@@ -82,7 +82,7 @@ func runCommand() *cobra.Command {
 	f.flags.BoolVar(&f.allowHarm, "allow-harm", false, "permit faults on external servers, which may lose data")
 	f.flags.IntVar(&f.evidenceMiB, "keep-evidence", 1024, "`MiB` of clean rounds to keep, or 0 for all; rounds with findings always stay")
 	f.flags.StringVar(&f.budget, "budget", "", "the `time` for a whole suite")
-	f.flags.IntVar(&f.jobs, "jobs", 1, "run `N` cells of a suite side by side")
+	f.flags.IntVar(&f.jobs, "jobs", 1, "run `N` cells of a suite side by side; explore alone uses N clusters, or else 3")
 	f.flags.StringArrayVar(&f.skip, "skip", nil, "leave out the cells of a suite that fit this `pattern`; repeatable")
 	f.flags.StringVar(&f.part, "part", "", "run only part `i/n` of a suite")
 	f.flags.StringVar(&f.resume, "resume", "", "go on with the interrupted suite in this `directory`")
@@ -129,6 +129,11 @@ func (f *runFlags) runNew(ctx context.Context, scenarios []string, progress xach
 		scenarios = []string{"bank"}
 	}
 
+	jobs := 0 // a suite and explore each have a default of their own
+	if f.flags.Changed("jobs") {
+		jobs = f.jobs
+	}
+
 	return xachaos.Run(ctx, xachaos.Options{
 		Scenarios:       scenarios,
 		Servers:         f.servers,
@@ -140,7 +145,7 @@ func (f *runFlags) runNew(ctx context.Context, scenarios []string, progress xach
 		KeepEvidenceMiB: f.evidenceLimit(),
 		AllowHarm:       f.allowHarm,
 		Budget:          budget,
-		Jobs:            f.jobs,
+		Jobs:            jobs,
 		Part:            f.part,
 		Skip:            f.skip,
 		Progress:        progress,

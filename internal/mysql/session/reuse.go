@@ -12,13 +12,14 @@ import (
 var keepsNoState = regexp.MustCompile(`^(SELECT [^;]*|SHOW .*|KILL .*|XA RECOVER|PURGE .*|FLUSH (BINARY|NO_WRITE_TO_BINLOG ENGINE) LOGS|` +
 	`(START|STOP) (SLAVE|REPLICA).*|SET GLOBAL \w+ = .*)$`)
 
+// selectWithEffect matches what lets even a SELECT leave something behind.
+var selectWithEffect = regexp.MustCompile(`(?i):=|\bINTO\b|\bGET_LOCK\b`)
+
 // MayKeepState is false if the session is known to be as good as a new one.
 func (s *Session) MayKeepState() bool { return s.mayKeepState }
 
 func (s *Session) noteState(statement string) {
-	if !s.mayKeepState && !keepsNoState.MatchString(statement) {
-		s.mayKeepState = true
-	}
+	s.mayKeepState = s.mayKeepState || !keepsNoState.MatchString(statement) || selectWithEffect.MatchString(statement)
 }
 
 // Configure runs those of some SET statements that it has not yet run on this session.

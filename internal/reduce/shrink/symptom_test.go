@@ -59,27 +59,32 @@ func TestAFindingOfTwoTransactionsHasACandidate(t *testing.T) {
 	}
 }
 
-// The script stops its replica in two ways. The first is what the run reports, and the second takes fewer steps.
+// The script stops its replica in two ways. The first hides the second, which shows as soon as a step of the first is dropped.
 func TestShrinkKeepsItsBugAndSimplifiesTheRest(t *testing.T) {
 	target := found(t, testbed.Scenario(t, `
 server: mariadb-11
 set: {max_connections: "99"}
-sessions: {a: db1, b: db1}
 schema:
   - CREATE TABLE t (a INT, b INT, n INT, spare TEXT, KEY by_a (a), KEY by_b (b)) COMMENT 'spare'
   - INSERT INTO t (a, b, n) VALUES (1, 1, 0), (1, 2, 0)
   - CREATE TABLE u (id INT PRIMARY KEY)
+  - CREATE TABLE v (id INT PRIMARY KEY)
 steps:
   - sql: ["XA START 'x', 'odd', 7", UPDATE t FORCE INDEX (by_b) SET n = 1 WHERE b = 1 ORDER BY b, "XA END 'x', 'odd', 7", "XA PREPARE 'x', 'odd', 7"]
   - session: b
     sql: [XA START 'y', UPDATE t FORCE INDEX (by_b) SET n = 1 WHERE b = 2, XA END 'y', XA PREPARE 'y']
   - sql: "XA COMMIT 'x', 'odd', 7"
   - {session: b, sql: XA COMMIT 'y'}
-  - sql: [SET SESSION sql_log_bin = 0, INSERT INTO u VALUES (1), SET SESSION sql_log_bin = 1, DELETE FROM u]`), xa.ReplicaStopped)
+  - {session: c, sql: LOCK TABLES v WRITE}
+  - {session: d, send: "OPTIMIZE TABLE u, v"}
+  - {session: d, wait: blocked}
+  - {session: e, sql: [XA START 'z', INSERT INTO u VALUES (1), XA END 'z', XA PREPARE 'z']}
+  - {session: c, sql: UNLOCK TABLES}
+  - {session: d, wait: reply}`), xa.ReplicaStopped)
 	shrunk := shrunkFrom(t, target).Scenario
 
 	steps := statements(repro.Split(shrunk.Steps))
-	if !has(steps, "XA PREPARE 'x'", "XA PREPARE 'y'") || slices.Contains(steps, "DELETE FROM u") {
+	if !has(steps, "XA PREPARE 'x'", "XA PREPARE 'y'") || slices.Contains(steps, "OPTIMIZE TABLE u, v") {
 		t.Errorf("want two branches with plain names, and no more: %q", steps)
 	}
 	if len(shrunk.Set) > 0 || len(shrunk.Schema) != 2 || shrunk.Schema[0] != "CREATE TABLE t (a INT, b INT, n INT, KEY by_a (a), KEY by_b (b))" {
