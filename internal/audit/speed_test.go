@@ -3,6 +3,7 @@ package audit_test
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"encoding/hex"
@@ -215,6 +216,17 @@ func auditCost(b *testing.B, dir string) cost {
 	return cost{time.Since(began).Seconds(), cpuOf(cmd), kB * 1024 / 1e6}
 }
 
+// medianCost is that of five audits. One is so short that a cold page cache would decide it.
+func medianCost(b *testing.B, dir string) cost {
+	b.Helper()
+	costs := make([]cost, 5)
+	for i := range costs {
+		costs[i] = auditCost(b, dir)
+	}
+	slices.SortFunc(costs, func(x, y cost) int { return cmp.Compare(x.cpu, y.cpu) })
+	return costs[len(costs)/2]
+}
+
 func grepCost(b *testing.B, file string, branches int) cost {
 	b.Helper()
 	printer, grep := tool(b, "mysqlbinlog", "--no-defaults", "-vvv", file), exec.CommandContext(b.Context(), "grep", "-a", "-c", "^XA PREPARE")
@@ -247,13 +259,13 @@ func BenchmarkAudit(b *testing.B) {
 	branches := synthesize(b, filepath.Join(small, "db1"), 200e6, end)
 	synthesize(b, filepath.Join(large, "db1"), 2000e6, end)
 	for b.Loop() {
-		ours, theirs, tenfold := auditCost(b, small), grepCost(b, filepath.Join(small, "db1", "binlog.000001"), branches), auditCost(b, large)
+		ours, theirs, tenfold := medianCost(b, small), grepCost(b, filepath.Join(small, "db1", "binlog.000001"), branches), auditCost(b, large)
 		log := filepath.Join(small, "xa.log")
 		write(b, log, []byte(`{"gtrid": "order-00000000000001", "decision": "commit"}`))
-		worst := auditCost(b, small)
+		worst := medianCost(b, small)
 		observed := filepath.Join(small, "db1", "observed.json")
 		write(b, observed, []byte(`{"format": 1, "watch": {"from": {"file": "binlog.000001", "offset": 200000000}, "prompt": true}}`))
-		replay := auditCost(b, small)
+		replay := medianCost(b, small)
 		must(b, os.Remove(observed))
 		must(b, os.Remove(log))
 		for unit, value := range map[string]float64{
