@@ -52,6 +52,18 @@ type Step struct {
 	Empty bool `json:"empty,omitempty"`
 	// Unwatched marks a script's branch of which it could not be seen whether it wrote anything.
 	Unwatched bool `json:"unwatched,omitempty"`
+
+	// The rest is set on a statement of an app or a proxy, which was seen on the wire. Outcome is then what the server said.
+
+	// Session is the server's id of the connection.
+	Session uint64 `json:"session,omitempty"`
+	// Owner is another session that began the branch and was still open.
+	Owner uint64 `json:"owner,omitempty"`
+	// Transfer is the transfer whose ledger row the branch has written so far.
+	Transfer uint64 `json:"transfer,omitempty"`
+	// RequestLost is set if the statement never reached the server, and ReplyLost if the answer never reached the sender.
+	RequestLost bool `json:"request_lost,omitempty"`
+	ReplyLost   bool `json:"reply_lost,omitempty"`
 }
 
 // OpType is the kind of a bank operation.
@@ -118,7 +130,11 @@ const (
 	RollingBack Phase = "rolling-back"
 )
 
-// Phases returns every phase, in protocol order.
+// BetweenCommits is the phase of a prepared branch once another branch of its transaction has committed.
+// It is told apart from Decided only for an app or a proxy, and so is not among Phases.
+const BetweenCommits Phase = "between-commits"
+
+// Phases returns every phase of xachaos's own coordinator, in protocol order.
 func Phases() []Phase {
 	return []Phase{Active, Idle, Preparing, Prepared, Deciding, Decided, Committing, RollingBack}
 }

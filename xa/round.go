@@ -20,7 +20,7 @@ type Round struct {
 	Shards []Shard       `json:"shards"`
 	// Bank is set when the round ran the bank workload.
 	Bank *Bank `json:"bank,omitempty"`
-	// Proxy is set when the bank's transfers went through an XA proxy, which chose their XIDs.
+	// Proxy is set when the bank's transfers went through an XA proxy or an app, which chose their XIDs.
 	Proxy *Proxy `json:"proxy,omitempty"`
 	// Audit is set for a cluster that xachaos did not drive.
 	Audit *Audit `json:"audit,omitempty"`
@@ -63,9 +63,18 @@ type Bank struct {
 	Keyless bool `json:"keyless,omitempty"`
 }
 
-// Proxy is what a proxy's own log says. A transaction that it lacks may have gone either way.
+// Proxy is what is known of a coordinator of the user's own: a proxy or an app.
 type Proxy struct {
+	// Decisions is what its own log says. A transaction that it lacks may have gone either way.
 	Decisions []ProxyDecision `json:"decisions,omitempty"`
+	// App is set for an app, which reports no balances.
+	App bool `json:"app,omitempty"`
+	// Watched is set if the round's steps hold every XA statement that it sent.
+	Watched bool `json:"watched,omitempty"`
+	// Restarts are the times at which it, or its helper, was started again.
+	Restarts []time.Duration `json:"restarts,omitempty"`
+	// LastScans says when it last sent XA RECOVER, by shard.
+	LastScans map[string]time.Duration `json:"last_scans,omitempty"`
 }
 
 // ProxyDecision is a Decision in a form that JSON can hold.

@@ -18,10 +18,14 @@ type conn struct {
 	gone   chan struct{} // closed with the client's side
 	// dumping is set once the client has asked for the binlog.
 	dumping atomic.Bool
+	// dialogue is nil unless the connection is watched.
+	dialogue      *dialogue
+	cutAfterReply atomic.Bool
 
 	// Guarded by link.mu.
 	server    *net.TCPConn // nil until dialled
 	countedBy []*Outage
+	lingers   bool // the client's close makes it an orphan
 }
 
 func newConn(l *Link, client *net.TCPConn) *conn {
@@ -37,8 +41,23 @@ func (c *conn) serve() {
 	if server == nil {
 		return
 	}
+	c.watch()
 	c.link.running.Go(func() { c.forwardRequests(server) })
 	c.forwardReplies(server)
+	if c.dialogue != nil {
+		c.dialogue.watcher.Closed()
+	}
+}
+
+// watch gives the connection its watcher, if the link has any.
+func (c *conn) watch() {
+	c.link.mu.Lock()
+	newWatcher := c.link.newWatcher
+	c.link.mu.Unlock()
+	if newWatcher != nil {
+		c.dialogue = new(dialogue)
+		c.dialogue.watcher = newWatcher(Session{conn: c})
+	}
 }
 
 // dial connects to the server. It returns nil if the connection has ended.
@@ -59,15 +78,38 @@ func (c *conn) dial() *net.TCPConn {
 // forwardRequests passes on what the client sends. At its end an orphan's server is left open, unaware.
 func (c *conn) forwardRequests(server *net.TCPConn) {
 	var commands commandReader
+	if c.dialogue != nil {
+		commands.onHandshake = c.dialogue.handshake
+	}
 	p := pump{conn: c, from: c.client, to: server}
 	p.run(func(chunk []byte) {
-		commands.feed(chunk, c.noteCommand)
-		p.send(chunk)
+		sent := 0
+		commands.feed(chunk, func(code byte, argument []byte) {
+			c.noteCommand(code, argument)
+			if c.dialogue == nil {
+				return
+			}
+			// Each command goes on by itself, since the watcher may hold or lose the next.
+			c.dialogue.request(code, argument, commands.size)
+			p.send(chunk[sent:commands.end])
+			sent = commands.end
+		})
+		if sent < len(chunk) {
+			p.send(chunk[sent:])
+		}
 	})
+	c.hangUp()
+}
 
+// hangUp ends the connection on behalf of a client that has left.
+func (c *conn) hangUp() {
 	c.link.mu.Lock()
 	defer c.link.mu.Unlock()
-	if !c.orphaned() {
+	switch {
+	case c.orphaned():
+	case c.lingers:
+		c.orphan()
+	default:
 		c.close()
 	}
 }
@@ -92,6 +134,9 @@ func (c *conn) forwardReplies(server *net.TCPConn) {
 
 		sent := 0
 		packets.feed(chunk, func(pk packet, end int) {
+			if c.dialogue != nil {
+				c.dialogue.reply(pk)
+			}
 			beginsCut := c.dumping.Load() && c.link.awaits(pk)
 			if !beginsCut {
 				return
@@ -103,6 +148,10 @@ func (c *conn) forwardReplies(server *net.TCPConn) {
 			c.link.beginMidGroup(c, pk)
 		})
 		p.send(chunk[sent:])
+		if c.cutAfterReply.Load() {
+			p.drain()
+			Session{conn: c}.CutClient()
+		}
 	})
 
 	c.link.mu.Lock()

@@ -1,7 +1,7 @@
 // Package wire is a loopback TCP proxy that injects network faults between a MySQL server and its clients or replicas.
 //
-// Cuts work on any traffic. Cut.MidGroup and Link.DropReply read the MySQL protocol, and so never fire on a connection
-// that uses TLS or compression.
+// Cuts work on any traffic. Cut.MidGroup, Link.DropReply and Link.Watch read the MySQL protocol, and so see nothing of a
+// connection that uses TLS or compression.
 package wire
 
 import (
@@ -27,6 +27,8 @@ type Link struct {
 	conns   map[*conn]struct{}
 	outages []*Outage // not yet healed, begun or not
 	drops   []*Drop   // neither fired nor cancelled
+
+	newWatcher func(Session) Watcher // nil unless the link is watched
 }
 
 // Listen opens a link to target, a loopback IP address with a port. The server need not be up.

@@ -74,6 +74,10 @@ type commandReader struct {
 	packets      framer
 	greeted      bool // the handshake response, which begins with the capabilities, has been seen
 	capabilities uint32
+	onHandshake  func(capabilities uint32) // may be nil
+
+	// Of the command that was found last: the size of its payload, and the offset just past it in its chunk.
+	size, end int
 }
 
 // feed calls found for each command that ends in chunk.
@@ -81,11 +85,14 @@ func (r *commandReader) feed(chunk []byte, found func(code byte, argument []byte
 	if r.opaque() {
 		return
 	}
-	r.packets.feed(chunk, func(pk packet, _ int) {
+	r.packets.feed(chunk, func(pk packet, end int) {
 		if !r.greeted {
 			r.greeted = true
 			if len(pk.head) >= 4 {
 				r.capabilities = binary.LittleEndian.Uint32(pk.head)
+			}
+			if r.onHandshake != nil {
+				r.onHandshake(r.capabilities)
 			}
 			return
 		}
@@ -99,6 +106,8 @@ func (r *commandReader) feed(chunk []byte, found func(code byte, argument []byte
 		if code == comQuery && r.capabilities&clientQueryAttributes != 0 {
 			argument = bytes.TrimPrefix(argument, []byte{0, 1}) // no attributes, in one set
 		}
+		r.size = pk.size
+		r.end = end
 		found(code, argument)
 	})
 }
