@@ -42,7 +42,7 @@ func advice(f xa.Finding) string {
 	case f.PermittedBy != "":
 		return "This loss is permitted by " + f.PermittedBy + ": change that if you cannot afford it. " + text
 	case f.Blame == xa.BlameCoordinator:
-		return "The coordinator is at fault, not the server. " + text
+		return "The coordinator is at fault, not the server. " + lessonOf(f) + text
 	case f.Blame == xa.BlameScript:
 		return "The script's own doing explains this, so it says nothing against the server. Take that step out to test the server alone."
 	default:

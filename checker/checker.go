@@ -80,6 +80,7 @@ func Check(round *xa.Round) Report {
 		j.checkReadbacks(n)
 		j.checkBinlog(n)
 	}
+	j.checkWatched()
 	j.checkOutcomes()
 	j.checkProxied()
 	j.checkForeign()

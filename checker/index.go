@@ -1,7 +1,6 @@
 package checker
 
 import (
-	"cmp"
 	"regexp"
 	"slices"
 	"strconv"
@@ -23,6 +22,7 @@ type index struct {
 	decisions       map[string]xa.Decision          // by gtrid
 	steps           map[string]map[xa.XID][]xa.Step // by shard and branch, in the order sent
 	proxyXIDs       map[string]map[uint64]xa.XID    // by shard and transfer: the XIDs that a proxy chose
+	realXIDs        map[xa.XID]xa.XID               // by alias, where it has reused them
 }
 
 func newIndex(round *xa.Round) *index {
@@ -35,6 +35,7 @@ func newIndex(round *xa.Round) *index {
 		decisions:       map[string]xa.Decision{},
 		steps:           map[string]map[xa.XID][]xa.Step{},
 		proxyXIDs:       map[string]map[uint64]xa.XID{},
+		realXIDs:        map[xa.XID]xa.XID{},
 	}
 	if x.Proxy != nil {
 		x.nameTransfers()
@@ -62,7 +63,7 @@ func newIndex(round *xa.Round) *index {
 
 func (x *index) addSteps() {
 	steps := slices.Clone(x.Steps)
-	slices.SortStableFunc(steps, func(a, b xa.Step) int { return cmp.Compare(a.Sent, b.Sent) })
+	slices.SortStableFunc(steps, bySending)
 	for _, step := range steps {
 		if x.steps[step.Shard] == nil {
 			x.steps[step.Shard] = map[xa.XID][]xa.Step{}

@@ -85,6 +85,9 @@ func (x *index) histories(n *node) map[int][]porcupine.Operation {
 
 // checkLinearizability checks that each account's reads and writes fit one order that respects real time.
 func (j *judge) checkLinearizability() {
+	if j.Proxy != nil && j.Proxy.App {
+		return // an app reports no reads
+	}
 	for _, n := range j.nodes {
 		if j.Bank == nil || !n.isPrimary() || n.opening == nil || n.final == nil {
 			continue

@@ -19,7 +19,7 @@ func (j *judge) checkOutcomes() {
 			if problem, blame := j.againstDecision(n, b); problem != "" {
 				j.reportOutcome(xa.AtomicityBroken, n, b, problem, blame)
 			}
-			if b.listed && j.Recovered {
+			if b.listed && j.Recovered && !j.watched() {
 				j.reportOutcome(xa.DanglingBranch, n, b, xa.DanglingBranch.Meaning(), j.blameDangling(xid))
 			}
 		}
@@ -67,6 +67,8 @@ func (j *judge) againstDecision(n *node, b branch) (problem string, blame xa.Bla
 	switch {
 	case decided:
 		return "the decision was to roll back, but this branch committed", j.blameEnding(b.commitSent, b.commitLogged())
+	case op != nil && j.watched():
+		return "", "" // checkWatched has held it against its client
 	case op != nil && j.Proxy == nil && j.twoPhase(op):
 		return "it committed, though the coordinator's log has no decision to commit", j.blameEnding(b.commitSent, b.commitLogged())
 	case aborted:

@@ -9,7 +9,7 @@ import (
 )
 
 // nameTransfers gives a proxy's transfers the XIDs under which their ledger rows
-// were logged. One that no binlog names gets a made-up XID.
+// were sent or logged. One that was neither gets a made-up XID.
 func (x *index) nameTransfers() {
 	x.Ops = slices.Clone(x.Ops)
 	for i := range x.Ops {
@@ -17,20 +17,19 @@ func (x *index) nameTransfers() {
 			x.transferByID[op.ID] = op
 		}
 	}
+	x.separateReusedXIDs()
 
 	for _, shard := range x.Shards {
 		x.proxyXIDs[shard.Name] = map[uint64]xa.XID{}
+		for _, step := range x.Steps {
+			if step.Shard == shard.Name {
+				x.nameBranch(shard.Name, x.transferByID[step.Transfer], step.XID)
+			}
+		}
 		for _, name := range shard.Nodes() {
 			groups := x.Binlogs[name].Groups
 			for i := range groups {
-				op := x.transferIn(&groups[i])
-				xid := groups[i].XID
-				if op == nil || xid.IsZero() {
-					continue
-				}
-				op.XID = xid
-				x.proxyXIDs[shard.Name][op.ID] = xid
-				x.transferByGtrid[xid.Gtrid] = op
+				x.nameBranch(shard.Name, x.transferIn(&groups[i]), groups[i].XID)
 			}
 		}
 	}
@@ -43,6 +42,16 @@ func (x *index) nameTransfers() {
 	for _, decision := range x.Proxy.Decisions {
 		x.decisions[decision.XID.Gtrid] = xa.Decision{Gtrid: decision.XID.Gtrid, Commit: decision.Commit}
 	}
+}
+
+// nameBranch ties an XID to a transfer, if both are known. Of several tries at one transfer, the last counts.
+func (x *index) nameBranch(shard string, op *xa.Op, xid xa.XID) {
+	if op == nil || xid.IsZero() {
+		return
+	}
+	op.XID = xid
+	x.proxyXIDs[shard][op.ID] = xid
+	x.transferByGtrid[xid.Gtrid] = op
 }
 
 // xidOn returns the XID of a transfer's branch on a shard. A proxy may give each branch its own bqual.
@@ -61,10 +70,10 @@ func (x *index) ours(xid xa.XID) bool {
 	return x.Bank.Prefix != "" && strings.HasPrefix(xid.Gtrid, x.Bank.Prefix)
 }
 
-// checkProxied holds what a proxy told its clients against the primaries. Its
-// statements to them are unknown, and so is whose fault a loss is.
+// checkProxied holds what a proxy told its clients against the primaries, where its
+// statements to them are unknown. So is then whose fault a loss is.
 func (j *judge) checkProxied() {
-	if j.Proxy == nil {
+	if j.Proxy == nil || j.watched() {
 		return
 	}
 	for i := range j.Ops {

@@ -60,11 +60,16 @@ func (x *index) testimonies(xid xa.XID, about *symptom) []xa.Testimony {
 		add(xa.Testimony{Witness: xa.CoordinatorWitness, Says: says}, nil)
 	}
 
+	if x.watched() {
+		all = append(all, x.transcript(xid, op, about)...)
+	}
+
 	for _, n := range x.nodes {
+		xid := x.siblingOn(n.shard.Name, xid, op)
 		if !x.involves(n.shard.Name, xid) {
 			continue
 		}
-		if steps := x.steps[n.shard.Name][xid]; len(steps) > 0 && n.isPrimary() {
+		if steps := x.steps[n.shard.Name][xid]; len(steps) > 0 && n.isPrimary() && !x.watched() {
 			add(xa.Testimony{Witness: xa.ClientWitness, Says: describeSteps(steps)}, n)
 		}
 		if n.binlog != nil {
@@ -126,6 +131,8 @@ func (x *index) describeDecision(xid xa.XID, op *xa.Op) string {
 		return "decided to commit"
 	case decided:
 		return "decided to roll back"
+	case x.watched() && len(x.Proxy.Decisions) == 0:
+		return "" // its statements speak for it
 	case x.Proxy != nil:
 		return "its log has no decision, which proves nothing"
 	case op != nil && (len(shardsOf(op)) > 1 || op.Outcome == xa.Failed):

@@ -4,12 +4,33 @@ import (
 	"context"
 	"sync"
 
+	"github.com/xachaos/xachaos/internal/inject/tap"
 	"github.com/xachaos/xachaos/xa"
 )
 
 var phaseOf = map[xa.Verb]xa.Phase{xa.Prepare: xa.Preparing, xa.Commit: xa.Committing, xa.OnePhase: xa.Committing, xa.Rollback: xa.RollingBack}
 
-func dropReply(_ context.Context, in *Injection) error {
+// dropWatchedReply loses the answer to a statement of an app or a proxy. The session lives on while the fault lasts.
+func dropWatchedReply(ctx context.Context, in *Injection) error {
+	verb := xa.Verb(in.step.Mode)
+	ambush, catch, caught := in.catchOnWire(ctx, tap.Aim{Shard: in.shardName(), Phase: phaseOf[verb], Verb: verb})
+	if !caught {
+		return nil
+	}
+	if !in.await(ctx, ambush.Answered()) {
+		in.miss("the server did not answer")
+		return nil
+	}
+	in.landOn(catch, phaseOf[verb])
+	in.closeWhenHealed(catch)
+	catch.Conn.CutClient()
+	return nil
+}
+
+func dropReply(ctx context.Context, in *Injection) error {
+	if in.tap() != nil {
+		return dropWatchedReply(ctx, in)
+	}
 	drop := in.node.ClientLink().DropReply(func(sql string) bool {
 		verb, _, _ := xa.ParseStatement(sql)
 		return phaseOf[verb] != "" && (in.step.Mode == "" || string(verb) == in.step.Mode)

@@ -37,6 +37,8 @@ type Needs struct {
 	Signals   bool // it stops and resumes a server's process
 	// Impatience is set if it leaves clients without an answer, so that they need a short timeout.
 	Impatience bool
+	// Wire is set if it works only on an app or a proxy, whose connections xachaos reads.
+	Wire bool
 }
 
 func always(needs Needs) func(string) Needs { return func(string) Needs { return needs } }
@@ -85,9 +87,10 @@ func table() []fault {
 		{
 			name:        faultname.KillCoordinator,
 			description: "drop the coordinator's memory, connections and unsynced log, at each step of the protocol",
+			checkMode:   checkCoordinatorMode,
 			aims:        xa.Phases(),
 			quick:       true,
-			needs:       always(Needs{Bank: true}),
+			needs:       killCoordinatorNeeds,
 			inject:      killCoordinator,
 		},
 		{
@@ -154,6 +157,32 @@ func table() []fault {
 			aims:        unaimed,
 			needs:       always(Needs{Replica: true, GTID: true, Kills: true}),
 			inject:      failover,
+		},
+		{
+			name:        faultname.KillHelper,
+			description: "SIGKILL an app's second command, such as its manager's server",
+			checkMode:   checkCoordinatorMode,
+			aims:        xa.Phases(),
+			quick:       true,
+			needs:       always(Needs{Bank: true, Wire: true}),
+			inject:      killCoordinator,
+		},
+		{
+			name:        faultname.DropRequest,
+			description: "lose an XA statement of an app or a proxy, while its session lives on",
+			modes:       []string{"prepare", "commit", faultname.SecondCommit, "rollback"},
+			lasts:       true,
+			quick:       true,
+			needs:       always(Needs{Bank: true, Wire: true}),
+			inject:      dropRequest,
+		},
+		{
+			name:        faultname.DelayClose,
+			description: "close the connection of an app's or a proxy's prepared branch, and tell the server late",
+			lasts:       true,
+			quick:       true,
+			needs:       always(Needs{Bank: true, Wire: true}),
+			inject:      delayClose,
 		},
 	}
 }

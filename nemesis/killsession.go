@@ -1,6 +1,7 @@
 package nemesis
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/xachaos/xachaos/internal/mysql/session"
@@ -8,6 +9,10 @@ import (
 )
 
 func killSession(ctx context.Context, in *Injection) error {
+	if in.tap() != nil {
+		killWatchedSession(ctx, in)
+		return nil
+	}
 	// The admin session is opened first, so that the kill follows the aim closely.
 	err := in.node.Admin(ctx, func(admin *session.Session) error {
 		victim := in.Session
@@ -32,6 +37,29 @@ func killSession(ctx context.Context, in *Injection) error {
 		in.miss(err.Error())
 	}
 	return nil
+}
+
+// killWatchedSession ends a session of an app or a proxy.
+func killWatchedSession(ctx context.Context, in *Injection) {
+	phase := cmp.Or(in.step.Aim, xa.Active)
+	catch, caught := in.catchInPhase(ctx, in.shardName(), phase)
+	if !caught {
+		return
+	}
+	in.landOn(catch, phase)
+	if in.step.Mode == "close" {
+		catch.Conn.Close()
+		return
+	}
+
+	err := in.Cluster.Node(catch.Shard).Admin(ctx, func(admin *session.Session) error {
+		killed, err := admin.Kill(ctx, catch.Conn.ID())
+		in.landIf(killed, sessionEnded)
+		return err
+	})
+	if err != nil {
+		in.miss(err.Error())
+	}
 }
 
 const sessionEnded = "the session had already ended"

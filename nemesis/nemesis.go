@@ -141,6 +141,10 @@ func (in *Injection) awaitAim(ctx context.Context) bool {
 // is kept there until Inject returns. One that is about to send a statement is let go, and
 // the fault comes at a random moment while the server works on it.
 func (in *Injection) catchBranch(ctx context.Context) bool {
+	if in.tap() != nil {
+		_, caught := in.catchInPhase(ctx, in.shardName(), in.step.Aim)
+		return caught
+	}
 	ctx, cancel := context.WithTimeout(ctx, trafficWait)
 	defer cancel()
 	caught, release := in.Traffic.Tracker().Ambush(in.node.Shard().Name(), in.step.Aim)
@@ -171,7 +175,11 @@ func (in *Injection) land() {
 // notePhases records how many of the shard's branches are in each phase.
 func (in *Injection) notePhases() {
 	if in.Traffic != nil {
-		in.record.Phases = in.Traffic.Tracker().Census(in.node.Shard().Name())
+		in.record.Phases = in.census(in.shardName())
+	}
+	// A shard's own branch may be the one that has committed.
+	if in.step.Aim == xa.BetweenCommits {
+		in.record.Phases[xa.BetweenCommits] = in.census("")[xa.BetweenCommits]
 	}
 }
 

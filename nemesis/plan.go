@@ -33,8 +33,10 @@ type PlanConfig struct {
 	Replicas int
 	// Overlap gives each round a second lane.
 	Overlap bool
-	// Unaimed is set if the branches' phases cannot be seen, as behind a proxy, or if no transfer uses XA.
+	// Unaimed is set if a fault should wait only for a phase that the user has named.
 	Unaimed bool
+	// Watched is set if the coordinator is an app or a proxy whose connections xachaos reads.
+	Watched bool
 	// Places are the crash points that the server has.
 	Places []string
 	// Landed, if set, counts how often a fault has met a phase. The plan then aims where that is least.
@@ -89,7 +91,9 @@ func (c PlanConfig) modesOf(spec Spec) []string {
 	}
 	var modes []string
 	for _, mode := range candidates {
-		if c.Replicas > 0 || !f.needs(mode).Replica {
+		lacksReplica := c.Replicas == 0 && f.needs(mode).Replica
+		lacksShard := c.Shards == 1 && mode == faultname.SecondCommit
+		if !lacksReplica && !lacksShard {
 			modes = append(modes, mode)
 		}
 	}
@@ -102,6 +106,9 @@ func (c PlanConfig) modesOf(spec Spec) []string {
 // aimsOf returns the phases to go through: the one that the user named, or else the fault's own.
 func (c PlanConfig) aimsOf(spec Spec) []xa.Phase {
 	aims := c.reachable(faultNamed(spec.Name).aims)
+	if c.Watched && c.Shards > 1 && slices.Contains(aims, xa.Decided) {
+		aims = append(aims, xa.BetweenCommits)
+	}
 	if spec.Aim != "" || len(aims) == 0 || c.Unaimed {
 		return []xa.Phase{spec.Aim}
 	}
@@ -117,6 +124,9 @@ func (c PlanConfig) reachable(phases []xa.Phase) []xa.Phase {
 
 // quickSteps is how often a quick fault lands in one round.
 const quickSteps = 5
+
+// killsOfProgram takes its place for an app or a proxy, which may be slow to start.
+const killsOfProgram = 3
 
 // Next returns the next round. Two lanes never both disable servers of one shard.
 func (p *Plan) Next() []Lane {
@@ -144,6 +154,9 @@ func (p *Plan) lane(asked Spec, shard int) Lane {
 	if f.quick {
 		count = quickSteps
 	}
+	if p.config.Watched && (asked.Name == faultname.KillCoordinator || asked.Name == faultname.KillHelper) {
+		count = killsOfProgram
+	}
 	lane := make(Lane, count)
 	for i := range lane {
 		step := Step{
@@ -162,6 +175,10 @@ func (p *Plan) lane(asked Spec, shard int) Lane {
 		if f.lasts && !f.quick {
 			// Some outlast the clients' timeout, and some do not.
 			step.Lasts = p.between(100, 2200)
+		}
+		if p.config.Watched && f.quick {
+			// For so long, a session outlives its client.
+			step.Lasts = p.between(100, 600)
 		}
 		lane[i] = step
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/xachaos/xachaos/internal/inject/faultname"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -28,7 +29,14 @@ func (s Spec) String() string {
 }
 
 // Needs says what the fault asks for.
-func (s Spec) Needs() Needs { return faultNamed(s.Name).needs(s.Mode) }
+func (s Spec) Needs() Needs {
+	needs := faultNamed(s.Name).needs(s.Mode)
+	if s.Aim == xa.BetweenCommits {
+		needs.Bank = true
+		needs.Wire = true
+	}
+	return needs
+}
 
 // Parse reads a Spec. Letter case matters only in a symbol's name.
 func Parse(text string) (Spec, error) {
@@ -54,6 +62,9 @@ func (f fault) parseMode(mode string) (string, error) {
 	case mode == "":
 		return "", nil
 	case f.checkMode != nil:
+		if strings.EqualFold(mode, faultname.Linger) {
+			mode = faultname.Linger
+		}
 		if err := f.checkMode(mode); err != nil {
 			return "", fmt.Errorf("%s: %w", f.name, err)
 		}
@@ -74,8 +85,8 @@ func (f fault) parseAim(aim string) (xa.Phase, error) {
 		return "", nil
 	case f.aims == nil:
 		return "", fmt.Errorf("the fault %s picks its own moment, and cannot be aimed at %q", f.name, aim)
-	case !slices.Contains(xa.Phases(), phase):
-		return "", english.Unknown("phase", aim, english.Names(xa.Phases()))
+	case !slices.Contains(xa.AllPhases(), phase):
+		return "", english.Unknown("phase", aim, english.Names(xa.AllPhases()))
 	default:
 		return phase, nil
 	}

@@ -20,7 +20,7 @@ type History interface {
 	Step(xa.Step)
 }
 
-// executor carries operations to the servers: through the coordinator, or through a proxy.
+// executor carries operations to the servers: through the coordinator, a proxy or an app.
 type executor interface {
 	// adapt fills in or changes what depends on the way to the servers, before the operation is recorded.
 	adapt(op *planned)
@@ -33,8 +33,10 @@ type clients struct {
 	bank    *Bank
 	shards  []Shard
 	history History
-	stop    context.CancelFunc
-	running sync.WaitGroup
+	// awaitExecutor, if set, waits until operations can be carried. It fails if they never will again.
+	awaitExecutor func(context.Context) error
+	stop          context.CancelFunc
+	running       sync.WaitGroup
 }
 
 func (c *clients) start(e executor) {
@@ -42,11 +44,18 @@ func (c *clients) start(e executor) {
 	c.stop = stop
 	for client := range c.bank.config.Clients {
 		c.running.Go(func() {
-			for ctx.Err() == nil {
+			for c.mayGoOn(ctx) {
 				c.runNext(ctx, e, client)
 			}
 		})
 	}
+}
+
+func (c *clients) mayGoOn(ctx context.Context) bool {
+	if c.awaitExecutor != nil && c.awaitExecutor(ctx) != nil {
+		return false
+	}
+	return ctx.Err() == nil
 }
 
 // runNext runs the next operation. The end of ctx stops the wait for a shard, but never a statement.

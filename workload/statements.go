@@ -59,14 +59,19 @@ func applyLeg(ctx context.Context, s *Session, transfer uint64, leg *xa.Leg) err
 	if err := readAccount(ctx, s, leg, forUpdate); err != nil {
 		return fmt.Errorf("%s: %w", leg.Shard, err)
 	}
-	update := fmt.Sprintf("UPDATE accounts SET balance = balance + %d, version = version + 1 WHERE id = %d", leg.Amount, leg.Account)
-	insert := fmt.Sprintf("INSERT INTO ledger (transfer, account, amount) VALUES (%d, %d, %d)", transfer, leg.Account, leg.Amount)
-	for _, statement := range []string{update, insert} {
+	for _, statement := range legStatements(transfer, leg) {
 		if _, err := s.Exec(ctx, statement); err != nil {
 			return fmt.Errorf("%s: %w", leg.Shard, err)
 		}
 	}
 	return nil
+}
+
+func legStatements(transfer uint64, leg *xa.Leg) []string {
+	return []string{
+		fmt.Sprintf("UPDATE accounts SET balance = balance + %d, version = version + 1 WHERE id = %d", leg.Amount, leg.Account),
+		fmt.Sprintf("INSERT INTO ledger (transfer, account, amount) VALUES (%d, %d, %d)", transfer, leg.Account, leg.Amount),
+	}
 }
 
 // readAccount notes in leg the balance that it sees.

@@ -139,6 +139,11 @@ func Phases() []Phase {
 	return []Phase{Active, Idle, Preparing, Prepared, Deciding, Decided, Committing, RollingBack}
 }
 
+// AllPhases returns Phases and BetweenCommits, in protocol order.
+func AllPhases() []Phase {
+	return []Phase{Active, Idle, Preparing, Prepared, Deciding, Decided, BetweenCommits, Committing, RollingBack}
+}
+
 // Answer is a scripted statement whose answer was not the expected one.
 type Answer struct {
 	Node      string `json:"node"`

@@ -166,27 +166,5 @@ func (s *Scenario) checkProxy() error {
 	case hasLogin && len(s.External) == 0:
 		return errors.New("a proxy that is already running needs its backends listed under external")
 	}
-
-	for _, spec := range s.BankFaults() {
-		if !p.allows(spec) {
-			return fmt.Errorf("the fault %s needs to see or steer the coordinator, which this proxy does not allow", spec)
-		}
-	}
 	return p.checkNoPassword()
-}
-
-// allows reports whether a fault works when the proxy is the coordinator. xachaos then sees
-// neither the XA phases nor the sessions, and can kill the proxy only if it started it.
-func (p *Proxy) allows(spec nemesis.Spec) bool {
-	if spec.Aim != "" {
-		return false
-	}
-	switch spec.Name {
-	case faultname.KillSession, faultname.Failover:
-		return false
-	case faultname.KillCoordinator:
-		return p.Command != ""
-	default:
-		return true
-	}
 }

@@ -52,6 +52,7 @@ type Scenario struct {
 
 	External []RemoteShard `yaml:"external,omitempty" doc:"Your own running servers, one entry for each shard, in place of servers that xachaos starts."`
 	Proxy    *Proxy        `yaml:"proxy,omitempty" doc:"Send the transfers through an XA proxy."`
+	App      *App          `yaml:"app,omitempty" doc:"Run the transfers through your own program and its transaction manager."`
 
 	Schema   List[string]            `yaml:"schema,omitempty" doc:"SQL that each primary runs, in an empty database, before each case."`
 	Sessions map[string]string       `yaml:"sessions,omitempty" doc:"The node of each session. Without this key, all are on db1."`
@@ -59,7 +60,7 @@ type Scenario struct {
 	Strict   bool                    `yaml:"strict,omitempty" doc:"A statement with no want must succeed, or it is nonconforming."`
 	Steps    []Step                  `yaml:"steps,omitempty" doc:"A script."`
 	Cases    []Case                  `yaml:"cases,omitempty" doc:"Several scripts, each judged alone."`
-	Sweep    *Sweep                  `yaml:"sweep,omitempty" doc:"Generates a case for each statement, crash point and action."`
+	Sweep    *Sweep                  `yaml:"sweep,omitempty" doc:"Generates a case for each statement, crash point and action. With an app or a proxy, a run for each fault and phase."`
 	Explore  bool                    `yaml:"explore,omitempty" doc:"Make up scripts for the duration, and reduce each bug that they meet to a recipe."`
 
 	Include List[string] `yaml:"include,omitempty" doc:"A suite of built-in scenarios, by name or pattern." inherit:"no"`
@@ -84,10 +85,15 @@ func defaults() Scenario {
 }
 
 // IsScript reports whether the scenario plays cases and not the bank.
-func (s *Scenario) IsScript() bool { return len(s.Steps) > 0 || len(s.Cases) > 0 || s.Sweep != nil }
+func (s *Scenario) IsScript() bool {
+	sweepsServer := s.Sweep != nil && !s.sweepsCoordinator()
+	return len(s.Steps) > 0 || len(s.Cases) > 0 || sweepsServer
+}
 
 // IsSuite reports whether the scenario stands for several runs.
-func (s *Scenario) IsSuite() bool { return len(s.Runs) > 0 || len(s.Include) > 0 || len(s.Recipes) > 0 }
+func (s *Scenario) IsSuite() bool {
+	return len(s.Runs) > 0 || len(s.Include) > 0 || len(s.Recipes) > 0 || s.sweepsCoordinator()
+}
 
 // TimeLimit returns the time after which no round of the bank starts, or 0 for none.
 func (s *Scenario) TimeLimit() time.Duration {

@@ -24,6 +24,10 @@ func (s *Scenario) Members() ([]*Scenario, error) {
 		return []*Scenario{s}, nil
 	}
 
+	if s.sweepsCoordinator() {
+		return s.sweepMembers()
+	}
+
 	var members []*Scenario
 	for _, run := range s.Runs {
 		run.Source = fmt.Sprintf("%s (%s)", s.Source, run.Name)

@@ -67,7 +67,13 @@ func (s *Scenario) checkKeys() error {
 	if err := s.checkExternal(); err != nil {
 		return err
 	}
-	return s.checkProxy()
+	if err := s.checkApp(); err != nil {
+		return err
+	}
+	if err := s.checkProxy(); err != nil {
+		return err
+	}
+	return s.checkCoordinatorFaults()
 }
 
 func (s *Scenario) checkWorkload() error {

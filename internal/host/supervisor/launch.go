@@ -33,6 +33,16 @@ func launch(spec Spec) (pid int, tracer *crashpoint.Tracer, err error) {
 	cmd.Env = spec.Env
 	cmd.Stdout = log
 	cmd.Stderr = log
+	if spec.SharesStreams {
+		cmd.Stdin = os.Stdin
+		cmd.Stdout = os.Stdout
+		cmd.Stderr = os.Stderr
+	}
+	if spec.KillDescendants {
+		if err := adoptOrphans(); err != nil {
+			return 0, nil, fmt.Errorf("take charge of the process's descendants: %w", err)
+		}
+	}
 	cmd.SysProcAttr = dieWithParent()
 	if spec.Trap != nil {
 		if err := crashpoint.StopAtExec(cmd.SysProcAttr); err != nil {

@@ -16,7 +16,7 @@ type localSupervisor struct {
 	cmd *exec.Cmd
 }
 
-func spawnSupervisor() (*localSupervisor, error) {
+func spawnSupervisor(streams Streams) (*localSupervisor, error) {
 	self, err := executable()
 	if err != nil {
 		return nil, err
@@ -37,9 +37,13 @@ func spawnSupervisor() (*localSupervisor, error) {
 		Path:        self,
 		Args:        []string{"xachaos-supervisor"},
 		Env:         append(os.Environ(), roleEnv+"="+roleSupervisor),
-		Stderr:      os.Stderr,
+		Stderr:      streams.Err,
 		ExtraFiles:  []*os.File{childIn, childOut}, // requestFD, eventFD
 		SysProcAttr: &syscall.SysProcAttr{Setpgid: true},
+	}
+	if streams.In != nil {
+		cmd.Stdin = streams.In
+		cmd.Stdout = streams.Out
 	}
 	if err := cmd.Start(); err != nil {
 		return nil, errors.Join(err, requests.Close(), events.Close())

@@ -8,6 +8,7 @@ package supervisor
 import (
 	"fmt"
 	"io"
+	"os"
 
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
 )
@@ -23,12 +24,27 @@ type Spec struct {
 	LogFile string
 	// Trap, if set, is armed before the server's first instruction. See Process.StartHold.
 	Trap *crashpoint.Trap
+	// KillDescendants ends, with the process, all that it has started.
+	KillDescendants bool `json:",omitempty"`
+	// SharesStreams gives the process the supervisor's standard streams in place of LogFile. StartWith sets it.
+	SharesStreams bool `json:",omitempty"`
 }
+
+// Streams are a process's standard input, output and error.
+type Streams struct{ In, Out, Err *os.File }
 
 // Start runs a server on this host. The supervisor and the server form their own process group, out of reach of the
 // terminal's Ctrl-C. The server is killed when this process or the supervisor dies, however that happens.
-func Start(spec Spec) (*Process, error) {
-	child, err := spawnSupervisor()
+func Start(spec Spec) (*Process, error) { return startLocal(spec, Streams{Err: os.Stderr}) }
+
+// StartWith is Start for a process with streams of the caller's choice. The caller may close them once it returns.
+func StartWith(spec Spec, streams Streams) (*Process, error) {
+	spec.SharesStreams = true
+	return startLocal(spec, streams)
+}
+
+func startLocal(spec Spec, streams Streams) (*Process, error) {
+	child, err := spawnSupervisor(streams)
 	if err != nil {
 		return nil, fmt.Errorf("start a supervisor: %w", err)
 	}

@@ -21,9 +21,10 @@ const reapBatch = 64
 
 // A parent is the supervisor's own side of the control channel.
 type parent struct {
-	pid    int
-	tracer *crashpoint.Tracer
-	events *json.Encoder
+	pid              int
+	tracer           *crashpoint.Tracer
+	events           *json.Encoder
+	killsDescendants bool
 
 	arming    uint64 // the request to answer once the trap is armed, or 0
 	releasing uint64 // the request to answer once every thread is detached, or 0
@@ -50,7 +51,7 @@ func supervise(in io.Reader, out io.Writer) error {
 	}
 
 	pid, tracer, err := launch(*first.Spec)
-	p := &parent{pid: pid, tracer: tracer, events: json.NewEncoder(out)}
+	p := &parent{pid: pid, tracer: tracer, events: json.NewEncoder(out), killsDescendants: first.Spec.KillDescendants}
 	p.emit(event{ReplyTo: first.ID, PID: p.pid, Error: toRemote(err)})
 	if err != nil {
 		return nil //nolint:nilerr // The reply has reported it.
@@ -144,16 +145,24 @@ func (p *parent) reap() (exited, more bool, err error) {
 		case tid == 0:
 			return false, false, nil
 		case tid == p.pid && status.Exited():
-			p.emit(event{Exit: &exitEvent{Code: status.ExitStatus()}})
+			p.finish(exitEvent{Code: status.ExitStatus()})
 			return true, false, nil
 		case tid == p.pid && status.Signaled():
-			p.emit(event{Exit: &exitEvent{Code: -1, Signal: unix.SignalName(status.Signal())}})
+			p.finish(exitEvent{Code: -1, Signal: unix.SignalName(status.Signal())})
 			return true, false, nil
 		default:
 			p.tracer.Observe(tid, status)
 		}
 	}
 	return false, true, nil
+}
+
+// finish announces the server's exit, once nothing is left of it.
+func (p *parent) finish(exit exitEvent) {
+	if p.killsDescendants {
+		killDescendants()
+	}
+	p.emit(event{Exit: &exit})
 }
 
 // report sends whatever has become true of the tracer since the last call.

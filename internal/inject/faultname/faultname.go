@@ -17,6 +17,16 @@ const (
 	Partition       = "partition"
 	DropReply       = "drop-reply"
 	Failover        = "failover"
+	KillHelper      = "kill-helper"
+	DropRequest     = "drop-request"
+	DelayClose      = "delay-close"
+)
+
+const (
+	// Linger is the mode of KillCoordinator and KillHelper in which the old sessions outlive the restart.
+	Linger = "linger"
+	// SecondCommit is the mode of DropRequest that loses the XA COMMIT of a branch whose sibling has committed.
+	SecondCommit = "second-commit"
 )
 
 // The options of CrashPoint. Its mode is a place, and any of these after a "+" each.

@@ -137,7 +137,7 @@ func (s *stage) redactScenario(text []byte) []byte {
 	if hasExternal {
 		s.notes = append(s.notes, "it has binlogs of your own servers, with whatever else they logged during those rounds")
 	}
-	if hasExternal || parsed.Proxy != nil {
+	if hasExternal || parsed.HasOwnCoordinator() {
 		maskCommands(parsed)
 		text, _ = parsed.YAML() // what was parsed can be written
 	}
@@ -162,6 +162,9 @@ func maskCommands(parsed *scenario.Scenario) {
 	}
 	if parsed.Proxy != nil {
 		mask(&parsed.Proxy.Command)
+	}
+	if parsed.App != nil {
+		mask(&parsed.App.Command, &parsed.App.Helper)
 	}
 }
 

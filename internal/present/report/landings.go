@@ -35,6 +35,9 @@ func landingsOf(result *results.Result, limits limits) *landings {
 	if slices.ContainsFunc(faults, func(fault results.FaultCount) bool { return len(fault.Phases) > 0 }) {
 		view.Phases = xa.Phases()
 	}
+	if slices.ContainsFunc(faults, func(fault results.FaultCount) bool { return fault.Phases[xa.BetweenCommits] > 0 }) {
+		view.Phases = xa.AllPhases()
+	}
 	for _, fault := range faults {
 		row := landingRow{Name: fault.Name, Landed: fault.Landed, Missed: fault.Missed}
 		for _, phase := range view.Phases {

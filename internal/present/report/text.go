@@ -118,7 +118,7 @@ func pageOf(dir string) string {
 // phasesMet lists the branches that a fault met, by phase.
 func phasesMet(fault *xa.Fault) string {
 	var parts []string
-	for _, phase := range xa.Phases() {
+	for _, phase := range xa.AllPhases() {
 		if n := fault.Phases[phase]; n > 0 {
 			parts = append(parts, fmt.Sprintf("%d %s", n, phase))
 		}

@@ -168,7 +168,7 @@ func place(f xa.Finding) string {
 // branchesMet counts, by phase, the branches that were open when a fault struck.
 func branchesMet(fault *xa.Fault) string {
 	var parts []string
-	for _, phase := range xa.Phases() {
+	for _, phase := range xa.AllPhases() {
 		if n := fault.Phases[phase]; n > 0 {
 			parts = append(parts, fmt.Sprintf("%d %s", n, phase))
 		}

@@ -10,7 +10,10 @@ import (
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/host/ports"
+	"github.com/xachaos/xachaos/internal/inject/tap"
 	"github.com/xachaos/xachaos/internal/mysql/session"
+	"github.com/xachaos/xachaos/internal/run/app"
 	"github.com/xachaos/xachaos/internal/run/coordinator"
 	"github.com/xachaos/xachaos/nemesis"
 	"github.com/xachaos/xachaos/workload"
@@ -23,10 +26,14 @@ const codeDatabaseExists = 1007
 // bankDriver runs the bank under the nemesis.
 type bankDriver struct {
 	*run
-	bank   *workload.Bank
-	faults []nemesis.Spec
-	plan   *nemesis.Plan // nil without faults
-	proxy  *proxy        // nil without one, and before the first round
+	bank       *workload.Bank
+	faults     []nemesis.Spec
+	plan       *nemesis.Plan // nil without faults
+	proxy      *proxy        // nil without one, and before the first round
+	app        *app.App      // likewise
+	helperPort *ports.Port   // nil unless the app has a helper
+	appFailed  bool          // and that has been reported
+	tap        *tap.Tap      // nil unless the app or the proxy is watched
 	// created is set for each shard whose database is this run's.
 	created []bool
 
@@ -118,9 +125,12 @@ func (d *bankDriver) startLoad(ctx context.Context, round *xa.Round, w *rundir.R
 		started load
 		err     error
 	)
-	if d.scenario.Proxy != nil {
+	switch {
+	case d.scenario.App != nil:
+		started, err = d.startAppLoad(ctx, round, w, shards)
+	case d.scenario.Proxy != nil:
 		started, err = d.startProxiedLoad(ctx, round, w, shards)
-	} else {
+	default:
 		started, err = d.startDirectLoad(round, w, shards)
 	}
 	if err != nil {
@@ -142,7 +152,7 @@ func (l watchedLoad) drainAndRecover(ctx context.Context) error {
 
 // loadEnded decides whether this round is the last, whose snapshots also cover the ledger of the whole run.
 func (d *bankDriver) loadEnded(round *xa.Round, interrupted bool) {
-	d.done = interrupted || d.limits.reached(round, time.Since(d.loadBegan))
+	d.done = interrupted || d.appFailed || d.limits.reached(round, time.Since(d.loadBegan))
 	if d.done {
 		d.bank.InspectLifetime()
 	}
@@ -153,7 +163,7 @@ func (d *bankDriver) close(ctx context.Context, failure error) error {
 	if d.proxy != nil {
 		proxyErr = d.proxy.close()
 	}
-	return errors.Join(proxyErr, d.removeBank(ctx, failure))
+	return errors.Join(proxyErr, d.closeApp(), d.removeBank(ctx, failure))
 }
 
 // removeBank takes the bank off external servers, unless it is evidence or may hold prepared branches.

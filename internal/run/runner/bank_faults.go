@@ -28,8 +28,9 @@ const (
 // newPlan returns the seeded plan of the run's faults.
 func (d *bankDriver) newPlan() *nemesis.Plan {
 	s := d.scenario
-	// A fault is aimed at a phase of our coordinator's branches. Behind a proxy, or with only local transactions, there are none.
-	onlyLocal := s.Shards == 1 && s.Local == 100
+	// A fault is aimed at a phase of a branch. With only local transactions there are none.
+	// A proxy may not pass through every phase, so a fault waits there only for one that the user names.
+	onlyLocal := s.Shards == 1 && s.Local == 100 && s.App == nil
 	config := nemesis.PlanConfig{
 		Seed:     *s.Seed,
 		Faults:   d.faults,
@@ -37,6 +38,7 @@ func (d *bankDriver) newPlan() *nemesis.Plan {
 		Replicas: s.Replicas,
 		Overlap:  s.Overlap,
 		Unaimed:  s.Proxy != nil || onlyLocal,
+		Watched:  s.IsWatched(),
 	}
 	if slices.ContainsFunc(d.faults, func(spec nemesis.Spec) bool { return spec.Name == faultname.CrashPoint }) {
 		config.Places = d.reachablePlaces()

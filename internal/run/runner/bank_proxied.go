@@ -3,7 +3,7 @@ package runner
 import (
 	"cmp"
 	"context"
-	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	defaultProxyRecovery = 10 * time.Second
+	defaultRecovery = 10 * time.Second
 	// proxyGracePeriod is the time that a proxy without recovery gets to end the transactions that it has in hand.
 	proxyGracePeriod = 500 * time.Millisecond
 )
@@ -22,49 +22,55 @@ const (
 // proxiedLoad is a round of the bank through an XA proxy, which is then the coordinator. It is also the nemesis's Traffic.
 type proxiedLoad struct {
 	*workload.Proxied
-	driver  *bankDriver
-	proxy   *proxy
-	round   *xa.Round
-	logDir  string              // for the round's part of the proxy's log
-	tracker coordinator.Tracker // stays empty: the proxy's branches cannot be seen
+	*outsider
+	proxy  *proxy
+	logDir string // for the round's part of the proxy's log
 }
 
 func (d *bankDriver) startProxiedLoad(ctx context.Context, round *xa.Round, w *rundir.RoundWriter, shards []coordinator.Shard) (load, error) {
-	// The proxy starts with the first round, once its backends are up and have their tables.
-	if d.proxy == nil {
-		p, err := newProxy(ctx, d.run, d.bank)
-		if err != nil {
-			return nil, err
-		}
-		d.proxy = p
-		if err := p.start(); err != nil {
-			return nil, err
-		}
-	}
-	if err := d.proxy.awaitReady(ctx); err != nil {
+	o := d.newOutsider(round, w)
+	if err := d.startProxy(ctx); err != nil {
+		o.endRound()
 		return nil, err
 	}
 	return &proxiedLoad{
-		Proxied: d.bank.StartProxied(shards, w, d.proxy.dial),
-		driver:  d,
-		proxy:   d.proxy,
-		round:   round,
-		logDir:  w.BinlogDir(proxyName),
+		Proxied:  d.bank.StartProxied(shards, w, d.proxy.dial),
+		outsider: o,
+		proxy:    d.proxy,
+		logDir:   w.BinlogDir(proxyName),
 	}, nil
 }
 
-// Tracker implements nemesis.Traffic.
-func (l *proxiedLoad) Tracker() *coordinator.Tracker { return &l.tracker }
+// startProxy runs the proxy with the first round, once its backends are up and have their tables.
+func (d *bankDriver) startProxy(ctx context.Context) error {
+	if d.proxy == nil {
+		p, err := newProxy(ctx, d.run, d.bank)
+		if err != nil {
+			return err
+		}
+		d.proxy = p
+		if err := p.start(); err != nil {
+			return err
+		}
+	}
+	return d.proxy.awaitReady(ctx)
+}
 
-// KillCoordinator implements nemesis.Traffic. It kills the proxy and starts it again.
-func (l *proxiedLoad) KillCoordinator(*rand.Rand) (lostBytes int64, err error) {
+// Kill ends the proxy, for the nemesis. A proxy has no helper.
+func (l *proxiedLoad) Kill(bool) (restart func(context.Context) error, err error) {
+	l.killing.Lock()
 	if err := l.proxy.kill(); err != nil {
-		return 0, err
+		l.killing.Unlock()
+		return nil, err
 	}
-	if err := l.proxy.start(); err != nil {
-		return 0, err
-	}
-	return 0, l.proxy.awaitReady(context.Background())
+	return func(ctx context.Context) error {
+		defer l.killing.Unlock()
+		l.noteRestart()
+		if err := l.proxy.start(); err != nil {
+			return err
+		}
+		return l.proxy.awaitReady(ctx)
+	}, nil
 }
 
 func (l *proxiedLoad) injectFaults(ctx context.Context) error {
@@ -72,6 +78,7 @@ func (l *proxiedLoad) injectFaults(ctx context.Context) error {
 }
 
 func (l *proxiedLoad) drainAndRecover(ctx context.Context) error {
+	l.endLostSessions()
 	err := l.Close()
 	l.awaitRecovery(ctx)
 
@@ -81,7 +88,21 @@ func (l *proxiedLoad) drainAndRecover(ctx context.Context) error {
 		addGap(l.round, proxyName, "", exitErr)
 	}
 	l.collectDecisions()
+	l.reportUnread(l.endRound())
 	return err
+}
+
+// reportUnread makes a gap of unreadable traffic only if a fault has missed, perhaps for that reason.
+// Otherwise the binlogs are evidence enough.
+func (l *proxiedLoad) reportUnread(gaps []xa.Gap) {
+	missed := func(fault xa.Fault) bool { return !fault.Landed }
+	if slices.ContainsFunc(l.round.Faults, missed) {
+		l.round.Gaps = append(l.round.Gaps, gaps...)
+		return
+	}
+	for _, gap := range gaps {
+		l.driver.Observer.Note(gap.String())
+	}
 }
 
 func (l *proxiedLoad) disconnect(context.Context) {}
@@ -89,7 +110,7 @@ func (l *proxiedLoad) disconnect(context.Context) {}
 // awaitRecovery gives the proxy its time to finish what is in doubt.
 func (l *proxiedLoad) awaitRecovery(ctx context.Context) {
 	settings := l.driver.scenario.Proxy
-	limit := cmp.Or(time.Duration(settings.Recovery), defaultProxyRecovery)
+	limit := cmp.Or(time.Duration(settings.Recovery), defaultRecovery)
 	if settings.LeavesInDoubt {
 		limit = proxyGracePeriod
 	}
@@ -111,7 +132,6 @@ func (l *proxiedLoad) nothingInDoubt(ctx context.Context) (bool, error) {
 
 // collectDecisions adds to the round what the proxy has logged during it.
 func (l *proxiedLoad) collectDecisions() {
-	l.round.Proxy = new(xa.Proxy)
 	if l.proxy.log == nil {
 		return
 	}

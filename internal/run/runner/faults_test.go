@@ -85,6 +85,9 @@ func TestEachFaultDoesWhatItSaysAndMySQL9WithstandsIt(t *testing.T) {
 	need.Tool(t, "ptrace", supervisor.CanTrace())
 	asked := slices.Sorted(maps.Keys(proofs))
 	for _, fault := range nemesis.Faults() {
+		if (nemesis.Spec{Name: fault.Name}).Needs().Wire {
+			continue // the tests of apps have its proof
+		}
 		if !slices.ContainsFunc(asked, func(text string) bool { spec, _ := nemesis.Parse(text); return spec.Name == fault.Name }) {
 			t.Errorf("%s has no proof", fault.Name)
 		}

@@ -63,7 +63,7 @@ func (r *run) prepare(ctx context.Context) (cluster.Config, error) {
 func (r *run) clusterConfig() cluster.Config {
 	s := r.scenario
 	needs := r.needs
-	proxied := s.Proxy != nil
+	proxied := s.HasOwnCoordinator()
 	config := cluster.Config{
 		Shards:        s.Shards,
 		Replicas:      s.Replicas,
@@ -91,6 +91,9 @@ func (r *run) clusterConfig() cluster.Config {
 	if proxied {
 		// The bank sets this on its own sessions, but cannot on a proxy's.
 		config.Settings["innodb_lock_wait_timeout"] = "2"
+	}
+	if s.App != nil {
+		config.Settings["innodb_lock_wait_timeout"] = "1"
 	}
 	maps.Copy(config.Settings, s.Set)
 	config.NodeSettings = map[string]map[string]string{}

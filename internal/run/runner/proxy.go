@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -89,10 +88,6 @@ func (p *proxy) prepareCommand(ctx context.Context, r *run) (workDir string, err
 		return "", err
 	}
 
-	var backends []string
-	for _, shard := range r.cluster.Shards() {
-		backends = append(backends, shard.Primary().ClientConfig().Addr)
-	}
 	// All backends take the same login, and the clients use it with the proxy too.
 	backend := r.cluster.Shards()[0].Primary().ClientConfig()
 	p.login = mysql.NewConfig()
@@ -102,16 +97,10 @@ func (p *proxy) prepareCommand(ctx context.Context, r *run) (workDir string, err
 	p.login.Passwd = backend.Passwd
 
 	p.spec = &supervisor.Spec{
-		Argv:    []string{"/bin/sh", "-c", r.scenario.Proxy.Command},
-		LogFile: logFile,
-		Env: append(os.Environ(),
-			"XACHAOS_LISTEN="+p.login.Addr,
-			"XACHAOS_BACKENDS="+strings.Join(backends, ","),
-			"XACHAOS_USER="+backend.User,
-			"XACHAOS_PASSWORD="+backend.Passwd,
-			"XACHAOS_DATABASE="+workload.Database,
-			"XACHAOS_PROXY_DIR="+workDir,
-		),
+		Argv:            []string{"/bin/sh", "-c", r.scenario.Proxy.Command},
+		LogFile:         logFile,
+		Env:             append(r.backendEnv(), "XACHAOS_LISTEN="+p.login.Addr, "XACHAOS_PROXY_DIR="+workDir),
+		KillDescendants: true,
 	}
 	return workDir, nil
 }

@@ -49,6 +49,9 @@ type Options struct {
 	// Wanted, if set, picks the findings that count for stop-when-found.
 	Wanted func(xa.Finding) bool
 
+	// Unwatched leaves the traffic of an app or a proxy unread, to measure what reading it costs.
+	Unwatched bool
+
 	// Mistakes and Meddle are for tests. Meddle runs under each round's load, before its faults.
 	Mistakes coordinator.Mistakes
 	Meddle   func(ctx context.Context, c *cluster.Cluster, tracker *coordinator.Tracker, round int)

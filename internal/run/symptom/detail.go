@@ -2,6 +2,7 @@ package symptom
 
 import (
 	"regexp"
+	"strings"
 
 	"github.com/xachaos/xachaos/xa"
 )
@@ -22,6 +23,9 @@ var firstError = regexp.MustCompile(`\[ERROR\] \[(MY-\d+)\]`)
 
 // Detail tells apart the unrelated defects that some kinds cover. It is empty for the other kinds.
 func Detail(f *xa.Finding) string {
+	if len(f.Traits) > 0 && strings.HasPrefix(f.Traits[0], "mistake:") {
+		return f.Traits[0] // of a coordinator
+	}
 	switch f.Kind {
 	case xa.BinlogMalformed, xa.ReplicaStopped, xa.IndexMismatch, xa.ServerHung:
 		if len(f.Traits) > 0 {
