@@ -19,6 +19,9 @@ func commandFor(options *Options) []string {
 	for _, override := range options.Overrides {
 		line = append(line, flagFor(override, options)...)
 	}
+	if options.Sweep {
+		line = append(line, "--sweep")
+	}
 	if options.Expect != nil {
 		var kinds []string
 		for _, kind := range options.Expect {

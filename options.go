@@ -25,6 +25,8 @@ type Options struct {
 
 	// Overrides change the scenario, or each run of a suite, in this order.
 	Overrides []Override
+	// Sweep plays the sweep for coordinators on each scenario, which must have an app or a proxy.
+	Sweep bool
 	// Expect, unless it is nil, replaces the kinds of finding that the scenario expects.
 	Expect []xa.Kind
 	// Baseline is an earlier result.json, or its directory. Only findings that it lacks then fail the exit code.

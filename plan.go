@@ -49,6 +49,11 @@ func newPlan(options *Options) (*plan, error) {
 // add puts a scenario into the plan. The expectation and the budget are about the scenario as a whole,
 // whereas the overrides go to each run of a suite.
 func (p *plan) add(s *scenario.Scenario, options *Options) error {
+	if options.Sweep {
+		if err := s.SweepCoordinator(); err != nil {
+			return err
+		}
+	}
 	if options.Expect != nil {
 		if err := setExpectation(s, options.Expect); err != nil {
 			return err

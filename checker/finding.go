@@ -65,11 +65,19 @@ const (
 	otherShard closeness = iota
 	sameShard
 	sameNode
+	duringTransfer
 	sameBranch
 )
 
 func (j *judge) closeness(fault *xa.Fault, s *symptom) closeness {
+	// A fault on an app or a proxy, or on any one shard, may upset all that is open.
+	op := j.transferByGtrid[s.xid.Gtrid]
+	upsetsCoordinator := s.blame == xa.BlameCoordinator && j.watched() && op != nil
 	switch {
+	case upsetsCoordinator && fault.XID == j.realXID(s.xid) && fault.At >= op.Start:
+		return sameBranch
+	case upsetsCoordinator && op.Start <= fault.At && fault.At <= op.End:
+		return duringTransfer
 	case j.shardOf(fault.Node) != s.node.shard.Name:
 		return otherShard
 	case !s.xid.IsZero() && fault.XID == s.xid:

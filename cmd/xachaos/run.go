@@ -44,6 +44,7 @@ type runFlags struct {
 	servers     []string
 	settings    []string
 	options     []string
+	sweep       bool
 	expect      string
 	out         string
 	keepData    bool
@@ -75,6 +76,7 @@ func runCommand() *cobra.Command {
 	}
 	f.flags.StringArrayVar(&f.settings, "set", nil, "a server setting, as `variable=value`; repeatable")
 	f.flags.StringArrayVar(&f.options, "option", nil, "any scenario key, as `key=value`; repeatable")
+	f.flags.BoolVar(&f.sweep, "sweep", false, "try each fault in each phase on the scenario's app or proxy, and print a grid")
 	f.flags.StringVar(&f.expect, "expect", "", "succeed only if each of these `kinds` is found")
 	f.flags.StringVar(&f.out, "out", "", "the run `directory` (default runs/<time>-<scenario>)")
 	f.register(cmd)
@@ -139,6 +141,7 @@ func (f *runFlags) runNew(ctx context.Context, scenarios []string, progress xach
 		Servers:         f.servers,
 		Dir:             f.out,
 		Overrides:       overrides,
+		Sweep:           f.sweep,
 		Expect:          expect,
 		Baseline:        f.baseline,
 		KeepData:        f.keepData,
@@ -236,6 +239,10 @@ func (f *runFlags) commandLine(scenarios []string) []string {
 	line := slices.Concat([]string{"xachaos", "run"}, scenarios)
 	for _, flag := range givenFlags(f.flags) {
 		if slices.Contains(localFlags, flag.Name) {
+			continue
+		}
+		if flag.Value.Type() == "bool" {
+			line = append(line, "--"+flag.Name+"="+flag.Value.String())
 			continue
 		}
 		values := []string{flag.Value.String()}

@@ -33,6 +33,15 @@ var (
 
 func (s *Scenario) sweepsCoordinator() bool { return s.Sweep != nil && s.HasOwnCoordinator() }
 
+// SweepCoordinator turns a scenario with an app or a proxy into the sweep for coordinators.
+func (s *Scenario) SweepCoordinator() error {
+	if !s.HasOwnCoordinator() {
+		return badinput.Errorf("--sweep tests an app or a proxy, and %s has neither; for a server, run crash-points", s.Source)
+	}
+	s.Sweep = new(Sweep)
+	return nil
+}
+
 // situations returns the cells column by column.
 func (s *Scenario) situations() []situation {
 	var all []situation
