@@ -36,7 +36,7 @@ func shrinkCommand() *cobra.Command {
 		Use:   "shrink RUN_DIR",
 		Short: "Reduce a finding to a minimal scenario and a reproducer",
 		Long: "shrink looks for the smallest scenario that gives a finding's kind, and measures how often it does.\n" +
-			"It writes that scenario, and a shell script that needs no xachaos, into RUN_DIR/shrunk/KIND.\n\n" +
+			"It writes that scenario, a shell script and a test for mysql-test-run into RUN_DIR/shrunk/KIND.\n\n" +
 			"Exit codes: 0 shrunk, 2 bad input or no such finding, 3 could not reproduce.",
 		Example: "  xachaos shrink runs/20260101-120000-demo\n  xachaos shrink last-night --kind commit-lost --budget 10m",
 		Args:    arguments(1, 1),
@@ -136,6 +136,10 @@ func writeShrunk(out io.Writer, runDir string, shrunk *repro.Shrunk, variables s
 	if shrunk.NoShell != "" {
 		reproducer = "none: " + shrunk.NoShell
 	}
+	test := shell.Quote(filepath.Join(dir, repro.TestFile))
+	if shrunk.NoTest != "" {
+		test = "none: " + shrunk.NoTest
+	}
 	rows := [][]string{{"from", shrunk.Before.String()}, {"to", shrunk.After.String()}}
 	switch shrunk.Stopped {
 	case "budget":
@@ -146,6 +150,7 @@ func writeShrunk(out io.Writer, runDir string, shrunk *repro.Shrunk, variables s
 	rows = append(rows,
 		[]string{"replay", shell.Join("xachaos", "run", filepath.Join(dir, repro.ScenarioFile))},
 		[]string{"shell script", reproducer},
+		[]string{"mysql-test-run", test},
 		[]string{"ticket", shell.Quote(filepath.Join(runDir, report.TicketFile))})
 	if _, err := io.WriteString(out, terminal.Safe(text)); err != nil {
 		return err

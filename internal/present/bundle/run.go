@@ -198,6 +198,9 @@ func (s *stage) takeReproducer(kind xa.Kind) (*repro.Shrunk, error) {
 	if err := s.take(filepath.Join(folder, repro.ScenarioFile), whole(s.redactScenario)); err != nil {
 		return nil, err
 	}
+	if err := s.take(filepath.Join(folder, repro.UnheldFile), whole(s.redactScenario)); err != nil {
+		return nil, err
+	}
 	if err := s.take(filepath.Join(folder, repro.RecordFile), whole(s.redactJSON)); err != nil {
 		return nil, err
 	}

@@ -56,6 +56,23 @@ func (t *ticket) shrunkSteps(shrunk *repro.Shrunk) {
 		rate += " " + code(path.Join(folder, repro.ShellFile)) + " takes these steps without xachaos."
 	}
 	t.paragraph(rate)
+	t.vendorTest(shrunk, inRun)
+}
+
+// vendorTest quotes the test for mysql-test-run, or says why there is none. An earlier release wrote neither.
+func (t *ticket) vendorTest(shrunk *repro.Shrunk, folder string) {
+	if shrunk.NoTest != "" {
+		t.paragraph("There is no test for mysql-test-run: " + code(t.quote(shrunk.NoTest)))
+		return
+	}
+	for _, name := range []string{repro.TestFile, repro.OptionsFile, repro.ResultFile} {
+		text := readText(path.Join(t.source.path, folder, name))
+		if text == "" {
+			return
+		}
+		t.paragraph("For mysql-test-run, " + code(name) + ":")
+		t.block("text", t.redactor.Code(text))
+	}
 }
 
 // ownScript returns the run's scenario with only the finding's case, or nil.

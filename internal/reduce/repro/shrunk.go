@@ -2,13 +2,18 @@
 package repro
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
+	"github.com/xachaos/xachaos/internal/mysql/dialect"
 	"github.com/xachaos/xachaos/internal/scenario"
+	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -21,7 +26,13 @@ const (
 	Folder       = "shrunk"
 	ScenarioFile = "scenario.yaml"
 	ShellFile    = "reproduce.sh"
-	RecordFile   = "shrink.json"
+	// TestFile is for mysql-test-run, which needs OptionsFile and ResultFile too.
+	TestFile    = "reproduce.test"
+	OptionsFile = "reproduce.cnf"
+	ResultFile  = "reproduce.result"
+	// UnheldFile is a form of ScenarioFile that needs no debugger.
+	UnheldFile = "unheld.yaml"
+	RecordFile = "shrink.json"
 )
 
 // Shrunk is the smallest scenario that was found to give a kind.
@@ -45,6 +56,16 @@ type Shrunk struct {
 	Index *xa.Index `json:"index,omitempty"`
 	// NoShell says why there is no reproduce.sh.
 	NoShell string `json:"no_shell,omitempty"`
+	// NoTest says why there is no reproduce.test.
+	NoTest string `json:"no_test,omitempty"`
+	// Node is where the scenario shows the kind, if that is not From's.
+	Node string `json:"node,omitempty"`
+	// Flaw is what is wrong with a malformed binlog.
+	Flaw string `json:"flaw,omitempty"`
+	// UnheldMisses counts the forms without a debugger that were played, and did not hit each time.
+	UnheldMisses int `json:"unheld_misses,omitempty"`
+	// Unheld is the one that did, if Scenario holds a thread. The test is written from it.
+	Unheld *scenario.Scenario `json:"-"`
 
 	// Scenario is complete. It is a bank run if no script gave the kind.
 	Scenario *scenario.Scenario `json:"-"`
@@ -87,10 +108,14 @@ func Load(runDir string, kind xa.Kind) (*Shrunk, error) {
 		return nil, err
 	}
 	shrunk.Scenario = s
+	shrunk.Unheld, err = scenario.Read(filepath.Join(dir, UnheldFile))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
 	return &shrunk, nil
 }
 
-// Save replaces the kind's files in a run directory. It sets Format and NoShell.
+// Save replaces the kind's files in a run directory. It sets Format, NoShell and NoTest.
 func (s *Shrunk) Save(runDir string) error {
 	dir := Dir(runDir, s.Kind)
 	if err := os.MkdirAll(dir, 0o755); err != nil {
@@ -107,9 +132,75 @@ func (s *Shrunk) Save(runDir string) error {
 	if err := s.saveShell(filepath.Join(dir, ShellFile)); err != nil {
 		return err
 	}
+	if err := s.saveTest(dir); err != nil {
+		return err
+	}
 
 	s.Format = Format
 	return rundir.WriteJSON(filepath.Join(dir, RecordFile), s)
+}
+
+// saveTest removes an earlier test if this scenario has none.
+func (s *Shrunk) saveTest(dir string) error {
+	files := map[string]string{}
+	if s.Unheld != nil {
+		text, err := s.Unheld.YAML()
+		if err != nil {
+			return err
+		}
+		files[UnheldFile] = string(text)
+	}
+
+	s.NoTest = ""
+	test, err := s.vendorTest()
+	if err != nil {
+		s.NoTest = err.Error()
+	} else {
+		files[TestFile] = test.Test
+		files[OptionsFile] = test.Options
+		files[ResultFile] = test.Result
+	}
+
+	var errs []error
+	for _, name := range []string{UnheldFile, TestFile, OptionsFile, ResultFile} {
+		if text, wanted := files[name]; wanted {
+			errs = append(errs, rundir.WriteFile(filepath.Join(dir, name), []byte(text)))
+		} else {
+			errs = append(errs, os.RemoveAll(filepath.Join(dir, name)))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (s *Shrunk) vendorTest() (*VendorTest, error) {
+	script := cmp.Or(s.Unheld, s.Scenario)
+	if HasHold(script) && s.UnheldMisses > 0 {
+		return nil, fmt.Errorf("it holds a thread, which takes a debugger; of %s without one, none shows the bug each time", english.Count(s.UnheldMisses, "form"))
+	}
+	return ForVendor(script, Subject{
+		Kind:   s.Kind,
+		Node:   cmp.Or(s.Node, s.From.Node),
+		Server: dialect.Release{Product: s.Server.Product, Version: s.Server.Version},
+		Flaw:   s.Flaw,
+		Index:  s.Index,
+	})
+}
+
+// Describe notes what a test must know of the finding that the scenario gives.
+func (s *Shrunk) Describe(f *xa.Finding) {
+	if f.Kind == xa.BinlogMalformed && len(f.Traits) > 0 {
+		s.Flaw = f.Traits[0]
+	}
+	// The scenario may have fewer shards and replicas than the run.
+	layout := s.Scenario.Layout()
+	if _, exists := layout.Member(f.Node); exists {
+		return
+	}
+	for _, member := range slices.Backward(layout.Members()) {
+		if (member.Role == xa.Replica) == slices.Contains(f.Traits, "replica") {
+			s.Node = member.Name
+		}
+	}
 }
 
 // saveShell removes an earlier script if this scenario has none.

@@ -116,6 +116,10 @@ func (w *worker) keepRecipe(ctx context.Context, h *hit, reduced shrink.Reduced,
 		Index:      finding.Index,
 		Scenario:   recipe,
 	}
+	shrunk.Describe(&finding)
+	inTime, cancel := context.WithDeadline(ctx, w.end)
+	defer cancel()
+	shrink.Unhold(inTime, shrunk, finding, w.scratchDir("unheld"))
 	if err := errors.Join(shrunk.Save(dir), saveRecipe(dir, recipe, b.Replay), w.Publish(dir, result)); err != nil {
 		return false, err
 	}
