@@ -21,7 +21,14 @@ func (n *Node) ArmNth(ctx context.Context, place string, arrival int) (*Hold, er
 		return nil, err
 	}
 	trap.Skip = arrival - 1
-	return n.current().Arm(ctx, trap)
+	attempt := crashpoint.Begin(n.server.backend.binary(), trap)
+	hold, err := n.current().Arm(ctx, attempt.Trap)
+	if err != nil {
+		return nil, err
+	}
+	attempt.Armed(hold.Reached())
+	hold.Attempt = attempt
+	return hold, nil
 }
 
 // recoveryPingLimit is short, because a server may listen before it recovers, and then leaves a new session waiting.

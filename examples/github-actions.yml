@@ -24,6 +24,9 @@ jobs:
           -v "$PWD/results:/results" xachaos
           run nightly --server mysql-9 --server mariadb-11 --budget 1h
           --part ${{ matrix.part }}/3 --out part-${{ matrix.part }}
+      # The container runs as root, and keeps wrecks/ private. The upload runs as the runner's user.
+      - if: always()
+        run: sudo chown -R "$(id -u):$(id -g)" results
       - if: always() # a part that runs out of time keeps its finished cells
         uses: actions/upload-artifact@v4
         with:

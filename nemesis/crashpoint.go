@@ -91,6 +91,7 @@ func crashPoint(ctx context.Context, in *Injection) error {
 		return err
 	}
 	if !in.await(ctx, hold.Reached()) {
+		hold.Attempt.Missed(crashpoint.Likely)
 		in.miss("no thread came to " + m.place)
 		return hold.Release(context.WithoutCancel(ctx))
 	}

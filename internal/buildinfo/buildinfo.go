@@ -11,9 +11,15 @@ const (
 	noVersion  = "(devel)"
 )
 
-// Version returns the module's version, or "(devel)" for a build from a checkout.
+// release is set by the linker, in the binaries that .goreleaser.yaml describes.
+var release string
+
+// Version returns the release's or the module's version, or "(devel)" for a build from a checkout.
 // In a program that imports xachaos, it is still that of xachaos, and not the program's.
 func Version() string {
+	if release != "" {
+		return release
+	}
 	info, ok := debug.ReadBuildInfo()
 	if !ok {
 		return noVersion

@@ -25,6 +25,9 @@ const (
 // PlaceCheck names the gap that a script stores when its crash point is missing or was never hit.
 const PlaceCheck = "crash point"
 
+// RouteCheck names that gap if the case was then to be played again, by another route to the place.
+const RouteCheck = "crash point's route"
+
 // storedRound is round.json. It is written last, and lists the other files:
 // evidence that went missing since must not look like a server's loss.
 type storedRound struct {

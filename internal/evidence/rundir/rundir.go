@@ -40,7 +40,9 @@ type Manifest struct {
 	// Tables creates the bank's tables. It is empty for a script.
 	Tables []string `json:"tables,omitempty"`
 	// Faults must each land at least once.
-	Faults []string  `json:"faults,omitempty"`
+	Faults []string `json:"faults,omitempty"`
+	// Places are those among which a bare crash-point chooses.
+	Places []string  `json:"places,omitempty"`
 	Expect []xa.Kind `json:"expect,omitempty"`
 	// Cases lists a script's cases. Those that are to be played have no status yet.
 	Cases []results.Case `json:"cases,omitempty"`

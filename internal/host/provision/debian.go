@@ -16,7 +16,9 @@ import (
 )
 
 const (
+	bullseye = "bullseye" // Debian 11
 	bookworm = "bookworm" // Debian 12
+	trixie   = "trixie"   // Debian 13
 	unstable = "unstable"
 )
 

@@ -91,11 +91,16 @@ var knownServers = []knownServer{
 	{"mysql-9", []supply{
 		{"MySQL 9, from Debian unstable", debianPackage{suite: unstable, name: "mysql-server-core"}},
 	}},
+	{"mariadb-10.5", []supply{
+		{"MariaDB 10.5, from Debian 11", debianPackage{suite: bullseye, name: "mariadb-server-core-10.5"}},
+	}},
 	{"mariadb-10.11", []supply{
 		{"MariaDB 10.11, from Debian 12", debianPackage{suite: bookworm, name: "mariadb-server-core"}},
 	}},
 	{"mariadb-11", []supply{
 		{"MariaDB 11, from Debian unstable", debianPackage{suite: unstable, name: "mariadb-server-core"}},
+		// Unstable will move on to MariaDB 12, and a release keeps its series.
+		{"MariaDB 11, from Debian 13", debianPackage{suite: trixie, name: "mariadb-server-core"}},
 	}},
 }
 
@@ -193,14 +198,18 @@ func (s knownServer) fetch(ctx context.Context, root, scratch string, progress r
 			return filled, err
 		}
 		progress.printf("passing over %s: %v", one.description, err)
-		if err := os.RemoveAll(root); err != nil {
-			return contents{}, err
-		}
-		if err := os.Mkdir(root, 0o755); err != nil {
+		if err := errors.Join(emptyDir(root), emptyDir(scratch)); err != nil {
 			return contents{}, err
 		}
 	}
 	return s.fetchFrom(ctx, usable[last], root, scratch, progress)
+}
+
+func emptyDir(dir string) error {
+	if err := os.RemoveAll(dir); err != nil {
+		return err
+	}
+	return os.Mkdir(dir, 0o755)
 }
 
 // fetchFrom unpacks one supply under root, and makes sure that what came is the server that the name promises.

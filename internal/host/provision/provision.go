@@ -63,6 +63,9 @@ func Resolve(ctx context.Context, spec string, progress func(line string)) (*Ins
 	if err != nil {
 		return nil, fmt.Errorf("server %q: %w", spec, err)
 	}
+	if err := hostAppArmor.refuseIfConfined(install.Binary); err != nil {
+		return nil, fmt.Errorf("server %q: %w", spec, err)
+	}
 	install.Name = spec
 	return install, nil
 }

@@ -12,6 +12,9 @@ import (
 
 // A Hold is an armed trap. It stops one thread: the first that comes to its place after Trap.Skip arrivals have passed.
 type Hold struct {
+	// Attempt is for whoever armed the trap to set, and to tell of a miss.
+	Attempt *crashpoint.Attempt
+
 	process  *Process
 	reached  chan struct{}
 	once     sync.Once // guards release

@@ -35,7 +35,7 @@ func Parse(name string) (Trap, error) {
 	var valid []string
 	for _, place := range Places() {
 		if place.Name == name {
-			return Trap{Name: name, Routes: place.routes}, nil
+			return Trap{Name: name, Routes: withFallbacks(place)}, nil
 		}
 		valid = append(valid, place.Name)
 	}

@@ -43,6 +43,7 @@ func (img *image) plan(t Trap) (*plan, error) {
 	}
 
 	var lacking []string
+	fitting := 0
 	for _, route := range t.Routes {
 		if len(route.Steps) == 0 {
 			continue
@@ -53,12 +54,22 @@ func (img *image) plan(t Trap) (*plan, error) {
 			}
 			continue
 		}
+		fitting++
+		if fitting <= t.PassOver {
+			continue
+		}
+		if t.Dead {
+			route.Steps = []Step{entry("_start")}
+		}
 		p := img.resolve(route)
 		if n := p.breakpoints(); n > maxBreakpoints {
 			return nil, fmt.Errorf("crash point %s needs %d breakpoints and the CPU has %d: name one overload by its mangled name",
 				t.Name, n, maxBreakpoints)
 		}
 		return p, nil
+	}
+	if fitting > 0 {
+		return nil, fmt.Errorf("crash point %s: %w: it has no route beyond the first %d", t.Name, ErrMissing, fitting)
 	}
 	if len(lacking) == 0 {
 		return nil, fmt.Errorf("crash point %q has no steps", t.Name)

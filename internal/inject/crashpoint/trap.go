@@ -16,8 +16,11 @@ var (
 // A Trap says where to stop a thread. Get one from Parse; the fields are exported so that it can travel as JSON.
 type Trap struct {
 	Name string `json:"name"`
-	// Routes are alternatives. The first that fits the binary's symbols is used.
-	Routes []Route `json:"routes"`
+	// Routes are alternatives. The first that fits the binary's symbols is used, after PassOver others that fit.
+	Routes   []Route `json:"routes"`
+	PassOver int     `json:"pass_over,omitempty"`
+	// Dead arms a function that is never called in place of the route. It is for tests.
+	Dead bool `json:"dead,omitempty"`
 	// Skip is how many arrivals pass before one is held: with 2, the third is held. All threads share the count, which
 	// starts when the trap is armed.
 	//

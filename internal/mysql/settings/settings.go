@@ -43,6 +43,8 @@ func Normalize(given map[string]string) (Set, error) {
 			return nil, badinput.Errorf("%q is not the name of a server setting", name)
 		case slices.Contains(owned, plainName(name)):
 			return nil, badinput.Errorf("the setting %s cannot be changed: xachaos finds its servers and their evidence by it", name)
+		case plainName(name) == "binlog_storage_engine" && value != "":
+			return nil, badinput.Errorf("the setting %s is not supported: xachaos reads binlog files, and cannot read a binlog that MariaDB keeps inside InnoDB", name)
 		case strings.ContainsAny(value, "\x00\r\n"):
 			return nil, badinput.Errorf("the value of the setting %s must be one line of text", name)
 		}

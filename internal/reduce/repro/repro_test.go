@@ -105,7 +105,6 @@ func TestShellRefuses(t *testing.T) {
 		{"steps: [{fault: 'kill:recovery.after-engine'}]", xa.PreparedLost, "too late"},
 		{"{semisync: true, steps: [{fault: kill}]}", xa.PreparedLost, "semisync"},
 		{"{replica-server: mysql-9, steps: [{fault: kill}]}", xa.PreparedLost, "replica-server"},
-		{"steps: [{reset: a}]", xa.PreparedLost, "cannot reset its connection"},
 		{"{node-set: {db1: {innodb_page_size: 4096}}, steps: [{sql: DO 0}]}", xa.PreparedLost, "copies one data directory"},
 		{"steps: [{binlog: []}]", xa.Nonconforming, "binlog step"},
 		{`steps: [{sql: 'DO 0 \! touch x'}]`, xa.PreparedLost, "backslash outside quotes"},

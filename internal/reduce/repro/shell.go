@@ -47,6 +47,8 @@ type scriptData struct {
 	UserOf string
 	// Leavers names the sessions to close after the last step, and Stopped the replicas to start then.
 	Leavers, Stopped string
+	// Resetting names the sessions that need runtime/reset.sh.
+	Resetting string
 
 	Nodes    string
 	Replicas string
@@ -194,6 +196,9 @@ func (r *recipe) describeSteps(data *scriptData, t *translator) error {
 	data.Steps = steps
 	data.Leavers = words(t.leavers()...)
 	data.Stopped = words(t.stoppedReplicas()...)
+	if aliases := t.resetting(); len(aliases) > 0 {
+		data.Resetting = word(strings.Join(aliases, " "))
+	}
 	data.Sessions = t.sessionTable()
 	return nil
 }

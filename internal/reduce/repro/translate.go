@@ -104,6 +104,17 @@ func (t *translator) leavers() []string {
 	return aliases
 }
 
+// resetting returns the sessions that a step resets.
+func (t *translator) resetting() []string {
+	var aliases []string
+	for _, step := range t.steps {
+		if step.Reset != "" {
+			aliases = append(aliases, t.alias(step.SessionName()))
+		}
+	}
+	return aliases
+}
+
 // stoppedReplicas returns the replicas whose last STOP no START follows.
 func (t *translator) stoppedReplicas() []string {
 	stopped := map[string]bool{}
@@ -129,7 +140,7 @@ func (t *translator) step(step scenario.Step, request string) (string, error) {
 	case step.Hold != "":
 		return "arm " + node + " " + place(step), nil
 	case step.Reset != "":
-		return "", errors.New("the command-line client cannot reset its connection from a script")
+		return "reset_session " + session, nil
 	case step.Release:
 		return "release " + node, nil
 	case step.Disconnect != "":

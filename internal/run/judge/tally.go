@@ -2,6 +2,7 @@ package judge
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
@@ -22,15 +23,21 @@ type Tally struct {
 	// These are keyed by the fault as the scenario asks for it. A fault that was never tried is in neither.
 	landed   map[string]bool
 	lastMiss map[string]string // why the last try did not land
+
+	// reached has each place that crash-point has tried, and awaitingRoute the gap of each case that is to be played again.
+	reached       map[string]bool
+	awaitingRoute map[string]xa.Gap
 }
 
 // NewTally returns an empty tally. The manifest must list its cases by now; its ending is only read by Result.
 func NewTally(dir *rundir.Dir) *Tally {
 	return &Tally{
-		dir:      dir,
-		cases:    slices.Clone(dir.Manifest.Cases),
-		landed:   map[string]bool{},
-		lastMiss: map[string]string{},
+		dir:           dir,
+		cases:         slices.Clone(dir.Manifest.Cases),
+		landed:        map[string]bool{},
+		lastMiss:      map[string]string{},
+		reached:       map[string]bool{},
+		awaitingRoute: map[string]xa.Gap{},
 	}
 }
 
@@ -46,6 +53,7 @@ func (t *Tally) Add(j Judgement) {
 		round.Gaps = append(round.Gaps, gap)
 	}
 	for _, fault := range j.Faults {
+		t.notePlace(fault)
 		t.lastMiss[fault.Asked] = fault.Missed
 		if fault.Landed {
 			t.landed[fault.Asked] = true
@@ -53,8 +61,11 @@ func (t *Tally) Add(j Judgement) {
 		round.Faults = append(round.Faults, countOf(fault))
 	}
 
+	playsAgain := t.setAsideRouteGap(j, &round)
 	t.sum.Absorb(&round)
-	t.updateCase(j, &round)
+	if !playsAgain || len(round.Findings) > 0 {
+		t.updateCase(j, &round)
+	}
 }
 
 func countOf(fault xa.Fault) results.FaultCount {
@@ -118,6 +129,9 @@ func (t *Tally) Result() *results.Result {
 		addGap(result, HarnessCheck, ending.Failure)
 	}
 	result.Absorb(&t.sum)
+	for _, name := range slices.Sorted(maps.Keys(t.awaitingRoute)) {
+		result.Gaps = append(result.Gaps, t.awaitingRoute[name])
+	}
 	if ending != nil {
 		addEnding(result, ending)
 	}
@@ -130,6 +144,7 @@ func (t *Tally) Result() *results.Result {
 		result.Stats.RebuildSeconds = manifest.Exploration.Stats.RebuildSeconds
 	case !isExcerpt:
 		t.checkFaultsLanded(result)
+		t.addPlaceNotes(result)
 		checkWorkDone(result)
 	}
 	result.Conclude(manifest.Expect)

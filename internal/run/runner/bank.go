@@ -11,6 +11,7 @@ import (
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/host/ports"
+	"github.com/xachaos/xachaos/internal/inject/faultname"
 	"github.com/xachaos/xachaos/internal/inject/tap"
 	"github.com/xachaos/xachaos/internal/mysql/session"
 	"github.com/xachaos/xachaos/internal/run/app"
@@ -76,6 +77,9 @@ func (d *bankDriver) describe(manifest *rundir.Manifest) {
 	manifest.Tables = d.bank.Tables()
 	for _, spec := range d.faults {
 		manifest.Faults = append(manifest.Faults, spec.String())
+		if spec.Name == faultname.CrashPoint && spec.Mode == "" {
+			manifest.Places = d.reachablePlaces()
+		}
 	}
 }
 

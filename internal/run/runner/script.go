@@ -19,9 +19,11 @@ import (
 // scriptDriver plays each case of a script as a round.
 type scriptDriver struct {
 	*run
-	cases     []scenario.Case // those for this server
-	played    int
-	current   scenario.Case
+	cases   []scenario.Case // those for this server
+	played  int
+	current scenario.Case
+	// again is set if the current case must be played once more.
+	again     bool
 	carryover *script.Carryover
 	// tablesStay is set if the current case can use the tables of the last.
 	tablesStay bool
@@ -67,6 +69,10 @@ func (d *scriptDriver) keepsState() bool { return false }
 
 // nextRound goes through all the cases, as many times as the scenario has rounds.
 func (d *scriptDriver) nextRound() bool {
+	if d.again {
+		d.again = false
+		return true
+	}
 	total := len(d.cases) * max(1, d.scenario.Rounds)
 	if d.played == total {
 		return false
@@ -75,6 +81,11 @@ func (d *scriptDriver) nextRound() bool {
 	d.played++
 	d.progress.setActivity(fmt.Sprintf("case %d of %d", d.played, total))
 	return true
+}
+
+func (d *scriptDriver) playAgain(place string) {
+	d.Observer.Note(d.current.Name + ": no thread came to " + place + "; trying its next route")
+	d.again = true
 }
 
 // beforeSetUp decides what the next case can take over.
@@ -119,6 +130,9 @@ func (d *scriptDriver) startLoad(_ context.Context, round *xa.Round, w *rundir.R
 		KeepBinlogs: func(ctx context.Context, node *cluster.Node) error {
 			return node.SaveBinlogs(ctx, d.openings[node.Name()].BinlogEnd, w.BinlogDir(node.Name()))
 		},
+	}
+	if len(d.cases) > 0 { // a stage has none, and plays what it is given
+		config.PlayAgain = d.playAgain
 	}
 	for node, opening := range d.openings {
 		config.Starts[node] = opening.BinlogEnd

@@ -32,6 +32,21 @@ func (p *Player) notReached(reason error) error {
 	return errStop
 }
 
+// missed ends a play whose thread never came to its place, and asks for another play if the place has another route.
+func (p *Player) missed(node *cluster.Node, h *hold) error {
+	reason := fmt.Errorf("no thread of %s came to %s", node.Name(), h.place)
+	if p.PlayAgain == nil {
+		h.Attempt.Missed(crashpoint.Faint)
+		return p.notReached(reason)
+	}
+	if !h.Attempt.Missed(crashpoint.Sure) {
+		return p.notReached(reason)
+	}
+	p.PlayAgain(h.place)
+	p.gap(rundir.RouteCheck, reason)
+	return errStop
+}
+
 // hold plays a hold step, which may send the statement that is to be held.
 func (p *Player) hold(ctx context.Context, step scenario.Step, node *cluster.Node) error {
 	var r *reply
@@ -101,6 +116,7 @@ func (p *Player) tryToHold(ctx context.Context, step scenario.Step, r *reply) er
 		return p.settleAll(ctx)
 	}
 
+	h.Attempt.Missed(crashpoint.Faint)
 	delete(p.holds, node)
 	if err := h.Release(ctx); err != nil {
 		return p.unlessCrashed(ctx, node, err)
@@ -147,7 +163,7 @@ func (p *Player) release(ctx context.Context, node *cluster.Node) error {
 		return err
 	}
 	if !reached {
-		return p.notReached(fmt.Errorf("no thread of %s came to %s", node.Name(), h.place))
+		return p.missed(node, h)
 	}
 
 	p.round.Faults = append(p.round.Faults, xa.Fault{

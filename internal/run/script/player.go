@@ -31,6 +31,9 @@ type History interface {
 
 // Config is what a case is played with.
 type Config struct {
+	// PlayAgain, if set, is called when the case should be played once more, by another route to a place.
+	PlayAgain func(place string)
+
 	Scenario *scenario.Scenario
 	Cluster  *cluster.Cluster
 	Clock    func() time.Duration

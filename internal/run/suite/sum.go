@@ -118,6 +118,9 @@ func (s *summation) addSuite(parts []part) {
 			runs := s.runsOf(p.dir, cell)
 			for _, run := range runs {
 				addRun(&s.total, run)
+				for _, note := range run.Notes {
+					s.total.Notes = append(s.total.Notes, filepath.Base(run.Dir)+": "+note)
+				}
 			}
 			allRuns = append(allRuns, runs...)
 			if cell.Binding && !suiteExpects {

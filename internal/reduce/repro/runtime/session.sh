@@ -62,6 +62,7 @@ connect() {
 	if [[ ${id[$1]-} ]]; then return 0; fi
 	open_pipe "$1.session"
 	client_of "${node_of[$1]}"
+	if [[ ${resetting-} ]]; then relay "$1"; fi
 	if [[ ${user_of[$1]-} ]]; then
 		login+=(--user="${user_of[$1]}")
 		password=$secret
