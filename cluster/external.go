@@ -109,6 +109,14 @@ func (n *Node) checkBinlogIsWhole(ctx context.Context, s *Session) error {
 		return badinput.Errorf("it must have log_bin on, and on a replica also %s", n.server.dialect.Say("log_slave_updates"))
 	}
 
+	engine, err := s.Query(ctx, "SHOW GLOBAL VARIABLES LIKE 'binlog_storage_engine'")
+	if err != nil {
+		return err
+	}
+	if len(engine.Rows) > 0 && strings.EqualFold(engine.Rows[0][1], "innodb") {
+		return badinput.Errorf("it keeps its binlog inside InnoDB (binlog_storage_engine), and xachaos reads only binlog files")
+	}
+
 	status, err := s.Query(ctx, n.server.dialect.BinlogStatus)
 	if err != nil {
 		return err

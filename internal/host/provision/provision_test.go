@@ -79,7 +79,7 @@ func TestBadSpecs(t *testing.T) {
 	writeFile(t, "two/b/bin/mysqld", fakeServer("8.4.3"), 0o755)
 	for spec, text := range map[string]string{
 		"mysql-57":     `unknown server "mysql-57": did you mean "mysql-5.7"?`,
-		"mariadb-10":   `did you mean "mariadb-10.11"?`,
+		"mariadb-1011": `did you mean "mariadb-10.11"?`,
 		"no/mysqld":    `server "no/mysqld": no such file`,
 		"missing.tgz":  "no such file",
 		"notes.txt":    "neither executable nor a tarball",

@@ -8,6 +8,7 @@ import (
 	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/present/report"
 	"github.com/xachaos/xachaos/internal/reduce/repro"
+	"github.com/xachaos/xachaos/internal/run/distinct"
 	"github.com/xachaos/xachaos/internal/testing/testbed"
 	"github.com/xachaos/xachaos/results"
 	"github.com/xachaos/xachaos/xa"
@@ -82,5 +83,38 @@ func TestTicketHidesPasswordsAndHomes(t *testing.T) {
 	contains(t, ticket, "HOME/mysqld died in RUN_DIR", "report-password=REDACTED")
 	if strings.Contains(ticket, "alice") || strings.Contains(ticket+read(t, dir, report.PageFile)+read(t, dir, report.JUnitFile), "hunter2") {
 		t.Errorf("a secret is left:\n%s", ticket)
+	}
+}
+
+func TestEachBugHasATicketWithItsOwnVersions(t *testing.T) {
+	dir := t.TempDir()
+	result := demoRun(t, dir)
+	spared := distinct.Trial{Server: results.Server{Name: "new", Product: "mysql", Version: "9.7.4"}, Outcome: distinct.Spared, Tries: 10}
+	lead := distinct.Of(result)[0].Lead()
+	must(t, repro.SaveReplay(dir, lead.Finding, spared))
+	must(t, report.Publish(dir, result))
+
+	contains(t, read(t, dir, "tickets/01-commit-logged-still-prepared.md"), "Not affected: MySQL 9.7.4, where the recipe missed 10 times")
+	if other := read(t, dir, "tickets/02-prepare-logged-not-in-engine.md"); strings.Contains(other, "9.7.4") {
+		t.Errorf("another bug's ticket has the replay:\n%s", other)
+	}
+	contains(t, read(t, dir, report.PageFile), `href="tickets/02-prepare-logged-not-in-engine.md"`)
+}
+
+func TestACrashByAnOrdinaryAccountIsNotForAPublicTracker(t *testing.T) {
+	for steps, want := range map[string]bool{
+		`{sql: [XA START 'x', "SELECT 'SET GLOBAL'"]}, {sql: "KILL ${a}"}, {disconnect: a}`: true,
+		`{send: COMMIT, hold: local.after-engine}, {fault: kill-session}`:                   true,
+		`{sql: SET @@global.read_only = 1}`:                                                 false,
+		`{sql: XA START 'x'}, {fault: kill}`:                                                false,
+	} {
+		dir := t.TempDir()
+		write(t, newRun(t, dir).File(rundir.ScenarioFile), "format: 1\nname: a\nsteps: ["+steps+"]")
+		result := &results.Result{Server: mysql57, Findings: []xa.Finding{{Kind: xa.ServerCrashed, Node: "db1", Case: "a", Blame: xa.BlameServer}}}
+		result.Conclude(nil)
+		must(t, report.Publish(dir, result))
+		if got := strings.Contains(read(t, dir, report.TicketFile), "security channel. Oracle's"); got != want {
+			t.Errorf("%s: warned %t, want %t", steps, got, want)
+		}
 	}
 }

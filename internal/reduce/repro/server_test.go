@@ -174,3 +174,10 @@ steps:
 		})
 	}
 }
+
+func TestAResetReachesTheServer(t *testing.T) {
+	t.Parallel()
+	script := shellOf(t, testbed.Scenario(t, "mariadb-reset-loses-branch"), xa.CommitLoggedNotInEngine)
+	contains(t, reprotest.Run(t, script, "mariadb-11", reprotest.Reproduced), "session a is reset", "its rows visible: no")
+	contains(t, reprotest.Run(t, script, "mysql-9", reprotest.NotReproduced), "session a is reset", "its rows visible: yes")
+}

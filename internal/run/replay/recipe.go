@@ -146,8 +146,8 @@ func checkBuild(ctx context.Context, wanted results.Server, observer runner.Obse
 
 // refuseOwnServers keeps a replay from running the commands in a stored scenario, and from touching the servers that it names.
 func refuseOwnServers(s *scenario.Scenario) error {
-	if len(s.External) > 0 || s.Proxy != nil {
-		return errors.New("it was found on external servers or through a proxy, which a replay leaves alone")
+	if len(s.External) > 0 || s.Proxy != nil || s.App != nil {
+		return errors.New("it was found on external servers, or through a proxy or an app, which a replay leaves alone")
 	}
 	return nil
 }

@@ -44,6 +44,10 @@ func RunVendorTest(tb testing.TB, test *repro.VendorTest, server string) (passed
 	cmd := exec.CommandContext(tb.Context(), "perl", runner, "--suite="+filepath.Base(suite), "--vardir="+filepath.Join(work, "var"),
 		"--retry=0", "--testcase-timeout=3", "--mysqld=--bind-address=127.0.0.1", "--mysqld=--loose-mysqlx=OFF", "reproduce")
 	cmd.Dir = filepath.Dir(runner)
+	// Debian keeps MySQL's test programs beside the runner.
+	if _, err := os.Stat(filepath.Join(cmd.Dir, "bin")); err == nil {
+		cmd.Args = append(cmd.Args, "--client-bindir="+filepath.Join(cmd.Dir, "bin"))
+	}
 	cmd.Env = append(os.Environ(), "MTR_BUILD_THREAD=auto") // it picks free ports
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 	cmd.WaitDelay = time.Minute
