@@ -112,26 +112,29 @@ func (x *index) whyGone(shard string, op *xa.Op) diagnosis {
 		return diagnosis{blame: xa.BlameUnknown, says: "another branch has committed, though no commit was seen on the wire"}
 	case len(own.commits().where(succeeded)) > 0:
 		return diagnosis{blame: xa.BlameServer, says: "the server confirmed the commit, but has no rows"}
-	case len(rollbacks) > 0 && rollbacks[0].Sent < commits[0].Sent:
+	case len(rollbacks) > 0 && rollbacks[0].Sent <= commits[0].Sent:
 		return coordinatorDid(commitAfterRollback, "rolled this branch back, and then committed another")
 	case !own.wasPrepared():
 		return coordinatorDid(commitUnprepared, "committed another branch, though this one was never confirmed as prepared")
 	case len(rollbacks) == 0:
 		return diagnosis{blame: xa.BlameServer, says: xa.PreparedLost.Meaning()}
 	default:
-		return x.whyRolledBack(own, commits, rollbacks[0])
+		return x.whyRolledBack(own, x.sentFor(op), rollbacks[0])
 	}
 }
 
 // whyRolledBack explains the rollback of a prepared branch after its transaction had begun to commit.
-func (x *index) whyRolledBack(own, commits sent, rollback xa.Step) diagnosis {
+func (x *index) whyRolledBack(own, all sent, rollback xa.Step) diagnosis {
 	before := func(step xa.Step) bool { return step.Sent < rollback.Sent }
 	tries := own.commits().where(before)
+	// A process's last statement may be seen only after its death. Its session tells that it was not the successor's.
+	lastCommit := all.commits().where(before).last()
+	inThatSession := all.where(func(step xa.Step) bool { return step.Shard == lastCommit.Shard && step.Session == lastCommit.Session })
 	switch {
 	case len(tries) > 0 && tries.last().Code == xa.CodeUnknownXID:
 		return coordinatorDid(notaTakenForDone, "got XAER_NOTA for %s, never tried the commit again, and later rolled the branch back",
 			describeOwned(tries.last()))
-	case x.restartedBetween(commits.where(before).last().Sent, rollback.Sent):
+	case x.restartedBetween(inThatSession[0].Sent, rollback.Sent):
 		return coordinatorDid(commitBeforeLog, "began to commit, and after its restart rolled this branch back: its log lacked the decision")
 	default:
 		return coordinatorDid(rollbackAfterCommit, "rolled this branch back after it had sent XA COMMIT")
@@ -156,7 +159,7 @@ func (x *index) whyNotCommitted(shard string, op *xa.Op) diagnosis {
 	case own.wasPrepared() && len(rollbacks) == 0:
 		return diagnosis{blame: xa.BlameServer, says: xa.PreparedLost.Meaning()}
 	case own.wasPrepared() && len(commits) > 0 && commits[0].Sent < rollbacks[0].Sent:
-		return x.whyRolledBack(own, commits, rollbacks[0])
+		return x.whyRolledBack(own, x.sentFor(op), rollbacks[0])
 	case len(rollbacks) > 0:
 		return coordinatorDid(falseCommit, "told its client that the transfer had committed, and rolled it back")
 	default:

@@ -35,6 +35,7 @@ type exchange struct {
 func (s *session) Request(sql string) {
 	t := s.tap
 	statements := parseRequest(sql)
+	arrived := t.clock()
 
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -43,22 +44,36 @@ func (s *session) Request(sql string) {
 		s.conn.NoticeHangUp()
 	}
 
-	lost := s.conn.Cut()
+	if s.conn.Cut() {
+		s.recordLost(statements, arrived)
+		return
+	}
 	var request []exchange
 	for _, st := range statements {
-		request = append(request, s.send(st, lost))
+		request = append(request, s.send(st))
 	}
-	if !lost {
-		s.waiting = append(s.waiting, request)
+	s.waiting = append(s.waiting, request)
+}
+
+// recordLost records the statements of a request that will never reach the server.
+func (s *session) recordLost(statements []statement, arrived time.Duration) {
+	for _, st := range statements {
+		if st.verb == "" {
+			continue
+		}
+		step := s.stepOf(exchange{statement: st, sent: arrived})
+		step.Outcome = xa.Failed
+		step.RequestLost = true
+		s.tap.record(step)
 	}
 }
 
-// send notes a statement that goes to the server now, or is lost on the way.
-func (s *session) send(st statement, lost bool) exchange {
+// send notes a statement that goes to the server now.
+func (s *session) send(st statement) exchange {
 	t := s.tap
 	e := exchange{statement: st, sent: t.clock()}
 	switch {
-	case st.scans && !lost:
+	case st.scans:
 		t.seen.LastScans[s.shard] = e.sent
 		return e
 	case st.strange != "":
@@ -66,12 +81,6 @@ func (s *session) send(st statement, lost bool) exchange {
 		t.noteUnreadable(s)
 		return e
 	case st.verb == "":
-		return e
-	case lost:
-		step := s.stepOf(e)
-		step.Outcome = xa.Failed
-		step.RequestLost = true
-		t.record(step)
 		return e
 	}
 
