@@ -47,8 +47,6 @@ type reducer struct {
 	misses map[string]int
 	// played has the identity of each scenario that was tried.
 	played map[string]bool
-	// missesAreFinal saves tries: a move that has missed is not tried again on a smaller script. That may leave a race a little longer.
-	missesAreFinal bool
 	// plays counts all tries.
 	plays int
 	// lastFinding is that of the last run that hit.
@@ -126,11 +124,21 @@ func (r *reducer) reduceQuickly(ctx context.Context, current rated) rated {
 	ctx, cancel := r.reserveTimeToMeasure(ctx, current)
 	defer cancel()
 
-	return r.takeMoves(ctx, current)
+	smaller := r.takeMoves(ctx, current, missesAreFinal)
+	return r.takeMoves(ctx, smaller, missesGetAnotherTry)
 }
 
+// afterMiss says whether a move that has missed is tried again on a smaller script.
+type afterMiss int
+
+const (
+	// missesAreFinal saves most tries, and may leave a race a little longer.
+	missesAreFinal afterMiss = iota
+	missesGetAnotherTry
+)
+
 // takeMoves goes on until no move hits.
-func (r *reducer) takeMoves(ctx context.Context, current rated) rated {
+func (r *reducer) takeMoves(ctx context.Context, current rated, policy afterMiss) rated {
 	maxTries := max(1, current.triesToRuleOut())
 	needed := map[string]bool{}
 	for {
@@ -142,7 +150,7 @@ func (r *reducer) takeMoves(ctx context.Context, current rated) rated {
 			return current
 		}
 		for _, move := range moves {
-			if r.missesAreFinal && move != smaller.Scenario && !slices.Contains(rest, move) && isFinal(current.Scenario, move) {
+			if policy == missesAreFinal && move != smaller.Scenario && !slices.Contains(rest, move) && isFinal(current.Scenario, move) {
 				needed[removal(current.Scenario, move)] = true
 			}
 		}

@@ -29,14 +29,13 @@ func Script(ctx context.Context, scripts []*scenario.Scenario, f xa.Finding, scr
 	stage := &stageOracle{wanted: symptom.Of(&f).ShownBy, dir: scratch, observer: silent}
 	defer stage.close()
 	r := newReducer(stage.run, m.moves, silent.Note)
-	r.missesAreFinal = true
 
 	hit, _ := r.findHit(ctx, scripts, 1)
 	if !hit.found() {
 		hit, _ = r.findHit(ctx, scripts[len(scripts)-1:], replayTries)
 	}
 	if hit.found() {
-		hit = r.takeMoves(ctx, hit)
+		hit = r.takeMoves(ctx, hit, missesAreFinal)
 	}
 	return Reduced{Scenario: hit.Scenario, Finding: r.lastFinding, Plays: r.plays}
 }

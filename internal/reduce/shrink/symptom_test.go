@@ -2,12 +2,14 @@ package shrink
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/xachaos/xachaos/internal/host/supervisor"
+	"github.com/xachaos/xachaos/internal/mysql/sqltext"
 	"github.com/xachaos/xachaos/internal/reduce/repro"
 	"github.com/xachaos/xachaos/internal/run/runner"
 	"github.com/xachaos/xachaos/internal/run/symptom"
@@ -62,19 +64,19 @@ func TestAFindingOfTwoTransactionsHasACandidate(t *testing.T) {
 // The script stops its replica in two ways. The first hides the second, which shows as soon as a step of the first is dropped.
 func TestShrinkKeepsItsBugAndSimplifiesTheRest(t *testing.T) {
 	target := found(t, testbed.Scenario(t, `
-server: mariadb-11
+server: mysql-5.7
+binlog-format: statement
 set: {max_connections: "99"}
 schema:
-  - CREATE TABLE t (a INT, b INT, n INT, spare TEXT, KEY by_a (a), KEY by_b (b)) COMMENT 'spare'
-  - INSERT INTO t (a, b, n) VALUES (1, 1, 0), (1, 2, 0)
+  - CREATE TABLE t (id INT PRIMARY KEY, spare TEXT) COMMENT 'spare'
+  - INSERT INTO t (id) VALUES (40)
   - CREATE TABLE u (id INT PRIMARY KEY)
   - CREATE TABLE v (id INT PRIMARY KEY)
 steps:
-  - sql: ["XA START 'x', 'odd', 7", UPDATE t FORCE INDEX (by_b) SET n = 1 WHERE b = 1 ORDER BY b, "XA END 'x', 'odd', 7", "XA PREPARE 'x', 'odd', 7"]
+  - sql: ["XA START 'x', 'odd', 7", INSERT IGNORE INTO t (id) VALUES (20), "XA END 'x', 'odd', 7"]
   - session: b
-    sql: [XA START 'y', UPDATE t FORCE INDEX (by_b) SET n = 1 WHERE b = 2, XA END 'y', XA PREPARE 'y']
-  - sql: "XA COMMIT 'x', 'odd', 7"
-  - {session: b, sql: XA COMMIT 'y'}
+    sql: [XA START 'y', DELETE FROM t WHERE id = 30, INSERT INTO t (id) VALUES (50), XA END 'y', XA PREPARE 'y']
+  - sql: "XA PREPARE 'x', 'odd', 7"
   - {session: c, sql: LOCK TABLES v WRITE}
   - {session: d, send: "OPTIMIZE TABLE u, v"}
   - {session: d, wait: blocked}
@@ -84,14 +86,15 @@ steps:
 	shrunk := shrunkFrom(t, target).Scenario
 
 	steps := statements(repro.Split(shrunk.Steps))
-	if !has(steps, "XA PREPARE 'x'", "XA PREPARE 'y'") || slices.Contains(steps, "OPTIMIZE TABLE u, v") {
-		t.Errorf("want two branches with plain names, and no more: %q", steps)
+	hasSpareWords := sqltext.Split(strings.Join(steps, " ")).Has("IGNORE", "OPTIMIZE")
+	if !has(steps, "XA PREPARE 'x'", "XA PREPARE 'y'") || hasSpareWords {
+		t.Errorf("want two branches with plain names and plain SQL, and no more: %q", steps)
 	}
-	if len(shrunk.Set) > 0 || len(shrunk.Schema) != 2 || shrunk.Schema[0] != "CREATE TABLE t (a INT, b INT, n INT, KEY by_a (a), KEY by_b (b))" {
+	if len(shrunk.Set) > 0 || len(shrunk.Schema) > 2 || shrunk.Schema[0] != "CREATE TABLE t (id INT PRIMARY KEY)" {
 		t.Errorf("it still has the settings %v and the schema %q", shrunk.Set, shrunk.Schema)
 	}
 	result, _ := testbed.Run(t, runner.Options{Scenario: shrunk})
-	if len(result.Findings) != 1 || !slices.Contains(result.Findings[0].Traits, "no-unique-key") {
+	if len(result.Findings) != 1 || !slices.Contains(result.Findings[0].Traits, "statement-format") {
 		t.Errorf("it gives another bug: %+v", result.Findings)
 	}
 }
