@@ -125,6 +125,7 @@ func (j *judge) checkGTIDs(n *node) {
 		for i := 1; i < len(groups); i++ {
 			before, after := groups[i-1], groups[i]
 			switch {
+			case before.GTID == after.GTID && (n.emptiesMemoryTable(before) || n.emptiesMemoryTable(after)):
 			case before.GTID == after.GTID:
 				j.reportMalformed(n, after.XID, after.At, traitGTIDRepeat, fmt.Sprintf("GTID %s again, after %s,", after.GTID, before.At))
 			case before.GTID.Sequence+1 != after.GTID.Sequence && !n.skippedOnlyEmptyGroups(before.GTID, after.GTID):
@@ -132,6 +133,16 @@ func (j *judge) checkGTIDs(n *node) {
 			}
 		}
 	}
+}
+
+// emptiesMemoryTable reports whether a group may be the one that a restarted replica logs by itself for a MEMORY table.
+// MariaDB gives it the next number of the domain, which the primary then uses too. Only their server ids differ.
+func (n *node) emptiesMemoryTable(group *xa.Group) bool {
+	if n.isPrimary() || n.final == nil || len(group.Statements) != 1 {
+		return false
+	}
+	hasMemoryTable := slices.ContainsFunc(n.final.Tables, func(t xa.Table) bool { return t.InMemory })
+	return hasMemoryTable && sqltext.Split(group.Statements[0]).StartsWith("TRUNCATE", "DELETE FROM")
 }
 
 // skippedOnlyEmptyGroups reports whether all that a replica has not logged between two GTIDs changed nothing there:

@@ -24,6 +24,7 @@ var corruptionCodes = []int{
 	1034, // ER_NOT_KEYFILE
 	1194, // ER_CRASHED_ON_USAGE
 	1712, // ER_INDEX_CORRUPT
+	1932, // MariaDB's ER_NO_SUCH_TABLE_IN_ENGINE, for an index that is kept in a table of its own
 }
 
 // search is a pair of queries that must give the same rows.

@@ -16,9 +16,10 @@ import (
 )
 
 const (
-	// A batch lasts for batchTime, which is long beside the start of its servers. It ends
-	// after half of that if its shard is broken, since a rebuild is no quicker than a new cluster.
-	batchTime = 20 * time.Second
+	// A batch lasts for shortestBatch, or for batchPerStart times as long as its servers took to start. Once a quarter
+	// of that is over, it ends if it needs a rebuild, which is no quicker than a new cluster.
+	shortestBatch = 20 * time.Second
+	batchPerStart = 12
 	// maxFailures in a row show that the host, and not a script, is at fault.
 	maxFailures = 5
 )
@@ -72,6 +73,7 @@ func (w *worker) playBatch(ctx context.Context) (hits []*hit, err error) {
 		err = errors.Join(err, stage.Close())
 	}()
 
+	batchTime := max(shortestBatch, batchPerStart*setUp)
 	refusals := 0
 	for len(hits) == 0 && !w.isOver(ctx) {
 		age := time.Since(began)

@@ -37,6 +37,7 @@ type client struct {
 	session *session.Session
 	died    <-chan struct{} // closed with the server that the session is on
 	left    bool            // the connection is closed
+	stays   bool            // yet the server has not let go of it
 	pending *reply          // its last statement
 
 	// self owns what the session writes outside a branch.

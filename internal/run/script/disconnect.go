@@ -75,9 +75,15 @@ func (c *client) leave(ctx context.Context, admin *session.Session) error {
 	if _, err := admin.Kill(ctx, c.session.ID); err != nil {
 		return err
 	}
-	err := c.awaitGone(ctx, admin, stepLimit)
+	// A statement that waits for a lock ends at once, or not at all: MariaDB's DDL does not hear KILL while it waits for InnoDB.
+	limit := stepLimit
+	if wasBusy && c.pending.blocked {
+		limit = goodbyeWait
+	}
+	err := c.awaitGone(ctx, admin, limit)
+	c.stays = err != nil
 	if errors.Is(err, context.DeadlineExceeded) {
-		return fmt.Errorf("%s still has session %s, %s after it was killed", c.node.Name(), c.name, stepLimit)
+		return fmt.Errorf("%s still has session %s, %s after it was killed", c.node.Name(), c.name, limit)
 	}
 	return err
 }

@@ -117,7 +117,7 @@ func worst(errs []error) error {
 func (p *Player) Close(ctx context.Context) (reusable bool) {
 	reusable = !p.leftovers.lasting
 	for _, c := range p.clients {
-		if err := c.disconnect(ctx); err != nil {
+		if err := c.disconnect(ctx); err != nil || c.stays {
 			reusable = false
 		}
 	}

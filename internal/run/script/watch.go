@@ -40,6 +40,9 @@ type watched struct {
 
 // inert reports whether a statement is known to have changed no row.
 func (r *reply) inert() bool {
+	if r.statement == resetStatement {
+		return true // it can only undo, like a disconnect
+	}
 	if r.xid.IsZero() || !r.answered() {
 		return false
 	}
@@ -97,6 +100,10 @@ func (p *Player) watchStatement(ctx context.Context, r *reply) {
 
 	if settlesWrites {
 		p.noteWrites(w, r)
+	}
+	if r.statement == resetStatement {
+		p.lookIfBehind(ctx, w)
+		p.expose(w, r.client)
 	}
 	if r.words.StartsWith("KILL") {
 		p.watchKill(w, r.words)

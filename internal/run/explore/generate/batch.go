@@ -20,33 +20,34 @@ type feature string
 const (
 	always feature = ""
 
-	mistakes     feature = "mistakes"
-	reusedXIDs   feature = "reused XIDs"
-	oddXIDs      feature = "odd XIDs"
-	detaching    feature = "detaching"
-	savepoints   feature = "savepoints"
-	failures     feature = "failing statements"
-	timeouts     feature = "timeouts"
-	largeWrites  feature = "large writes"
-	routines     feature = "routines"
-	triggers     feature = "triggers"
-	temporary    feature = "temporary tables"
-	otherEngines feature = "non-transactional tables"
-	indexKinds   feature = "special indexes and columns"
-	tableKinds   feature = "keyless, partitioned and related tables"
-	ddl          feature = "DDL"
-	maintenance  feature = "maintenance"
-	locks        feature = "table and global locks"
-	flushes      feature = "flushes"
-	kills        feature = "KILL"
-	holds        feature = "holds"
-	onReplica    feature = "a session on the replica"
-	crashes      feature = "crashes and restarts"
-	replicaLoss  feature = "replica crashes"
-	failovers    feature = "failover"
-	pauses       feature = "pauses"
-	diskFaults   feature = "disk faults"
-	linkFaults   feature = "network faults"
+	mistakes        feature = "mistakes"
+	reusedXIDs      feature = "reused XIDs"
+	oddXIDs         feature = "odd XIDs"
+	detaching       feature = "detaching"
+	savepoints      feature = "savepoints"
+	failures        feature = "failing statements"
+	sessionSettings feature = "session settings"
+	timeouts        feature = "timeouts"
+	largeWrites     feature = "large writes"
+	routines        feature = "routines"
+	triggers        feature = "triggers"
+	temporary       feature = "temporary tables"
+	otherEngines    feature = "non-transactional tables"
+	indexKinds      feature = "special indexes and columns"
+	tableKinds      feature = "keyless, partitioned and related tables"
+	ddl             feature = "DDL"
+	maintenance     feature = "maintenance"
+	locks           feature = "table and global locks"
+	flushes         feature = "flushes"
+	kills           feature = "KILL"
+	holds           feature = "holds"
+	onReplica       feature = "a session on the replica"
+	crashes         feature = "crashes and restarts"
+	replicaLoss     feature = "replica crashes"
+	failovers       feature = "failover"
+	pauses          feature = "pauses"
+	diskFaults      feature = "disk faults"
+	linkFaults      feature = "network faults"
 )
 
 // featureChances gives the chance of each feature in a script. Those that take seconds have a lower one.
@@ -55,7 +56,7 @@ var featureChances = []struct {
 	chance float64
 }{
 	{mistakes, 0.4}, {reusedXIDs, 0.35}, {oddXIDs, 0.15}, {detaching, 0.5}, {savepoints, 0.25}, {failures, 0.35},
-	{timeouts, 0.02}, {largeWrites, 0.08}, {routines, 0.15}, {triggers, 0.12}, {temporary, 0.15}, {otherEngines, 0.15},
+	{sessionSettings, 0.2}, {timeouts, 0.02}, {largeWrites, 0.08}, {routines, 0.15}, {triggers, 0.12}, {temporary, 0.15}, {otherEngines, 0.15},
 	{indexKinds, 0.3}, {tableKinds, 0.35}, {ddl, 0.2}, {maintenance, 0.25}, {locks, 0.3}, {flushes, 0.35}, {kills, 0.35},
 	{holds, 0.45}, {onReplica, 0.2}, {crashes, 0.12}, {replicaLoss, 0.03}, {failovers, 0.01}, {pauses, 0.01},
 	{diskFaults, 0.3}, {linkFaults, 0.3},
@@ -88,6 +89,7 @@ func NewBatch(base *scenario.Scenario, host Host, coverage *Coverage, random *ra
 	for _, name := range primarySessions {
 		s.Sessions[name] = primary
 	}
+	s.Sessions[finisher] = primary
 	if s.Replicas > 0 {
 		s.Sessions[replicaSession] = replica
 	}

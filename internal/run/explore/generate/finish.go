@@ -10,6 +10,7 @@ const maxFinishingMoves = 16
 func (s *Script) finish() {
 	if s.finishingMoves == 0 {
 		s.leavesBranches = s.chance(0.25)
+		s.sessions = append(s.sessions, &session{name: finisher})
 	}
 	s.finishingMoves++
 	someoneWaits := slices.ContainsFunc(s.sessions, (*session).busy)

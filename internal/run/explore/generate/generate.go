@@ -20,6 +20,8 @@ const (
 	primary        = "db1"
 	replica        = "db1-replica"
 	replicaSession = "r"
+	// finisher is used only at the end of a script, when all the others may be waiting.
+	finisher = "e"
 )
 
 var primarySessions = []string{"a", "b", "c", "d"}

@@ -36,8 +36,12 @@ var xaMoves = []move{
 	{name: "BEGIN", weights: whenFree(2), mistake: 0.1, held: 0.3, steps: sql("BEGIN", "BEGIN", "START TRANSACTION WITH CONSISTENT SNAPSHOT")},
 	{name: "COMMIT", weights: weights{local: 8}, mistake: 0.1, held: 1, steps: sql("COMMIT")},
 	{name: "ROLLBACK", weights: weights{local: 3}, mistake: 0.1, held: 1, steps: sql("ROLLBACK")},
-	{name: "autocommit off", feature: mistakes, weights: whenFree(0.3), steps: sql("SET autocommit = 0", "SET completion_type = CHAIN")},
-	{name: "a read-only transaction", feature: failures, weights: whenFree(0.5), steps: sql("SET TRANSACTION READ ONLY")},
+	{name: "autocommit off", feature: sessionSettings, weights: whenFree(1.5), steps: sql("SET autocommit = 0", "SET completion_type = CHAIN")},
+	{name: "a read-only transaction", feature: sessionSettings, weights: whenFree(1), steps: sql("SET TRANSACTION READ ONLY")},
+	{name: "a session's isolation", feature: sessionSettings, weights: whenFree(2), steps: sql(
+		"SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED", "SET SESSION TRANSACTION ISOLATION LEVEL SERIALIZABLE")},
+	{name: "a session's binlog format", feature: sessionSettings, weights: whenFree(6), possible: replicaTakesAnyFormat, steps: sql(
+		"SET binlog_format = STATEMENT", "SET binlog_format = STATEMENT", "SET binlog_format = MIXED", "SET binlog_format = ROW")},
 
 	{name: "disconnect", feature: detaching, weights: weights{0.5, 1, 0.8, 1.5, 10}, possible: isOpen, steps: func(_ *Script, session *session) []scenario.Step {
 		return []scenario.Step{{Disconnect: session.name}}
@@ -55,6 +59,11 @@ var xaMoves = []move{
 func hasBranches(s *Script, _ *session) bool  { return len(s.branches) > 0 }
 func hasDetached(s *Script, _ *session) bool  { return len(s.detached()) > 0 }
 func isOpen(_ *Script, session *session) bool { return session.open }
+
+// replicaTakesAnyFormat is false for a replica that logs statements, since that cannot log the rows which it is sent.
+func replicaTakesAnyFormat(s *Script, _ *session) bool {
+	return s.batch.Scenario.BinlogFormat != "statement"
+}
 
 // wholeBranch starts a branch, writes in it, and ends it in one of some ways.
 func wholeBranch(endings ...string) func(*Script, *session) []scenario.Step {

@@ -85,7 +85,7 @@ var (
 			name: "long unique key", definition: "l TEXT, UNIQUE KEY one_l (l)",
 			change: "l = REPEAT('%d', 5000)", only: []dialect.Selector{"mariadb"}, plainOnly: true,
 		},
-		{name: "check constraint", definition: "CHECK (v <> 5)", only: notMySQL5},
+		{name: "check constraint", definition: "CHECK (v <> 5)", only: notMySQL5, plainOnly: true},
 	}
 )
 

@@ -20,6 +20,15 @@ func (r Rows) add(other Rows, times int) {
 	}
 }
 
+func (r Rows) sharesRowWith(other Rows) bool {
+	for row := range r {
+		if other[row] != 0 {
+			return true
+		}
+	}
+	return false
+}
+
 // minus returns the change that leads from other to r.
 func (r Rows) minus(other Rows) Rows {
 	change := Rows{}

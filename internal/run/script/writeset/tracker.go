@@ -118,9 +118,12 @@ func (t *table) attribute(uncommitted Rows) {
 	joined := &pool{owners: activity.Active, rows: uncommitted.minus(t.uncommitted)}
 	t.uncommitted = uncommitted
 
+	changed := maps.Clone(joined.rows)
 	var pools []*pool
 	for _, p := range t.pools {
-		if overlap(p.owners, activity.Active) || overlap(p.owners, activity.Undoing) {
+		// A rollback can only take back its own rows.
+		mayBeUndone := overlap(p.owners, activity.Undoing) && p.rows.sharesRowWith(changed)
+		if overlap(p.owners, activity.Active) || mayBeUndone {
 			joined.owners = union(joined.owners, p.owners)
 			joined.rows.add(p.rows, 1)
 		} else {
