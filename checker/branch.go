@@ -88,7 +88,7 @@ var branchRules = []branchRule{
 		return b.prepareAcknowledged && !b.listed && !mayHaveRolledBack && !mayHaveCommitted && !b.empty
 	}},
 	{xa.CommitLost, clientAndEngine, func(b branch) bool {
-		return b.commitAcknowledged && (b.applied == no || b.listed) && !b.empty
+		return b.commitAcknowledged && (b.applied == no || (b.listed && b.applied != yes)) && !b.empty
 	}},
 }
 

@@ -8,7 +8,7 @@ import (
 // BugsDir holds a run directory for each distinct finding of explore.
 const BugsDir = "bugs"
 
-// RecipeFile, in such a directory, is the scenario that replays the finding.
+// RecipeFile is the scenario, in such a directory, that replays the finding.
 const RecipeFile = "recipe.yaml"
 
 // Exploration is what a run of explore has in place of rounds. The evidence of a play without a new finding is not kept.

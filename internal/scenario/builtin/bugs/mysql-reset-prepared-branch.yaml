@@ -1,5 +1,5 @@
 format: 1
-description: A connection is reset while it owns a prepared branch. The branch's commit is then logged and not done, and its rollback can crash the server.
+description: A connection is reset while it owns a prepared branch. After its commit the branch is still listed, and its rollback can crash the server.
 server: mysql-9
 expect: [commit-logged-still-prepared, server-crashed]
 set: {loose_xa_detach_on_prepare: "OFF"}
