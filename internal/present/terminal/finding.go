@@ -83,9 +83,14 @@ func recipeRows(f xa.Finding) [][]cell {
 	if f.Replay == nil {
 		return nil
 	}
-	replays := fmt.Sprintf("hit %d of %d times", f.Replay.Hits, f.Replay.Tries)
-	if f.Replay.Hits == 0 {
-		replays = fmt.Sprintf("did not replay in %d tries, and is not reduced", f.Replay.Tries)
+	var replays string
+	switch {
+	case f.Replay.Tries == 0:
+		replays = "is as it was played, since no time was left to replay it"
+	case f.Replay.Hits == 0:
+		replays = fmt.Sprintf("is as it was played, and hit 0 of %d times", f.Replay.Tries)
+	default:
+		replays = fmt.Sprintf("hit %d of %d times", f.Replay.Hits, f.Replay.Tries)
 	}
 	rows := [][]cell{detail("recipe", fmt.Sprintf("%s %s; the search met it in %s", f.Recipe, replays, english.Count(f.Replay.Seen, "play")))}
 	for _, form := range f.Replay.Forms {

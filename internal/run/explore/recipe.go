@@ -199,6 +199,10 @@ func (w *worker) keepAsPlayed(h *hit, tries int) error {
 	}
 
 	w.add(h, b)
-	w.Observer.Note(fmt.Sprintf("%s: %s: %s; it did not replay in %d tries", w.clock(), b.Name, h.symptom, tries))
+	outcome := fmt.Sprintf("it replays 0 times of %d", tries)
+	if tries == 0 {
+		outcome = "no time was left to replay it"
+	}
+	w.Observer.Note(fmt.Sprintf("%s: %s: %s; %s", w.clock(), b.Name, h.symptom, outcome))
 	return nil
 }

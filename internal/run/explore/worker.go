@@ -61,9 +61,13 @@ func (w *worker) scratchDir(name string) string {
 
 // playBatch plays scripts on one cluster until its time is up, or one gives findings that the catalog lacks.
 func (w *worker) playBatch(ctx context.Context) (hits []*hit, err error) {
-	batch := generate.NewBatch(w.base, w.host, w.coverage, w.random)
+	batch := generate.NewBatch(w.base, w.hostNow(), w.coverage, w.random)
 	began := time.Now()
 	stage, err := runner.OpenStage(ctx, runner.Options{Scenario: batch.Scenario, Dir: w.scratchDir("stage")}, batch.Needs)
+	if badinput.Is(err) && batch.Scenario.Semisync && !w.base.Semisync {
+		w.giveUpSemisync()
+		return nil, nil
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -105,6 +109,22 @@ func (w *worker) playBatch(ctx context.Context) (hits []*hit, err error) {
 		}
 	}
 	return hits, nil
+}
+
+func (s *search) hostNow() generate.Host {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.host
+}
+
+// giveUpSemisync is for a build without the plugins, which only a failed start shows.
+func (s *search) giveUpSemisync() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.host.NoSemisync {
+		s.host.NoSemisync = true
+		s.Observer.Note("leaving out semisync: the server does not start with it")
+	}
 }
 
 func (s *search) countRebuilds(seconds float64) {

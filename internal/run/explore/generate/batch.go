@@ -116,7 +116,7 @@ func (b *Batch) drawReplication() {
 	if s.Replication == "" {
 		s.Replication = b.steer("replication", map[string]float64{"gtid": 3, "position": 1})
 	}
-	if s.Replicas > 0 && !s.Semisync {
+	if s.Replicas > 0 && !s.Semisync && !b.host.NoSemisync {
 		s.Semisync = b.steer("semisync", map[string]float64{"off": 2, "on": 1}) == "on"
 	}
 	if s.Replicas > 0 && s.Appliers == 0 {

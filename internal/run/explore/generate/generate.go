@@ -33,6 +33,8 @@ type Host struct {
 	Places map[string][]string
 	// Disks and Links are set if faults can be injected there.
 	Disks, Links bool
+	// NoSemisync is set if the server lacks its plugins.
+	NoSemisync bool
 	// ReplicaSurvivesKill is as in cluster.Server.
 	ReplicaSurvivesKill func(filePositions bool) bool
 }

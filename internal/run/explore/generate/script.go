@@ -263,7 +263,7 @@ func (s *Script) noteEffect(step scenario.Step) {
 		s.restarts++
 		s.stoppedReplica = false
 		s.endSessions(func(session *session) bool { return session.name == replicaSession })
-	case step.Fault != "" && step.Fault.Spec().Needs().Kills || name == faultname.Restart:
+	case slices.Contains([]string{faultname.Kill, faultname.Restart, faultname.PowerLoss, faultname.Failover}, name):
 		s.restarts++
 		s.endSessions(func(session *session) bool { return session.name != replicaSession })
 		if name == faultname.Failover {
