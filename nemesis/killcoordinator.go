@@ -38,6 +38,8 @@ func killCoordinator(ctx context.Context, in *Injection) error {
 
 // killProcess kills an app, its helper or a proxy, and starts it again.
 func (in *Injection) killProcess(ctx context.Context, watched watchedTraffic) error {
+	done := watched.TakeTurn()
+	defer done()
 	if in.step.Aim != "" {
 		if _, caught := in.catchInPhase(ctx, "", in.step.Aim); !caught {
 			return nil
@@ -52,13 +54,12 @@ func (in *Injection) killProcess(ctx context.Context, watched watchedTraffic) er
 		endSessions := in.tap().KeepSessions()
 		defer endSessions()
 	}
-	restart, err := watched.Kill(in.step.Name == faultname.KillHelper)
-	if err != nil {
+	if err := watched.Kill(in.step.Name == faultname.KillHelper); err != nil {
 		return err
 	}
 	// A held connection would hide its sender's death from the server.
 	in.releaseBranch()
-	if err := restart(context.WithoutCancel(ctx)); err != nil {
+	if err := watched.Restart(context.WithoutCancel(ctx)); err != nil {
 		return err
 	}
 	if lingers {

@@ -15,8 +15,11 @@ const watchedWait = 10 * time.Second
 type watchedTraffic interface {
 	// Tap returns nil if the servers are not behind xachaos's links.
 	Tap() *tap.Tap
-	// Kill ends the coordinator or its helper, and returns the function that starts it again.
-	Kill(helper bool) (restart func(context.Context) error, err error)
+	// TakeTurn waits until no other fault is killing the coordinator, and keeps it so until done is called.
+	TakeTurn() (done func())
+	// Kill ends the coordinator, or its helper. Restart starts what is down, and waits until it is ready.
+	Kill(helper bool) error
+	Restart(context.Context) error
 }
 
 // tap returns what watches the coordinator's traffic, or nil.

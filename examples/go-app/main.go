@@ -8,6 +8,7 @@ import (
 	"database/sql"
 	"database/sql/driver"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"log"
 	"os"
@@ -83,15 +84,26 @@ type branch struct {
 	xid  string
 }
 
-// exec runs statements. After an error the connection is closed, which leaves the branch to recovery.
-func (b branch) exec(statements ...string) error {
+// exec runs an XA statement. After an error the connection is closed, which leaves the branch to recovery.
+func (b branch) exec(statement string) error {
+	_, err := b.conn.ExecContext(context.Background(), statement)
+	if err != nil {
+		_ = b.conn.Raw(func(any) error { return driver.ErrBadConn })
+	}
+	return err
+}
+
+// work runs statements in the branch, up to the first that fails, and leaves it idle.
+func (b branch) work(statements []string) error {
+	if err := b.exec("XA START " + b.xid); err != nil {
+		return err
+	}
 	for _, statement := range statements {
 		if _, err := b.conn.ExecContext(context.Background(), statement); err != nil {
-			_ = b.conn.Raw(func(any) error { return driver.ErrBadConn })
-			return err
+			return errors.Join(err, b.exec("XA END "+b.xid))
 		}
 	}
-	return nil
+	return b.exec("XA END " + b.xid)
 }
 
 // run takes a transfer to its end, and returns the outcome.
@@ -120,7 +132,7 @@ func (c *coordinator) run(t transfer) string {
 		}
 		b := branch{conn: conn, xid: "'" + gtrid + "'"}
 		branches = append(branches, b)
-		if b.exec("XA START "+b.xid) != nil || b.exec(leg.SQL...) != nil || b.exec("XA END "+b.xid) != nil {
+		if b.work(leg.SQL) != nil {
 			return abort()
 		}
 	}

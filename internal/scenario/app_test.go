@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/xachaos/xachaos/internal/scenario"
 )
@@ -64,7 +65,7 @@ func TestSweepForCoordinators(t *testing.T) {
 		}
 		faultIn := map[string]string{}
 		for _, member := range members {
-			if len(member.Faults) != 1 || member.Rounds != 1 || member.IsSuite() || member.IsScript() {
+			if len(member.Faults) != 1 || member.TimeLimit() > time.Second || member.IsSuite() || member.IsScript() {
 				t.Errorf("%s is not one round of one fault", member.Name)
 			}
 			faultIn[member.Row+"/"+member.Column] = string(member.Faults[0])

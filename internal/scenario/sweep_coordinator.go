@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/inject/faultname"
@@ -90,9 +91,9 @@ func (s *Scenario) sweepMembers() ([]*Scenario, error) {
 		member.Sweep = nil
 		member.Expect = nil
 		member.Budget = 0
-		member.Duration = 0
 		member.Landings = 0
-		member.Rounds = 1
+		member.Rounds = 0
+		member.Duration = Duration(time.Millisecond) // one round, and a few more if the fault has missed
 		members = append(members, &member)
 	}
 	return members, nil

@@ -166,8 +166,10 @@ func (d *dialogue) readGreeting(greeting []byte) {
 }
 
 func (d *dialogue) beginAnswer(first packet) {
+	if d.current.runsSQL() {
+		d.deliver(Answer{}) // the last answer had no end that readResult knows, as when it opens a cursor
+	}
 	d.current = command{}
-	d.eofsLeft = 0
 	d.mu.Lock()
 	if len(d.waiting) > 0 {
 		d.current = d.waiting[0]

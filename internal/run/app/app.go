@@ -156,6 +156,9 @@ func (a *App) Failure() error {
 	return a.failure
 }
 
+// DescribeLog quotes the end of the app's log.
+func (a *App) DescribeLog() string { return a.log.describeEnd() }
+
 // WhileSound returns a context that also ends when the app fails.
 func (a *App) WhileSound(ctx context.Context) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(ctx)

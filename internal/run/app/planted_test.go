@@ -160,6 +160,10 @@ func TestWhatWasNotSeenIsNeverConsistent(t *testing.T) {
 			t.Helper()
 			return goApp(t, "DSN_OPTIONS='&tls=skip-verify'", "")
 		},
+		"the app committed no transfer": func(t *testing.T) string {
+			t.Helper()
+			return goApp(t, "XACHAOS_PASSWORD=wrong", "")
+		},
 		"the app ended unasked (exit status 4)": func(*testing.T) string {
 			return fmt.Sprintf("replicas: 0\napp:\n  command: %q\n", ready+"read -r request; exit 4")
 		},

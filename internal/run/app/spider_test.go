@@ -26,9 +26,9 @@ login="wrapper \"mysql\", user \"$XACHAOS_USER\", password \"$XACHAOS_PASSWORD\"
 cat > init.sql <<END
 CREATE DATABASE IF NOT EXISTS xachaos;
 CREATE TABLE IF NOT EXISTS xachaos.accounts (id INT PRIMARY KEY, balance BIGINT, version BIGINT)
-  ENGINE=Spider COMMENT '$login' PARTITION BY HASH (id) $parts;
+  ENGINE=Spider COMMENT '$login, table "accounts"' PARTITION BY HASH (id) $parts;
 CREATE TABLE IF NOT EXISTS xachaos.ledger (transfer BIGINT, account INT, amount BIGINT, PRIMARY KEY (transfer, account))
-  ENGINE=Spider COMMENT '$login' PARTITION BY HASH (account) $parts;
+  ENGINE=Spider COMMENT '$login, table "ledger"' PARTITION BY HASH (account) $parts;
 END
 exec SERVER --bind-address=127.0.0.1 --port=${XACHAOS_LISTEN#*:} --socket=sock --skip-grant-tables --init-file=$PWD/init.sql \
   --tmpdir=$PWD --secure-file-priv=$PWD --plugin-load-add=ha_spider --spider-internal-xa=ON

@@ -159,6 +159,7 @@ func (d *bankDriver) loadEnded(round *xa.Round, interrupted bool) {
 	d.done = interrupted || d.appFailed || d.limits.reached(round, time.Since(d.loadBegan))
 	if d.done {
 		d.bank.InspectLifetime()
+		d.explainIdleApp(round)
 	}
 }
 

@@ -79,6 +79,13 @@ func (d *bankDriver) openApp(ctx context.Context) error {
 	return err
 }
 
+// explainIdleApp adds the app's log to the last round of a run in which nothing has committed.
+func (d *bankDriver) explainIdleApp(round *xa.Round) {
+	if d.app != nil && !d.appFailed && d.bank.Committed() == 0 {
+		addGap(round, appName, "", errors.New("the app committed no transfer. "+d.app.DescribeLog()))
+	}
+}
+
 func (d *bankDriver) closeApp() error {
 	var errs []error
 	if d.app != nil {
@@ -95,21 +102,17 @@ func (d *bankDriver) closeApp() error {
 }
 
 // Kill ends the app or its helper, for the nemesis.
-func (l *appLoad) Kill(helper bool) (restart func(context.Context) error, err error) {
-	l.killing.Lock()
+func (l *appLoad) Kill(helper bool) error {
 	if helper {
 		l.app.KillHelper()
 	} else {
 		l.app.Kill()
 	}
-	return func(ctx context.Context) error {
-		defer l.killing.Unlock()
-		return l.restart(ctx)
-	}, nil
+	return nil
 }
 
-// restart waits for the servers, since few managers start without them. A failure of the app is left for drainAndRecover to report.
-func (l *appLoad) restart(ctx context.Context) error {
+// Restart waits for the servers, since few managers start without them. A failure of the app is left for drainAndRecover to report.
+func (l *appLoad) Restart(ctx context.Context) error {
 	limited, cancel := context.WithTimeout(ctx, clientTimeout)
 	defer cancel()
 	for _, shard := range l.driver.cluster.Shards() {
@@ -158,7 +161,7 @@ func (l *appLoad) drainAndRecover(ctx context.Context) error {
 func (l *appLoad) restartOnceMore(ctx context.Context) error {
 	l.app.Stop()
 	l.app.KillHelper()
-	if err := l.restart(ctx); err != nil {
+	if err := l.Restart(ctx); err != nil {
 		return err
 	}
 

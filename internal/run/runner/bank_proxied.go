@@ -57,20 +57,15 @@ func (d *bankDriver) startProxy(ctx context.Context) error {
 }
 
 // Kill ends the proxy, for the nemesis. A proxy has no helper.
-func (l *proxiedLoad) Kill(bool) (restart func(context.Context) error, err error) {
-	l.killing.Lock()
-	if err := l.proxy.kill(); err != nil {
-		l.killing.Unlock()
-		return nil, err
+func (l *proxiedLoad) Kill(bool) error { return l.proxy.kill() }
+
+// Restart follows Kill.
+func (l *proxiedLoad) Restart(ctx context.Context) error {
+	l.noteRestart()
+	if err := l.proxy.start(); err != nil {
+		return err
 	}
-	return func(ctx context.Context) error {
-		defer l.killing.Unlock()
-		l.noteRestart()
-		if err := l.proxy.start(); err != nil {
-			return err
-		}
-		return l.proxy.awaitReady(ctx)
-	}, nil
+	return l.proxy.awaitReady(ctx)
 }
 
 func (l *proxiedLoad) injectFaults(ctx context.Context) error {

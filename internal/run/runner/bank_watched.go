@@ -18,14 +18,11 @@ import (
 )
 
 // outsider is what the loads of an app and of a proxy share: a round whose coordinator is the user's own.
-// With a method Kill, such a load is also the nemesis's Traffic.
+// With the methods Kill and Restart, such a load is also the nemesis's Traffic.
 type outsider struct {
 	driver  *bankDriver
 	round   *xa.Round
 	tracker coordinator.Tracker // stays empty: its branches are seen on the wire
-
-	mu sync.Mutex // guards round.Proxy.Restarts
-	// killing keeps overlapping faults from killing the coordinator during its restart.
 	killing sync.Mutex
 }
 
@@ -59,17 +56,21 @@ func (o *outsider) endRound() []xa.Gap {
 // Tap is what nemesis aims with.
 func (o *outsider) Tap() *tap.Tap { return o.driver.tap }
 
+// TakeTurn keeps overlapping faults from killing the coordinator during its restart.
+func (o *outsider) TakeTurn() (done func()) {
+	o.killing.Lock()
+	return o.killing.Unlock
+}
+
 // Tracker implements nemesis.Traffic.
 func (o *outsider) Tracker() *coordinator.Tracker { return &o.tracker }
 
-// KillCoordinator implements nemesis.Traffic. The nemesis prefers Kill, which lets it act before the restart.
+// KillCoordinator implements nemesis.Traffic. The nemesis calls Kill and Restart in its place, so that it can act between them.
 func (o *outsider) KillCoordinator(*rand.Rand) (lostBytes int64, err error) {
 	return 0, errors.ErrUnsupported
 }
 
 func (o *outsider) noteRestart() {
-	o.mu.Lock()
-	defer o.mu.Unlock()
 	o.round.Proxy.Restarts = append(o.round.Proxy.Restarts, o.driver.clock())
 }
 

@@ -49,7 +49,7 @@ type Options struct {
 	// Wanted, if set, picks the findings that count for stop-when-found.
 	Wanted func(xa.Finding) bool
 
-	// Unwatched leaves the traffic of an app or a proxy unread, to measure what reading it costs.
+	// Unwatched leaves the traffic of an app or a proxy unread, to measure what reading it costs. It allows no faults.
 	Unwatched bool
 
 	// Mistakes and Meddle are for tests. Meddle runs under each round's load, before its faults.
