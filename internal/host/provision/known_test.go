@@ -131,3 +131,17 @@ func TestKnownServersRun(t *testing.T) {
 		})
 	}
 }
+
+func TestMariaDB11FallsBackOnAStableSuite(t *testing.T) {
+	need.Servers(t)
+	t.Setenv("XACHAOS_CACHE", t.TempDir())
+	server, _ := findKnown("mariadb-11")
+	// Debian 12 stands in for an unstable that has moved on: it has the same package, of another series.
+	server.supplies = slices.Clone(server.supplies)
+	server.supplies[0].origin = debianPackage{suite: bookworm, name: "mariadb-server-core"}
+
+	install, err := server.resolve(t.Context(), nil)
+	if err != nil || !strings.HasPrefix(install.Version, "11.") || !strings.Contains(server.describe().Description, "Debian 13") {
+		t.Fatalf("got %+v, %v", install, err)
+	}
+}

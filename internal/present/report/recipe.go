@@ -5,6 +5,7 @@ import (
 	"path"
 	"slices"
 
+	"github.com/xachaos/xachaos/internal/evidence/rundir"
 	"github.com/xachaos/xachaos/internal/reduce/repro"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/text/shell"
@@ -77,6 +78,10 @@ func (t *ticket) vendorTest(shrunk *repro.Shrunk, folder string) {
 
 // ownScript returns the run's scenario with only the finding's case, or nil.
 func (t *ticket) ownScript() *scenario.Scenario {
+	if t.finding.Replay != nil {
+		recipe, _ := scenario.Read(path.Join(t.source.path, rundir.RecipeFile)) // nil if it is damaged
+		return recipe
+	}
 	if t.source.scenario == nil {
 		return nil
 	}

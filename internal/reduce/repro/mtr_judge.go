@@ -194,9 +194,9 @@ func (w *mtrWriter) recovered(prefix string) string {
 	return cmp.Or(strings.Join(values, ", "), "'No such row'")
 }
 
-// grepBinlog leaves, for loggedText, what a pipeline makes of the subject's binlog.
+// grepBinlog leaves, for loggedText, what a pipeline makes of the subject's binlog. MariaDB keeps index files beside that, with longer names.
 func (w *mtrWriter) grepBinlog(pipeline string) {
-	w.line("--exec $MYSQL_BINLOG --force-if-open $MYSQLTEST_VARDIR/mysqld.%d/data/binlog.0* | %s > $MYSQL_TMP_DIR/logged", w.serverID(w.subject.Node), pipeline)
+	w.line("--exec $MYSQL_BINLOG --force-if-open $MYSQLTEST_VARDIR/mysqld.%d/data/binlog.?????? | %s > $MYSQL_TMP_DIR/logged", w.serverID(w.subject.Node), pipeline)
 }
 
 const loggedText = "CONVERT(LOAD_FILE('$MYSQL_TMP_DIR/logged') USING latin1)"

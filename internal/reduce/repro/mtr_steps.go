@@ -255,6 +255,7 @@ func (w *mtrWriter) waitUntil(node, query string) {
 func (w *mtrWriter) waitHereUntil(query string) {
 	w.line("--let $wait_condition= %s", query)
 	w.line("--source include/wait_condition.inc")
+	w.line("--disable_query_log") // the script turns it on
 }
 
 func (w *mtrWriter) disconnect(session string) {

@@ -68,7 +68,7 @@ func TestBugsAreOrderedByHarm(t *testing.T) {
 }
 
 func TestARareBugNeedsMoreMisses(t *testing.T) {
-	for rate, want := range map[[2]int]int{{1, 1}: 10, {10, 10}: 3, {1, 30}: 211, {0, 0}: 10} {
+	for rate, want := range map[[2]int]int{{1, 1}: 10, {10, 10}: 10, {2, 10}: 35, {1, 30}: 211, {0, 0}: 10} {
 		if got := distinct.TriesNeeded(rate[0], rate[1]); got != want {
 			t.Errorf("%d of %d: got %d, want %d", rate[0], rate[1], got, want)
 		}

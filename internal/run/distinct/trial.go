@@ -40,12 +40,14 @@ func (t Trial) String() string {
 // maxMissProbability is the risk that we accept of calling a server spared that has the bug.
 const maxMissProbability = 0.001
 
+const minTries = 10
+
 // TriesNeeded returns after how many misses in a row a recipe with a measured hit rate has spared a server.
-// One hit in one try gives 10, and five in five give 4.
+// It is never less than minTries, since a race that always hit on a busy machine may be rarer on a quiet one.
 func TriesNeeded(hits, tries int) int {
 	// One miss is added, so that a short lucky streak does not pass for certainty.
 	rate := float64(max(hits, 1)) / float64(max(tries, hits, 1)+1)
-	return int(math.Ceil(math.Log(maxMissProbability) / math.Log(1-rate)))
+	return max(minTries, int(math.Ceil(math.Log(maxMissProbability)/math.Log(1-rate))))
 }
 
 // Rate returns in how many of its plays a script's case gave the sighting's kind.

@@ -61,6 +61,9 @@ func (p *Player) PlayOld(bug *distinct.Bug, on results.Server) distinct.Trial {
 	if err != nil {
 		return undecided(on, err)
 	}
+	if recipe.Of.In.Server == on {
+		recipe.insist()
+	}
 	return p.play("old-"+bug.Name, recipe, on)
 }
 

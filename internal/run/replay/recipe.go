@@ -81,12 +81,16 @@ func Stored(resultDir string, bug *distinct.Bug) (*Recipe, error) {
 
 // fromScript takes the run's own script, whose steps may allow the answers of several servers. A shrunk one is cut to one server.
 func fromScript(dir string, s *distinct.Sighting) (*Recipe, error) {
-	whole, err := scenario.Read(filepath.Join(dir, rundir.ScenarioFile))
+	file := rundir.ScenarioFile
+	if s.Replay != nil {
+		file = rundir.RecipeFile
+	}
+	whole, err := scenario.Read(filepath.Join(dir, file))
 	if err != nil {
 		return nil, fmt.Errorf("its recipe cannot be read: %w", err)
 	}
 	plays := whole.Plays()
-	at := slices.IndexFunc(plays, func(c scenario.Case) bool { return c.Name == s.Case })
+	at := slices.IndexFunc(plays, func(c scenario.Case) bool { return c.Name == s.Case || s.Replay != nil })
 	if at < 0 {
 		return nil, fmt.Errorf("its scenario has no case %q", s.Case)
 	}
@@ -187,6 +191,15 @@ func newRecipe(stored *scenario.Scenario, of *distinct.Sighting, dir string, hit
 		r.doubt = fmt.Sprintf("its recipe hits so seldom that it would take %d tries", needed)
 	}
 	return r, nil
+}
+
+// insist makes a script try harder. On the very build that had the bug, a miss is far more likely luck than a fix.
+func (r *Recipe) insist() {
+	const factor = 3
+	if r.Scenario.IsScript() && r.doubt == "" {
+		r.tries = min(factor*r.tries, maxPlays)
+		r.Scenario.Rounds = r.tries
+	}
 }
 
 // Judge says what a run of the recipe shows. Any finding of its kind is a hit: the steps are the same, but another

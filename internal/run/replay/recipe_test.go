@@ -19,7 +19,12 @@ const twoCases = "format: 1\ncases:\n- {name: a, steps: [{sql: DO 1}]}\n- {name:
 func stored(t *testing.T, scenario string, f xa.Finding) (*replay.Recipe, error) {
 	t.Helper()
 	dir := t.TempDir()
-	if err := os.WriteFile(filepath.Join(dir, rundir.ScenarioFile), []byte(scenario), 0o644); err != nil {
+	file := rundir.ScenarioFile
+	if f.Replay != nil {
+		file = rundir.RecipeFile
+		scenario = "format: 1\nname: b\nsteps: [{sql: DO 2}]"
+	}
+	if err := os.WriteFile(filepath.Join(dir, file), []byte(scenario), 0o644); err != nil {
 		t.Fatal(err)
 	}
 	return replay.Stored(dir, distinct.Of(&results.Result{Findings: []xa.Finding{f}})[0])
