@@ -11,7 +11,7 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// ReplaysFile, in a run directory, says on which servers the recipes of its findings have been played.
+// ReplaysFile lies in a run directory, and says on which servers the recipes of its findings have been played.
 const ReplaysFile = "replays.json"
 
 // Replay is a trial of one finding's recipe.

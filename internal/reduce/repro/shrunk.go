@@ -177,6 +177,9 @@ func (s *Shrunk) vendorTest() (*VendorTest, error) {
 	if HasHold(script) && s.UnheldMisses > 0 {
 		return nil, fmt.Errorf("it holds a thread, which takes a debugger; of %s without one, none shows the bug each time", english.Count(s.UnheldMisses, "form"))
 	}
+	if HasHold(script) {
+		return nil, errors.New("it holds a thread, which takes a debugger, and there was no time to look for a form without one")
+	}
 	return ForVendor(script, Subject{
 		Kind:   s.Kind,
 		Node:   cmp.Or(s.Node, s.From.Node),

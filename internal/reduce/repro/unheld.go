@@ -10,7 +10,7 @@ import (
 
 // A parking makes a statement wait at or near a crash point, by SQL alone.
 type parking struct {
-	// product is "" for any. places are the endings of the crash points that it may stand in for.
+	// product is "" for any. places are parts of the names of the crash points that it may stand in for.
 	product string
 	places  []string
 	// before and after are sent from a session of their own. Between them, a thread has the state.
@@ -39,7 +39,7 @@ var parkings = []parking{
 	},
 	{
 		// A global read lock parks a statement before it has done anything.
-		places: []string{""},
+		places: []string{".before-binlog-write", "entry:"},
 		before: []string{"FLUSH TABLES WITH READ LOCK"},
 		after:  []string{"UNLOCK TABLES"},
 		state:  "Waiting for % lock",
@@ -72,7 +72,7 @@ func UnheldForms(s *scenario.Scenario, product string) []*scenario.Scenario {
 
 	var forms []*scenario.Scenario
 	for _, p := range parkings {
-		fits := func(ending string) bool { return strings.HasSuffix(string(holds[0].Hold), ending) }
+		fits := func(part string) bool { return strings.Contains(string(holds[0].Hold), part) }
 		if len(holds) == 1 && (p.product == "" || p.product == product) && slices.ContainsFunc(p.places, fits) {
 			forms = append(forms, p.standIn(one, one.Target(holds[0])))
 		}

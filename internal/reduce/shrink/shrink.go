@@ -99,7 +99,7 @@ func Run(ctx context.Context, t *Target, options Options) (*repro.Shrunk, error)
 		shrunk.Index = r.indexOf(ctx, best, t.Finding.Index)
 	}
 	shrunk.Describe(&t.Finding)
-	Unhold(ctx, shrunk, t.Finding, scratch)
+	Unhold(limited, shrunk, t.Finding, scratch)
 	shrunk.Candidates = len(r.played)
 	shrunk.Seconds = time.Since(began).Seconds()
 	if r.cutShort {

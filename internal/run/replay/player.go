@@ -13,7 +13,7 @@ import (
 	"github.com/xachaos/xachaos/results"
 )
 
-// Folder, in a result's directory, has a run for each recipe that the comparison with a baseline has played.
+// Folder lies in a result's directory, and has a run for each recipe that the comparison with a baseline has played.
 const Folder = "replays"
 
 // Player plays recipes for a comparison with a baseline. It changes nothing in the baseline's directory.
