@@ -62,6 +62,7 @@ type search struct {
 	dir          *rundir.Dir
 	sum          results.Result
 	inconclusive int
+	playing      int // scripts that have begun, and are not in sum yet
 	catalog      catalog
 }
 
@@ -217,9 +218,35 @@ func (s *search) isOver(ctx context.Context) bool {
 	if s.base.StopWhenFound && len(s.base.Expect) > 0 && s.catalog.hasKinds(s.base.Expected()) {
 		return true
 	}
-	playedAll := s.base.Rounds > 0 && s.sum.Stats.Plays >= s.base.Rounds
-	return ctx.Err() != nil || playedAll || time.Now().After(s.lastPlay)
+	return ctx.Err() != nil || s.hasBegunAll() || time.Now().After(s.lastPlay)
 }
+
+// hasBegunAll reports whether the scenario's rounds are used up. The caller holds the lock.
+func (s *search) hasBegunAll() bool {
+	return s.base.Rounds > 0 && s.sum.Stats.Plays+s.playing >= s.base.Rounds
+}
+
+// play plays a script and counts it. It returns errNoRoundLeft if other workers have taken the last round.
+func (s *search) play(ctx context.Context, stage *runner.Stage, script *generate.Script) (judge.Judgement, error) {
+	s.mu.Lock()
+	if s.hasBegunAll() {
+		s.mu.Unlock()
+		return judge.Judgement{}, errNoRoundLeft
+	}
+	s.playing++
+	s.mu.Unlock()
+
+	judgement, err := stage.Play(ctx, script.Schema(), script)
+	if err == nil {
+		s.count(judgement)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.playing--
+	return judgement, err
+}
+
+var errNoRoundLeft = errors.New("no round is left")
 
 // count adds a play to the sums.
 func (s *search) count(judgement judge.Judgement) {

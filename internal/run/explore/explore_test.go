@@ -23,7 +23,7 @@ func TestAShortSearch(t *testing.T) {
 	s := testbed.Scenario(t, "explore", "server=mariadb-11", "seed=1", "faults=none")
 	s.Rounds = plays
 	path := filepath.Join(t.TempDir(), "run")
-	result, err := explore.Run(t.Context(), explore.Options{Options: runner.Options{Scenario: s, Dir: path}, Workers: 1, Publish: report.Publish})
+	result, err := explore.Run(t.Context(), explore.Options{Options: runner.Options{Scenario: s, Dir: path}, Workers: 2, Publish: report.Publish})
 	if err != nil {
 		t.Fatal(err)
 	}

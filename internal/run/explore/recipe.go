@@ -52,7 +52,11 @@ func (w *worker) investigate(ctx context.Context, h *hit) error {
 	if w.merge(h, h.symptom, nil) {
 		return nil
 	}
-	return w.keepAsPlayed(h, reduced.Plays)
+	tries := reduced.Plays
+	if ctx.Err() != nil {
+		tries = 0 // an interrupt has cut them short, so they show nothing
+	}
+	return w.keepAsPlayed(h, tries)
 }
 
 // candidates returns the scripts to start from, the shorter first.

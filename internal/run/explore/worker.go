@@ -87,7 +87,10 @@ func (w *worker) playBatch(ctx context.Context) (hits []*hit, err error) {
 
 		script := batch.NewScript()
 		playBegan := time.Now()
-		judgement, err := stage.Play(ctx, script.Schema(), script)
+		judgement, err := w.play(ctx, stage, script)
+		if errors.Is(err, errNoRoundLeft) {
+			break
+		}
 		if badinput.Is(err) && refusals < maxFailures {
 			// A server may refuse a mix of features. Those that it always refuses end up as never covered.
 			w.trace("schema", err.Error(), nil)
@@ -101,7 +104,6 @@ func (w *worker) playBatch(ctx context.Context) (hits []*hit, err error) {
 
 		refusals = 0
 		w.failures = 0
-		w.count(judgement)
 		w.traceJudgement(judgement, script, time.Since(playBegan))
 		hits, err = w.keepNewFindings(stage, script, judgement)
 		if err != nil {
