@@ -139,11 +139,11 @@ func completeBesideBank(s *scenario.Scenario, overrides []Override) (misfit bool
 			return false, err
 		}
 	}
-	misfit = overridden.Complete() != nil
-	if !misfit {
-		*s = overridden
+	if overridden.Complete() != nil {
+		return true, nil //nolint:nilerr // it was complete without the overrides
 	}
-	return misfit, nil
+	*s = overridden
+	return false, nil
 }
 
 // sharesOf splits explore into a search for each part. Each has a seed of its own.

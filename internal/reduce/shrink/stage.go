@@ -41,7 +41,7 @@ func (o *stageOracle) run(ctx context.Context, s *scenario.Scenario) (outcome, e
 		o.close()
 	}
 	if ctx.Err() != nil {
-		return result, nil
+		err = nil // to an oracle, being cut short is no error
 	}
 	return result, err
 }

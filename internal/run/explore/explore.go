@@ -18,6 +18,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/xachaos/xachaos/cluster"
 	"github.com/xachaos/xachaos/internal/badinput"
 	"github.com/xachaos/xachaos/internal/buildinfo"
@@ -30,7 +32,6 @@ import (
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/internal/text/english"
 	"github.com/xachaos/xachaos/results"
-	"golang.org/x/sync/errgroup"
 )
 
 // DefaultWorkers is for a machine with two cores. A play mostly waits, for a lock or for a server to start.

@@ -163,7 +163,7 @@ func (w *worker) measure(ctx context.Context, recipe *scenario.Scenario, shown s
 			break
 		}
 	}
-	return result, hits, nil
+	return result, hits, nil //nolint:nilerr // an interrupt leaves the tries so far
 }
 
 // saveRecipe writes the scenario that a user runs. It stops at its first hit, and has enough rounds that luck hardly matters.

@@ -30,12 +30,12 @@ func (b *budget) take(cell Cell, elapsed time.Duration) time.Duration {
 	for _, end := range b.ends {
 		free -= max(0, end-elapsed)
 	}
-	weight := time.Duration(cell.weight())
-	slot := min(left, free/time.Duration(b.waiting)*weight)
+	fraction := float64(cell.weight()) / float64(b.waiting)
+	slot := min(left, time.Duration(float64(free)*fraction))
 	b.waiting -= cell.weight()
 
 	meanOverhead := b.overhead / time.Duration(max(1, b.finished))
-	share := max(minShare*weight, (slot - meanOverhead).Round(time.Millisecond))
+	share := max(minShare*time.Duration(cell.weight()), (slot - meanOverhead).Round(time.Millisecond))
 	b.ends[cell.Dir] = elapsed + share + meanOverhead
 	return share
 }
