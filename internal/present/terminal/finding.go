@@ -92,9 +92,6 @@ func recipeRows(f xa.Finding) [][]cell {
 	default:
 		replays = fmt.Sprintf("hit %d of %d times", f.Replay.Hits, f.Replay.Tries)
 	}
-	if f.Replay.Tries == 0 {
-		replays = "is not replayed or reduced, since the search ended first"
-	}
 	rows := [][]cell{detail("recipe", fmt.Sprintf("%s %s; the search met it in %s", f.Recipe, replays, english.Count(f.Replay.Seen, "play")))}
 	for _, form := range f.Replay.Forms {
 		rows = append(rows, detail("shows too", fmt.Sprintf("as %s, in %s", form.Kind, path.Join(path.Dir(f.Run), form.Name))))
