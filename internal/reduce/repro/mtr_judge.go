@@ -133,7 +133,7 @@ func (w *mtrWriter) judge() {
 	w.tolerate(false)
 	judgesReplica := w.serverID(w.subject.Node) > 1 || w.kind == xa.ReplicaStopped || w.kind == xa.ReplicaDiverged
 	if judgesReplica {
-		w.syncReplicas()
+		w.awaitReplicas()
 	}
 
 	switch w.kind {
@@ -152,6 +152,24 @@ func (w *mtrWriter) judge() {
 			w.refuse("it takes the checker of xachaos to see %s", w.kind)
 		}
 		w.judgeBranches()
+	}
+}
+
+// awaitReplicas is syncReplicas with a time limit. MySQL's applier waits for a metadata lock for ever, and mysqltest for five minutes.
+func (w *mtrWriter) awaitReplicas() {
+	w.line("--let $status= `SELECT IF($old, 'MASTER', 'BINARY LOG')`")
+	w.line("--let $pos_wait= `SELECT IF($old, 'MASTER_POS_WAIT', 'SOURCE_POS_WAIT')`")
+	for _, replica := range w.replicas() {
+		w.use(w.admin(replica.Upstream))
+		w.line("--let $file= query_get_value(SHOW $status STATUS, File, 1)")
+		w.line("--let $position= query_get_value(SHOW $status STATUS, Position, 1)")
+		w.use(w.admin(replica.Name))
+		w.line("if (`SELECT IFNULL($pos_wait('$file', $position, 20), -1) < 0`)")
+		w.line("{")
+		w.line("  --let $error= query_get_value(SHOW $replica STATUS, Last_SQL_Errno, 1)")
+		w.line("  --echo The applier has error $error")
+		w.line("  --die the replica has stopped, or is blocked")
+		w.line("}")
 	}
 }
 

@@ -40,13 +40,13 @@ var vendorBugs = []vendorBug{
 	{"fulltext-recovered-branch", 0, xa.IndexMismatch, mariadb11, "", "an index gives other rows"},
 	{"mdev-21469", 1, xa.CommitLoggedStillPrepared, mariadb11, "", "still lists the branch"},
 	{"mdev-31921", 0, xa.CommitLoggedStillPrepared, mariadb11, "", "still lists the branch"},
-	{"mdev-32020", 0, xa.ReplicaStopped, mariadb11, "", "Lock wait timeout"},
+	{"mdev-32020", 0, xa.ReplicaStopped, mariadb11, "", "applier has error 1205"},
 	{"mysql-98288", 0, xa.CommitLoggedStillPrepared, mariadb11, "", "still lists the branch"},
 	{"mysql-76233", 0, xa.PrepareLoggedNotInEngine, mariadb11, "", "the engine has no such branch"},
 	{"mysql-one-phase-after-prepare", 0, xa.PrepareLoggedNotInEngine, mysql9, mariadb11, "the engine has no such branch"},
-	{"mysql-114502", 0, xa.ReplicaStopped, mysql9, "", "Lock wait timeout"},
-	{"mysql-85639", 0, xa.ReplicaStopped, mysql9, mariadb11, "Lock wait timeout"},
-	{"mysql-xid-reuse-stops-replica", 0, xa.ReplicaStopped, mysql9, mariadb11, "XAER_DUPID"},
+	{"mysql-114502", 0, xa.ReplicaStopped, mysql9, "", "applier has error 0"},
+	{"mysql-85639", 0, xa.ReplicaStopped, mysql9, mariadb11, "applier has error 1205"},
+	{"mysql-xid-reuse-stops-replica", 0, xa.ReplicaStopped, mysql9, mariadb11, "applier has error 1440"},
 	{"mysql-99045", 0, xa.BinlogMalformed, "", mysql9, ""},
 	{"mysql-98709", 0, xa.PrepareLoggedNotInEngine, "", mysql9, ""},
 	{"mysql-87389", 0, xa.ReplicaStopped, "", mysql9, ""},
@@ -101,6 +101,7 @@ func TestUnderTheVendorsRunners(t *testing.T) {
 				continue
 			}
 			t.Run(bug.name+"/"+server, func(t *testing.T) {
+				t.Parallel()
 				test := bug.test(t)
 				passed, output := reprotest.RunVendorTest(t, test, server)
 				if passed == isAffected || (isAffected && !strings.Contains(output, bug.failure)) {

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/xachaos/xachaos/internal/host/memdir"
 	"github.com/xachaos/xachaos/internal/host/provision"
 	"github.com/xachaos/xachaos/internal/reduce/repro"
 	"github.com/xachaos/xachaos/internal/testing/need"
@@ -29,7 +30,7 @@ func RunVendorTest(tb testing.TB, test *repro.VendorTest, server string) (passed
 
 	// The runner takes a suite only from its own tree, and a socket's path must be short.
 	suite := makeTemp(tb, filepath.Join(filepath.Dir(runner), "suite"))
-	work := makeTemp(tb, "")
+	work := workDir(tb)
 	for name, text := range map[string]string{
 		"t/" + repro.TestFile:    test.Test,
 		"t/" + repro.OptionsFile: test.Options,
@@ -58,6 +59,18 @@ func RunVendorTest(tb testing.TB, test *repro.VendorTest, server string) (passed
 		tb.Fatalf("the runner of %s gave no verdict (%v):\n%s", server, err, output)
 	}
 	return passed, output
+}
+
+// workDir is in memory if there is room, since MySQL takes long to make a data directory on a disk.
+func workDir(tb testing.TB) string {
+	tb.Helper()
+	const room = 1 << 30
+	memory, err := memdir.Make(room)
+	if err != nil {
+		return makeTemp(tb, "")
+	}
+	tb.Cleanup(func() { _ = memory.Remove() })
+	return memory.Path
 }
 
 func makeTemp(tb testing.TB, parent string) string {
