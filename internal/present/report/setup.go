@@ -146,7 +146,7 @@ func describeReplication(s *scenario.Scenario) string {
 }
 
 func describeLoad(s *scenario.Scenario) string {
-	if s == nil || s.IsScript() {
+	if s == nil || s.IsScript() || s.Explore {
 		return ""
 	}
 	faults := cmp.Or(strings.Join(english.Names(s.Faults), ", "), "none")

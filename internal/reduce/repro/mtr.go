@@ -189,6 +189,12 @@ func (w *mtrWriter) setUp() {
 	w.line("# Fails if %s.", w.kind.Meaning())
 	w.line("# It needs %s and %s. Written by xachaos.", OptionsFile, ResultFile)
 	w.line("--source include/not_windows.inc")
+	if slices.ContainsFunc(w.steps, parksOnMariaDB) {
+		w.line("if (`SELECT VERSION() NOT LIKE '%%MariaDB%%'`)")
+		w.line("{")
+		w.line("  --skip It parks a statement with a setting of MariaDB")
+		w.line("}")
+	}
 	w.quiet()
 	w.line("--let $datadir= `SELECT @@datadir`")
 	w.line("--exec touch $datadir/mtr/force_restart")

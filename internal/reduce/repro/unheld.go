@@ -49,6 +49,10 @@ var parkings = []parking{
 // parkingSession sends a parking's statements.
 const parkingSession = "parker"
 
+func parksOnMariaDB(step scenario.Step) bool {
+	return slices.ContainsFunc(parkings, func(p parking) bool { return p.product == "mariadb" && p.before[0] == Statement(step) })
+}
+
 // HasHold reports whether a script needs a debugger.
 func HasHold(s *scenario.Scenario) bool {
 	for _, c := range s.Plays() {
