@@ -16,12 +16,14 @@ import (
 var spiderDir = flag.String("spider", "", "the `directory` with ha_spider.so, of the same version as the server mariadb-10.11")
 
 // spiderCommand writes the SQL that spreads the bank's tables over two backends, and runs the server that follows it.
+// Spider tells a transaction's backends apart by host alone, so the loopback address is spelt in two ways.
+// The server's id is the bqual. With a new one at each start, no XID is that of a branch which was left in doubt.
 const spiderCommand = `
 set -e
 umask 077
 cd "$XACHAOS_PROXY_DIR"
-backend() { echo "COMMENT 'host \"${1%:*}\", port \"${1#*:}\"'"; }
-parts="(PARTITION db1 $(backend ${XACHAOS_BACKENDS%,*}), PARTITION db2 $(backend ${XACHAOS_BACKENDS#*,}))"
+backend() { echo "COMMENT 'host \"$1\", port \"${2#*:}\"'"; }
+parts="(PARTITION db1 $(backend 127.0.0.1 ${XACHAOS_BACKENDS%,*}), PARTITION db2 $(backend 127.1 ${XACHAOS_BACKENDS#*,}))"
 login="wrapper \"mysql\", user \"$XACHAOS_USER\", password \"$XACHAOS_PASSWORD\""
 cat > init.sql <<END
 CREATE DATABASE IF NOT EXISTS xachaos;
@@ -31,7 +33,7 @@ CREATE TABLE IF NOT EXISTS xachaos.ledger (transfer BIGINT, account INT, amount 
   ENGINE=Spider COMMENT '$login, table "ledger"' PARTITION BY HASH (account) $parts;
 END
 exec SERVER --bind-address=127.0.0.1 --port=${XACHAOS_LISTEN#*:} --socket=sock --skip-grant-tables --init-file=$PWD/init.sql \
-  --tmpdir=$PWD --secure-file-priv=$PWD --plugin-load-add=ha_spider --spider-internal-xa=ON
+  --tmpdir=$PWD --secure-file-priv=$PWD --plugin-load-add=ha_spider --spider-internal-xa=ON --server-id=$$
 `
 
 // Spider names each transaction after its session, so this also shows that a reused XID raises no false alarm.
