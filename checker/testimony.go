@@ -28,7 +28,7 @@ func Trace(round *xa.Round, gtrid string) map[xa.XID][]xa.Testimony {
 
 	trace := map[xa.XID][]xa.Testimony{}
 	for _, xid := range xids {
-		if xid.Gtrid == gtrid && trace[xid] == nil {
+		if x.realXID(xid).Gtrid == gtrid && trace[xid] == nil {
 			trace[xid] = x.testimonies(xid, &symptom{})
 		}
 	}

@@ -138,6 +138,8 @@ func entryOf(run *results.Result, hasBaseline bool) Entry {
 		entry.Label = "other finding"
 	case entry.Permitted:
 		entry.Label = "permitted loss"
+	case slices.ContainsFunc(run.Findings, func(f xa.Finding) bool { return f.Blame == xa.BlameCoordinator }):
+		entry.Label = string(xa.BlameCoordinator)
 	}
 	return entry
 }
