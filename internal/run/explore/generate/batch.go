@@ -240,6 +240,9 @@ func (b *Batch) drawFeatures() map[feature]bool {
 	on[linkFaults] = on[linkFaults] && b.Needs.Links
 	on[onReplica] = on[onReplica] && hasReplica
 	on[replicaLoss] = on[replicaLoss] && hasReplica && b.host.ReplicaSurvivesKill(usesPositions)
+	if b.Scenario.Appliers > 0 && b.host.is("mysql<5.7.13") {
+		on[replicaLoss] = false // its manual says that parallel appliers may not resume after a crash
+	}
 	on[failovers] = on[failovers] && hasReplica && !usesPositions
 	return on
 }
