@@ -63,12 +63,27 @@ func dropBranchesAndSessions(steps []scenario.Step) []edit {
 			sameBranch := func(i int) bool { return branches[i] == branches[at] }
 			edits = append(edits, dropSteps(steps, sameBranch))
 		}
+		if verb, _, _ := xa.ParseStatement(statementOf(step)); verb == xa.Start {
+			edits = append(edits, dropOneUse(steps, branches, at))
+		}
 		if statementOf(step) != "" {
 			sameSession := func(i int) bool { return steps[i].Fault == "" && steps[i].SessionName() == step.SessionName() }
 			edits = append(edits, dropSteps(steps, sameSession))
 		}
 	}
 	return edits
+}
+
+// dropOneUse drops the branch that begins at a step, and keeps any other that has its XID.
+func dropOneUse(steps []scenario.Step, branches []xa.XID, start int) edit {
+	end := start + 1
+	for ; end < len(steps); end++ {
+		verb, xid, _ := xa.ParseStatement(statementOf(steps[end]))
+		if verb == xa.Start && xid == branches[start] {
+			break
+		}
+	}
+	return dropSteps(steps, func(i int) bool { return start <= i && i < end && branches[i] == branches[start] })
 }
 
 // dropRuns has edits that drop a third of the steps, then a sixth, and so on.

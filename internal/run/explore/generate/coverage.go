@@ -142,9 +142,15 @@ func (p *KnownPath) Hit() {
 	p.hits++
 }
 
-// Includes reports whether a path has all the moves of another.
+// Includes reports whether a path has all the moves of another. A commit stands for a rollback, and the other way round.
 func (p *KnownPath) Includes(other *KnownPath) bool {
-	return !slices.ContainsFunc(other.moves, func(move string) bool { return !slices.Contains(p.moves, move) })
+	return !slices.ContainsFunc(other.moves, func(move string) bool {
+		return !slices.Contains(p.moves, move) && (!isCompletion(move) || !slices.ContainsFunc(p.moves, isCompletion))
+	})
+}
+
+func isCompletion(move string) bool {
+	return strings.HasPrefix(move, "XA COMMIT when") || strings.HasPrefix(move, "XA ROLLBACK when")
 }
 
 // gist leaves out of a choice what a bug seldom depends on: which write it is, and at which place a thread is held.
