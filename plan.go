@@ -87,9 +87,13 @@ func (p *plan) addMembers(s *scenario.Scenario, overrides []Override) error {
 	}
 	for _, run := range scenarios {
 		member := suite.Member{Scenario: run, Named: !s.IsSuite()}
-		if run.Explore && s.IsSuite() {
+		switch {
+		case run.Explore && s.IsSuite():
 			member.Misfit, err = completeBesideBank(run, overrides)
-		} else {
+		case run.IsChain() && !s.IsChain():
+			// A flag such as --replicas 1 is meant for the suite's other runs.
+			member.Misfit, err = completeIfFit(run, overrides)
+		default:
 			err = complete(run, overrides)
 		}
 		if err != nil {
@@ -127,14 +131,17 @@ var bankSizes = []string{"shards", "clients"}
 // completeBesideBank completes a script or a search in a suite whose overrides may be meant for the bank.
 // If they do not fit it, it stays as it is written, and misfit is set.
 func completeBesideBank(s *scenario.Scenario, overrides []Override) (misfit bool, err error) {
+	isBankSize := func(o Override) bool { return slices.Contains(bankSizes, yamlfile.Normalize(o.Key)) }
+	return completeIfFit(s, slices.DeleteFunc(slices.Clone(overrides), isBankSize))
+}
+
+// completeIfFit completes a scenario with the overrides, or else as it is written, in which case misfit is set.
+func completeIfFit(s *scenario.Scenario, overrides []Override) (misfit bool, err error) {
 	if err := s.Complete(); err != nil {
 		return false, err
 	}
 	overridden := *s
 	for _, o := range overrides {
-		if slices.Contains(bankSizes, yamlfile.Normalize(o.Key)) {
-			continue
-		}
 		if err := overridden.Override(cmp.Or(o.Source, "override"), o.Key, o.Value); err != nil {
 			return false, err
 		}

@@ -1,6 +1,7 @@
 package xachaos
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -81,6 +82,19 @@ func TestResumeChangesOnlyWhatItIsTold(t *testing.T) {
 	} {
 		if got := test.options.execution(test.stored); got != test.want {
 			t.Errorf("%s: got %+v, want %+v", name, got, test.want)
+		}
+	}
+}
+
+func TestTooFewReplicasLeaveOutOnlyTheChainOfASuite(t *testing.T) {
+	for replicas, wantMisfit := range map[string]bool{"1": true, "3": false} {
+		p, err := newPlan(&Options{Scenario: "nightly", Overrides: []Override{{Key: "replicas", Value: replicas}}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		at := slices.IndexFunc(p.members, func(m suite.Member) bool { return m.Scenario.IsChain() })
+		if at < 0 || p.members[at].Misfit != wantMisfit {
+			t.Errorf("with %s replicas, want a chain whose misfit is %t", replicas, wantMisfit)
 		}
 	}
 }

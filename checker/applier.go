@@ -13,7 +13,7 @@ import (
 
 // reportStuck reports an applier that has stopped or is blocked, under the root cause that explains it.
 func (j *judge) reportStuck(n *node, applier *xa.Applier) {
-	says := describeApplier(applier)
+	says := describeApplier(n)
 	thread := "applier"
 	if applier.Receiver {
 		thread = "receiver"
@@ -112,6 +112,9 @@ func (j *judge) rootOfStuck(n *node, applier *xa.Applier) *symptom {
 
 	return j.findRoot(func(root *symptom) bool {
 		switch {
+		case root.kind == xa.ReplicaDiverged && n.replicatesFrom(root.node):
+			// A replica with wrong rows logs changes that do not fit the next one's.
+			return !waitsForLock(applier)
 		case !root.explains(n):
 			return false
 		case waitsForLock(applier):

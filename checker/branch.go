@@ -203,7 +203,7 @@ func (j *judge) noteMissingEvidence(n *node) {
 }
 
 // applyBranchRules reports each rule that fits a branch. What explains it is an
-// earlier symptom of the branch on this node, or else one on the node's upstream.
+// earlier symptom of the branch on this node, or else one upstream of it.
 func (j *judge) applyBranchRules(n *node, snap *snapshot, xid xa.XID, rootByXID map[xa.XID]*symptom) {
 	b := j.branchAt(n, snap, xid)
 	j.noteUnwatched(n, b)
@@ -212,8 +212,8 @@ func (j *judge) applyBranchRules(n *node, snap *snapshot, xid xa.XID, rootByXID 
 			continue
 		}
 		root := rootByXID[xid]
-		if root == nil && n.upstream != nil {
-			root = j.rootOn(n.upstream, xid)
+		if root == nil {
+			root = j.rootAbove(n, xid)
 		}
 		if root == nil {
 			root = j.acceptedOn(n, xid)

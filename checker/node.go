@@ -24,9 +24,20 @@ type node struct {
 	binlogDamaged bool
 	// branches is the binlog by branch. A plain transaction counts if its ledger row names the branch.
 	branches *branchindex.Server
+
+	// divergences has the root cause of each thing in which it differs from its upstream.
+	divergences map[subject]*symptom
 }
 
 func (n *node) isPrimary() bool { return n.role == xa.Primary }
+
+// upstreamTitle is what a finding calls the node that a replica follows.
+func (n *node) upstreamTitle() string {
+	if n.upstream == nil || n.upstream.isPrimary() {
+		return "its primary"
+	}
+	return "its upstream " + n.upstream.name
+}
 
 // replicatesFrom reports whether what source logs reaches n, directly or through other nodes.
 func (n *node) replicatesFrom(source *node) bool {

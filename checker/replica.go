@@ -28,13 +28,16 @@ func (j *judge) checkReplicas() {
 		case xa.Stopped, xa.Blocked:
 			j.reportHeldForEver(n)
 			if applier.State == xa.Stopped && j.stoppedAtCrashUnsafeTable(n) {
-				j.gap(checkReplicas, n.name, "it "+describeApplier(applier)+", but a restart may lose rows of such a table")
+				j.gap(checkReplicas, n.name, "it "+describeApplier(n)+", but a restart may lose rows of such a table")
 				continue
 			}
 			j.reportStuck(n, applier)
 		case xa.Behind:
 			j.reportHeldForEver(n)
-			j.gap(checkReplicas, n.name, "it has not caught up, and is not proven stuck: "+applier.Error)
+			// Behind an upstream that lags, the finding or the gap is that upstream's.
+			if n.upstream.final.settled() {
+				j.gap(checkReplicas, n.name, "it has not caught up, and is not proven stuck: "+applier.Error)
+			}
 		}
 	}
 }
@@ -42,7 +45,7 @@ func (j *judge) checkReplicas() {
 // reportHeldForEver adds a consequence for each branch that a replica holds and its upstream has lost.
 func (j *judge) reportHeldForEver(replica *node) {
 	for _, xid := range replica.final.Prepared {
-		root := j.rootOn(replica.upstream, xid)
+		root := j.rootAbove(replica, xid)
 		if root != nil && root.kind == xa.PrepareLoggedNotInEngine {
 			j.report(root, &symptom{
 				kind:    xa.DanglingBranch,
@@ -59,11 +62,21 @@ type comparison struct {
 	replica     *node
 	got, want   *snapshot // the replica's and the upstream's
 	unexplained []string
+	// unexplainedIn has the subject of each of those.
+	unexplainedIn []subject
+}
+
+// subject is a thing in which two nodes can differ. At most one field is set; none stands for the other rows.
+type subject struct {
+	branch   xa.XID
+	transfer uint64
+	account  string
 }
 
 // compareWithUpstream files each difference under the root cause that explains it, and makes one finding of the rest.
 func (j *judge) compareWithUpstream(replica *node) {
 	c := &comparison{judge: j, replica: replica, got: replica.final, want: replica.upstream.final}
+	replica.divergences = map[subject]*symptom{}
 	c.comparePrepared()
 	c.compareBank()
 	c.compareTables()
@@ -72,25 +85,32 @@ func (j *judge) compareWithUpstream(replica *node) {
 	}
 
 	says := english.Some(c.unexplained)
-	j.report(nil, &symptom{
+	root := j.report(nil, &symptom{
 		kind:     xa.ReplicaDiverged,
 		node:     replica,
-		summary:  "it has caught up, but unlike its primary it " + says,
+		summary:  "it has caught up, but unlike " + replica.upstreamTitle() + " it " + says,
 		snapshot: replica.final,
 		witnesses: []xa.Testimony{
-			{Witness: xa.ApplierWitness, Node: replica.name, Says: describeApplier(replica.final.Applier), Conflict: true},
+			{Witness: xa.ApplierWitness, Node: replica.name, Says: describeApplier(replica), Conflict: true},
 			{Witness: xa.EngineWitness, Node: replica.name, Says: says, Conflict: true},
 		},
 	})
+	for _, in := range c.unexplainedIn {
+		replica.divergences[in] = root
+	}
 }
 
-// differs records a difference, which root explains unless it is nil.
-func (c *comparison) differs(root *symptom, what string) {
+// differs records a difference, which root explains unless it is nil. If the upstream itself differs from
+// its own upstream in the same thing, then that link went wrong first, and its root cause explains both.
+func (c *comparison) differs(in subject, root *symptom, what string) {
+	root = cmp.Or(root, c.replica.upstream.divergences[in])
 	if root == nil {
 		c.unexplained = append(c.unexplained, what)
+		c.unexplainedIn = append(c.unexplainedIn, in)
 		return
 	}
-	c.report(root, &symptom{kind: xa.ReplicaDiverged, node: c.replica, summary: "unlike its primary, it " + what})
+	c.replica.divergences[in] = root
+	c.report(root, &symptom{kind: xa.ReplicaDiverged, node: c.replica, summary: "unlike " + c.replica.upstreamTitle() + ", it " + what})
 }
 
 func (c *comparison) comparePrepared() {
@@ -98,13 +118,13 @@ func (c *comparison) comparePrepared() {
 		root := cmp.Or(c.rootByGtrid[xid.Gtrid], c.acceptedOn(c.replica, xid))
 		reportedAsHeld := root != nil && root.kind == xa.PrepareLoggedNotInEngine
 		if !c.want.listed[xid] && !reportedAsHeld {
-			c.differs(root, fmt.Sprintf("holds %s prepared", xid))
+			c.differs(subject{branch: xid}, root, fmt.Sprintf("holds %s prepared", xid))
 		}
 	}
 	for _, xid := range c.want.Prepared {
 		prepareReplicates := c.replica.shard.LogsPrepares && !c.branchAt(c.replica.upstream, c.want, xid).empty
 		if prepareReplicates && !c.got.listed[xid] {
-			c.differs(c.rootByGtrid[xid.Gtrid], fmt.Sprintf("does not hold %s prepared", xid))
+			c.differs(subject{branch: xid}, c.rootByGtrid[xid.Gtrid], fmt.Sprintf("does not hold %s prepared", xid))
 		}
 	}
 }
@@ -119,14 +139,14 @@ func (c *comparison) compareBank() {
 		if op := c.transferByID[id]; op != nil {
 			root = c.rootByGtrid[op.XID.Gtrid]
 		}
-		c.differs(root, fmt.Sprintf("has %d ledger rows of transfer %d, not %d", len(got), id, len(want)))
+		c.differs(subject{transfer: id}, root, fmt.Sprintf("has %d ledger rows of transfer %d, not %d", len(got), id, len(want)))
 	}
 
 	got := balances(c.got)
 	want := balances(c.want)
 	for _, id := range keysOfBoth(got, want) {
 		if got[id] != want[id] {
-			c.differs(c.rootOfAccount(id), fmt.Sprintf("has %s in account %d, not %s", got[id], id, want[id]))
+			c.differs(subject{account: fmt.Sprint(id)}, c.rootOfAccount(id), fmt.Sprintf("has %s in account %d, not %s", got[id], id, want[id]))
 		}
 	}
 
@@ -134,7 +154,7 @@ func (c *comparison) compareBank() {
 	roundIsClean := len(c.roots) == 0 && len(c.unexplained) == 0
 	haveLifetimes := c.got.Lifetime != nil && c.want.Lifetime != nil
 	if roundIsClean && haveLifetimes && !maps.Equal(c.got.Lifetime, c.want.Lifetime) {
-		c.differs(nil, "has other ledger rows from earlier rounds")
+		c.differs(subject{}, nil, "has other ledger rows from earlier rounds")
 	}
 }
 
@@ -144,12 +164,12 @@ func (c *comparison) compareTables() {
 	difference := contentDifference(c.got.Tables, c.want.Tables, func(table xa.Table) bool { return !isUnsafe(table) })
 	if len(difference) > 0 {
 		root := c.findRoot(func(root *symptom) bool { return root.explains(c.replica) })
-		c.differs(cmp.Or(root, c.answerBehind(c.replica)), difference.String())
+		c.differs(subject{}, cmp.Or(root, c.answerBehind(c.replica)), difference.String())
 	}
 
 	permitted := contentDifference(c.got.Tables, c.want.Tables, isUnsafe)
 	if len(permitted) > 0 {
-		c.gap(checkReplicas, c.replica.name, "unlike its primary it "+permitted.String()+", but a restart may lose rows of such a table")
+		c.gap(checkReplicas, c.replica.name, "unlike "+c.replica.upstreamTitle()+" it "+permitted.String()+", but a restart may lose rows of such a table")
 	}
 }
 

@@ -24,6 +24,7 @@ package checker
 //
 //	rootByGtrid  the same global transaction, on any node
 //	rootOn       the same branch, on a given node
+//	rootAbove    the same branch, on any node upstream of a given one
 //	rootOfLeg    a transfer that touched a given account
 //	findRoot     anything else, often with the help of explains
 
@@ -119,6 +120,16 @@ func (j *judge) rootOn(n *node, xid xa.XID) *symptom {
 		return nil // the usual case, which needs no search
 	}
 	return j.findRoot(func(root *symptom) bool { return root.node == n && root.xid == xid })
+}
+
+// rootAbove returns the root cause in a branch on the nearest node upstream of n that has one, or nil.
+func (j *judge) rootAbove(n *node, xid xa.XID) *symptom {
+	for upstream := n.upstream; upstream != nil; upstream = upstream.upstream {
+		if root := j.rootOn(upstream, xid); root != nil {
+			return root
+		}
+	}
+	return nil
 }
 
 // rootOfLeg returns a root cause whose transfer has a leg that fits, or nil.

@@ -79,7 +79,7 @@ func (x *index) testimonies(xid xa.XID, about *symptom) []xa.Testimony {
 			add(xa.Testimony{Witness: xa.EngineWitness, Says: x.describeEngine(n, xid)}, n)
 		}
 		if n.final != nil && isStuck(n.final.Applier) {
-			add(xa.Testimony{Witness: xa.ApplierWitness, Says: describeApplier(n.final.Applier)}, n)
+			add(xa.Testimony{Witness: xa.ApplierWitness, Says: describeApplier(n)}, n)
 		}
 	}
 	return all
@@ -229,14 +229,16 @@ func (x *index) describeEngine(n *node, xid xa.XID) string {
 	return strings.Join(parts, "; ")
 }
 
-func describeApplier(applier *xa.Applier) string {
+// describeApplier says how a replica's applier stood at the end.
+func describeApplier(replica *node) string {
+	applier := replica.final.Applier
 	switch applier.State {
 	case xa.Stopped:
 		return fmt.Sprintf("stopped at %s with error %d: %s", applier.Position, applier.Code, xa.Printable(applier.Error))
 	case xa.Blocked:
 		return fmt.Sprintf("is blocked at %s: %s", applier.Position, xa.Printable(applier.Error))
 	case xa.CaughtUp:
-		return "has applied all that its primary logged"
+		return "has applied all that " + replica.upstreamTitle() + " logged"
 	default:
 		return "is behind"
 	}

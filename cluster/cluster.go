@@ -32,7 +32,8 @@ type Config struct {
 	// ReplicaServer runs the replicas, if it is not nil.
 	ReplicaServer *Server
 	Shards        int
-	Replicas      int // per shard
+	Replicas      int  // per shard
+	Chain         bool // each replica follows the node before it, and not the primary
 	FilePositions bool
 	Semisync      bool
 	Appliers      int // 0 leaves the server's default
@@ -161,7 +162,7 @@ func NodeNames(shard, replicas int) []string {
 }
 
 func (c *Cluster) allocateShard(ctx context.Context, index int) error {
-	shard := c.addShard(topology.Layout{Replicas: c.config.Replicas}.Shard(index))
+	shard := c.addShard(topology.Layout{Replicas: c.config.Replicas, Chain: c.config.Chain}.Shard(index))
 	for i, node := range shard.nodes {
 		node.server = c.config.Server
 		if node.Role() == xa.Replica {

@@ -14,7 +14,7 @@ import (
 
 // Promote makes the most advanced replica the primary, once it has applied all
 // that it received. The old primary must be dead, and stays out until Rebuild.
-// It needs GTIDs.
+// In a chain that is the first replica, and the links behind it stay as they are. It needs GTIDs.
 //
 // If it returns no node, the shard is as it was, and the old primary may be
 // restarted. If it returns one, that is the primary, even if there is an error.
@@ -28,23 +28,23 @@ func (s *Shard) Promote(ctx context.Context) (*Node, error) {
 	}
 
 	// There is no way back from here, so each step is taken even if the one before has failed.
-	s.makePrimary(successor)
+	moved := s.makePrimary(successor)
 	var errs []error
 	if s.cluster.config.Semisync && len(s.Replicas()) > 0 {
 		errs = append(errs, successor.run(ctx, "SET GLOBAL "+dialect.SemisyncSwitch+" = ON"))
 	}
-	errs = append(errs, onEach(s.Replicas(), func(n *Node) error { return n.switchUpstream(ctx) }))
+	errs = append(errs, onEach(moved, func(n *Node) error { return n.switchUpstream(ctx) }))
 	errs = append(errs, successor.rejoin(ctx))
 	return successor, errors.Join(errs...)
 }
 
-// chooseSuccessor returns the replica that has received most. It changes nothing.
+// chooseSuccessor returns the replica that has received most from the primary. It changes nothing.
 func (s *Shard) chooseSuccessor(ctx context.Context) (*Node, error) {
 	var (
 		successor *Node
 		furthest  xa.Position
 	)
-	for _, replica := range s.Replicas() {
+	for _, replica := range s.Primary().downstream() {
 		received, err := replica.drainRelayLog(ctx)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", replica.name, err)
@@ -59,15 +59,19 @@ func (s *Shard) chooseSuccessor(ctx context.Context) (*Node, error) {
 	return successor, nil
 }
 
-// makePrimary drops the old primary from the shard, and makes successor the upstream of all other replicas.
-func (s *Shard) makePrimary(successor *Node) {
+// makePrimary drops the old primary from the shard, and hands its other followers to successor. It returns those.
+func (s *Shard) makePrimary(successor *Node) (moved []*Node) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.primary = successor
 	delete(s.upstreams, successor)
-	for replica := range s.upstreams {
-		s.upstreams[replica] = successor
+	for _, replica := range s.replicasLocked() {
+		if s.upstreams[replica] == s.primary {
+			s.upstreams[replica] = successor
+			moved = append(moved, replica)
+		}
 	}
+	s.primary = successor
+	return moved
 }
 
 func (n *Node) switchUpstream(ctx context.Context) error {

@@ -51,6 +51,12 @@ func (n *Node) observeCaughtUp(ctx context.Context, upstream xa.Snapshot) (xa.Sn
 	if err != nil {
 		return xa.Snapshot{}, err
 	}
+	upstreamLags := upstream.Applier != nil && upstream.Applier.State != xa.CaughtUp
+	if upstreamLags && applier.State == xa.CaughtUp {
+		// It has all that its upstream logged, but that is only a part of what the primary did.
+		applier.State = xa.Behind
+		applier.Error = "it follows " + upstream.Node + ", which has not caught up"
+	}
 	snapshot, err := n.observe(ctx, upstream.Stage, &applier)
 	if err != nil {
 		return xa.Snapshot{}, err

@@ -136,13 +136,20 @@ func (n *Node) rejoin(ctx context.Context) error {
 	if n.Role() == xa.Primary {
 		n.noteRestarted(ctx, nil)
 		n.shard.openGateAfterStart()
-		return onEach(n.downstream(), func(replica *Node) error { return replica.reconnect(ctx) })
+		return n.reconnectFollowers(ctx)
 	}
 	// The applier of an external replica may already run, so a snapshot would prove nothing.
 	if n.remote == nil {
 		n.noteRestarted(ctx, &xa.Applier{State: xa.Behind})
 	}
-	return n.startReplication(ctx)
+	if err := n.startReplication(ctx); err != nil {
+		return err
+	}
+	return n.reconnectFollowers(ctx)
+}
+
+func (n *Node) reconnectFollowers(ctx context.Context) error {
+	return onEach(n.downstream(), func(replica *Node) error { return replica.reconnect(ctx) })
 }
 
 // noteRestarted puts a snapshot into the journal. Without it the round is inconclusive, but can go on.

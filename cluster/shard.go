@@ -121,7 +121,7 @@ func (n *Node) downstream() []*Node {
 
 // Topology describes the shard for the checker.
 func (s *Shard) Topology() xa.Shard {
-	topology := xa.Shard{Name: s.Name(), LogsPrepares: true}
+	topology := xa.Shard{Name: s.Name(), Chain: s.layout.Chain, LogsPrepares: true}
 	for _, node := range s.Members() {
 		if node.Role() == xa.Primary {
 			topology.Primary = node.name

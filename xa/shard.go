@@ -24,6 +24,8 @@ type Shard struct {
 	Name     string   `json:"name"`
 	Primary  string   `json:"primary"`
 	Replicas []string `json:"replicas,omitempty"`
+	// Chain is set if each replica follows the node before it. Otherwise all follow the primary.
+	Chain bool `json:"chain,omitempty"`
 	// LogsPrepares is set for servers that write XA PREPARE to the binlog.
 	LogsPrepares bool `json:"logs_prepares"`
 }
@@ -34,8 +36,12 @@ func (s Shard) Nodes() []string { return append([]string{s.Primary}, s.Replicas.
 // Members returns each node's role and upstream. A node comes after its upstream.
 func (s Shard) Members() []Member {
 	members := []Member{{Name: s.Primary, Role: Primary}}
+	upstream := s.Primary
 	for _, name := range s.Replicas {
-		members = append(members, Member{Name: name, Role: Replica, Upstream: s.Primary})
+		members = append(members, Member{Name: name, Role: Replica, Upstream: upstream})
+		if s.Chain {
+			upstream = name
+		}
 	}
 	return members
 }

@@ -22,6 +22,7 @@ import (
 var scenarioFlags = []struct{ name, usage string }{
 	{"shards", "`N` primaries"},
 	{"replicas", "`N` replicas of each primary"},
+	{"topology", "the `shape` of a shard: replicas, or chain"},
 	{"clients", "`N` concurrent clients"},
 	{"duration", "start no round after this `time`, such as 30s"},
 	{"rounds", "stop after `N` rounds"},

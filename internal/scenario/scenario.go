@@ -25,6 +25,7 @@ type Scenario struct {
 	ReplicaServer string              `yaml:"replica-server,omitempty" doc:"Another server for the replicas."`
 	Shards        int                 `yaml:"shards,omitempty" doc:"Primaries. Default: 2, or 1 in a script." min:"1" max:"16"`
 	Replicas      int                 `yaml:"replicas" doc:"Replicas of each primary. Default: 1." min:"0" max:"4"`
+	Topology      string              `yaml:"topology,omitempty" doc:"With replicas, all follow the primary. In a chain, each follows the one before it. Default: replicas." enum:"replicas,chain"`
 	Replication   string              `yaml:"replication,omitempty" doc:"How replicas find their place. Default: gtid." enum:"gtid,position"`
 	Semisync      bool                `yaml:"semisync,omitempty" doc:"Semisynchronous replication."`
 	Appliers      int                 `yaml:"appliers,omitempty" doc:"Parallel applier threads. Default: the server's." min:"1" max:"64"`
@@ -106,9 +107,12 @@ func (s *Scenario) TimeLimit() time.Duration {
 	return time.Duration(s.Duration)
 }
 
-// Layout returns the size of the scenario's cluster. The number of shards is known after Complete.
+// IsChain reports whether each replica follows the node before it, and not the primary.
+func (s *Scenario) IsChain() bool { return s.Topology == "chain" }
+
+// Layout returns the size and shape of the scenario's cluster. The number of shards is known after Complete.
 func (s *Scenario) Layout() topology.Layout {
-	return topology.Layout{Shards: s.Shards, Replicas: s.Replicas}
+	return topology.Layout{Shards: s.Shards, Replicas: s.Replicas, Chain: s.IsChain()}
 }
 
 // Expected returns the kinds that the scenario expects, each once.

@@ -67,6 +67,9 @@ func (s *Scenario) checkKeys() error {
 	if err := s.checkExternal(); err != nil {
 		return err
 	}
+	if err := s.checkChain(); err != nil {
+		return err
+	}
 	if err := s.checkApp(); err != nil {
 		return err
 	}

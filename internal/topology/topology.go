@@ -9,11 +9,13 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// Layout is the size of a cluster.
+// Layout is the size and shape of a cluster.
 type Layout struct {
 	Shards int
 	// Replicas is the number for each shard.
 	Replicas int
+	// Chain makes each replica follow the node before it, and not the primary.
+	Chain bool
 }
 
 // ShardName returns the name of the shard with an index from 0, which is also that of its first primary.
@@ -22,7 +24,7 @@ func ShardName(index int) string { return fmt.Sprintf("db%d", index+1) }
 // Shard returns a shard as it is built: db1, followed by db1-replica, db1-replica2 and so on.
 func (l Layout) Shard(index int) xa.Shard {
 	name := ShardName(index)
-	shard := xa.Shard{Name: name, Primary: name}
+	shard := xa.Shard{Name: name, Primary: name, Chain: l.Chain}
 	for number := 1; number <= l.Replicas; number++ {
 		replica := name + "-replica"
 		if number > 1 {

@@ -27,11 +27,14 @@ type setup struct {
 type shardView struct {
 	Primary  nodeView
 	Replicas []nodeView
+	Chain    bool
 }
 
 type nodeView struct {
 	Name     string
 	Findings int
+	// Follows names its upstream, in a chain.
+	Follows string
 }
 
 func (p *publication) setup(limits limits) setup {
@@ -139,6 +142,9 @@ func describeReplication(s *scenario.Scenario) string {
 	} else {
 		text += ", by GTID"
 	}
+	if s.IsChain() {
+		text += ", in a chain"
+	}
 	if s.Appliers > 0 {
 		text += ", " + count(s.Appliers, "applier thread")
 	}
@@ -188,10 +194,14 @@ func shardViews(shards []xa.Shard, findings []xa.Finding, limits limits) []shard
 	var views []shardView
 	shown, _ := head(shards, limits.rows)
 	for _, shard := range shown {
-		view := shardView{Primary: node(shard.Primary)}
-		replicas, _ := head(shard.Replicas, limits.testimonies)
-		for _, replica := range replicas {
-			view.Replicas = append(view.Replicas, node(replica))
+		view := shardView{Primary: node(shard.Primary), Chain: shard.Chain}
+		replicas, _ := head(shard.Members()[1:], limits.testimonies)
+		for _, member := range replicas {
+			replica := node(member.Name)
+			if shard.Chain {
+				replica.Follows = member.Upstream
+			}
+			view.Replicas = append(view.Replicas, replica)
 		}
 		views = append(views, view)
 	}

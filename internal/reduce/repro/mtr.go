@@ -75,6 +75,9 @@ func ForVendor(s *scenario.Scenario, subject Subject) (*VendorTest, error) {
 	if s.ReplicaServer != "" && w.hasReplicas() {
 		return nil, errors.New("mysql-test-run runs one server program, and replica-server names a second")
 	}
+	if s.IsChain() {
+		return nil, errors.New("the test does not set up a chain of replicas")
+	}
 	if s.Semisync {
 		return nil, errors.New("the test does not set up semisync")
 	}

@@ -33,7 +33,7 @@ func newRecipe(s *scenario.Scenario, kind xa.Kind) (*recipe, error) {
 	return &recipe{
 		Scenario: s,
 		kind:     kind,
-		layout:   topology.Layout{Shards: max(1, s.Shards), Replicas: s.Replicas},
+		layout:   topology.Layout{Shards: max(1, s.Shards), Replicas: s.Replicas, Chain: s.IsChain()},
 		schema:   slices.Concat(s.Schema, cases[0].Schema),
 		steps:    Split(cases[0].Steps),
 	}, nil

@@ -31,3 +31,24 @@ steps:
 		})
 	}
 }
+
+func TestShellScriptBuildsAChain(t *testing.T) {
+	// Only a replica that follows the middle gets the row that is written there.
+	const script = `
+topology: chain
+replicas: 2
+schema: CREATE TABLE t (id INT PRIMARY KEY)
+sessions: {a: db1, middle: db1-replica, end: db1-replica2}
+steps:
+  - sql: INSERT INTO t VALUES (1)
+  - wait: replicas
+  - {fault: restart, node: db1-replica}
+  - {session: middle, sql: INSERT INTO t VALUES (4711 + 1)}
+  - wait: replicas
+  - {session: end, sql: SELECT MAX(id) FROM t}
+`
+	shell := shellOf(t, testbed.Scenario(t, script), xa.ReplicaDiverged)
+	output := reprotest.Run(t, shell, "mysql-5.7", reprotest.Reproduced)
+	contains(t, output, "db1-replica has caught up, and its tables differ from those of db1")
+	contains(t, output, "4712")
+}

@@ -178,6 +178,9 @@ func (r *recipe) setUp() string {
 	first := r.layout.Shard(0).Primary
 	last := r.layout.Shard(r.layout.Shards - 1).Primary
 	replicas := english.Count(r.Replicas, "replica")
+	if r.IsChain() {
+		replicas = "a chain of " + replicas
+	}
 
 	var start string
 	switch {

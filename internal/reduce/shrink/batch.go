@@ -55,7 +55,7 @@ func removal(s, smaller *scenario.Scenario) string {
 func partsOf(s *scenario.Scenario) []string {
 	parts := []string{
 		fmt.Sprint("shards ", s.Shards), fmt.Sprint("replicas ", s.Replicas), fmt.Sprint("appliers ", s.Appliers), fmt.Sprint("semisync ", s.Semisync),
-		"replication " + s.Replication, "format " + s.BinlogFormat, "replica server " + s.ReplicaServer,
+		"topology " + s.Topology, "replication " + s.Replication, "format " + s.BinlogFormat, "replica server " + s.ReplicaServer,
 	}
 	parts = slices.AppendSeq(parts, maps.Keys(s.Set))
 	parts = slices.AppendSeq(parts, maps.Keys(s.NodeSet))

@@ -40,7 +40,7 @@ func (e *expectation) allows(s, smaller *scenario.Scenario) bool {
 func (e *expectation) sameServers(s, smaller *scenario.Scenario) bool {
 	sameSettings := maps.Equal(s.Set, smaller.Set) && len(s.NodeSet) == len(smaller.NodeSet) && s.BinlogFormat == smaller.BinlogFormat
 	sameReplication := s.Replication == smaller.Replication && s.Semisync == smaller.Semisync &&
-		s.Appliers == smaller.Appliers && s.ReplicaServer == smaller.ReplicaServer
+		s.IsChain() == smaller.IsChain() && s.Appliers == smaller.Appliers && s.ReplicaServer == smaller.ReplicaServer
 	words := sqltext.Split(e.statement)
 	maySeeReplicas := words.StartsWith("SHOW") || words.Has("INFORMATION_SCHEMA", "PERFORMANCE_SCHEMA")
 	return sameSettings && sameReplication && (s.Replicas == smaller.Replicas || !maySeeReplicas)

@@ -90,15 +90,23 @@ func sizeEdits() []edit {
 
 func dropReplicas(s *scenario.Scenario) {
 	s.Replicas = 0
+	s.Topology = ""
 	s.ReplicaServer = ""
 	s.Semisync = false
 	s.Appliers = 0
 }
 
+func keepOneReplica(s *scenario.Scenario) {
+	s.Replicas = min(s.Replicas, 1)
+	s.Topology = ""
+}
+
 // configurationEdits put one key of the cluster, or one server setting, back to its default.
 func configurationEdits(s *scenario.Scenario) []edit {
 	edits := []edit{
-		func(s *scenario.Scenario) { s.Replicas = min(s.Replicas, 1) },
+		keepOneReplica,
+		func(s *scenario.Scenario) { s.Replicas = min(s.Replicas, 2) },
+		func(s *scenario.Scenario) { s.Topology = "" },
 		func(s *scenario.Scenario) { s.ReplicaServer = "" },
 		func(s *scenario.Scenario) { s.Semisync = false },
 		func(s *scenario.Scenario) { s.Appliers = 0 },

@@ -67,6 +67,7 @@ func (r *run) clusterConfig() cluster.Config {
 	config := cluster.Config{
 		Shards:        s.Shards,
 		Replicas:      s.Replicas,
+		Chain:         s.IsChain(),
 		FilePositions: s.Replication == "position",
 		Semisync:      s.Semisync,
 		Appliers:      s.Appliers,

@@ -18,6 +18,7 @@ runs:
   - {name: drop-reply, faults: drop-reply}
   - {name: failover, faults: failover}
   - {name: failover-semisync, faults: failover, semisync: true}
+  - {name: chain, faults: [kill, kill-replica, kill-session], topology: chain, replicas: 2}
   - {name: overlap, faults: [kill, kill-session, rotate, partition], overlap: true}
   - {name: file-positions, faults: [kill, kill-session], replication: position}
   - {name: statement-format, faults: kill-session, binlog-format: statement}

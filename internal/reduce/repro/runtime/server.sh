@@ -7,6 +7,8 @@ is_replica() { [[ ${upstream_of[$1]-} ]]; }
 # follows NODE UPSTREAM reports whether the node replicates from the upstream.
 follows() { [[ ${upstream_of[$1]-} == "$2" ]]; }
 
+is_followed() { [[ " ${upstream_of[*]-} " == *" $1 "* ]]; }
+
 # server_id NODE prints the node's place in the list of nodes, from 1.
 server_id() {
 	local i
@@ -197,11 +199,11 @@ launch() {
 	pid[$1]=$(<"$dir/pid")
 }
 
-# Only a primary with replicas listens, on a loopback port that it finds free.
+# Only a server that another one follows listens, on a loopback port that it finds free.
 start() {
 	local attempt
 	for attempt in 1 2 3 4 5; do
-		if ((${#replicas[@]} > 0)) && ! is_replica "$1"; then port[$1]=$((20000 + RANDOM % 10000)); fi
+		if is_followed "$1"; then port[$1]=$((20000 + RANDOM % 10000)); fi
 		launch "$1" && return
 		end_server "$1"
 		((attempt < 5)) && grep -aq 'Address already in use' "$work/$1/error.log" || return 1
