@@ -3,6 +3,7 @@ package app_test
 import (
 	"flag"
 	"fmt"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -61,11 +62,19 @@ func stepsOf(round *xa.Round, fault xa.Fault) []xa.Step {
 			transfer = step.Transfer
 		}
 	}
-	return slices.DeleteFunc(slices.Clone(round.Steps), func(step xa.Step) bool { return transfer == 0 || step.Transfer != transfer })
+	return slices.DeleteFunc(slices.Clone(round.Steps), func(step xa.Step) bool {
+		ofTransfer := transfer != 0 && step.Transfer == transfer
+		ofBranch := step.XID == fault.XID && step.Sent > start.Sent // which may have written nothing
+		return !ofTransfer && !ofBranch
+	})
 }
 
 // standing counts, from the record of the statements alone, how far a transfer had come when a fault struck.
-type standing struct{ answered, unanswered map[xa.Verb]int }
+type standing struct {
+	answered, unanswered map[xa.Verb]int
+	// lastVerbs has, for each shard, the last statement with the fault's XID that reached it.
+	lastVerbs []xa.Verb
+}
 
 func standingAt(round *xa.Round, fault xa.Fault) standing {
 	s := standing{answered: map[xa.Verb]int{}, unanswered: map[xa.Verb]int{}}
@@ -78,14 +87,24 @@ func standingAt(round *xa.Round, fault xa.Fault) standing {
 			s.unanswered[step.Verb]++
 		}
 	}
+
+	last := map[string]xa.Verb{}
+	for _, step := range round.Steps {
+		if step.XID == fault.XID && step.Sent <= fault.At && !step.RequestLost {
+			last[step.Shard] = step.Verb
+		}
+	}
+	s.lastVerbs = slices.Collect(maps.Values(last))
 	return s
 }
 
 func (s standing) isIn(phase xa.Phase) bool {
 	commitsSent := s.answered[xa.Commit] + s.unanswered[xa.Commit]
 	switch phase {
-	case xa.Active, xa.Idle:
-		return commitsSent == 0 && s.answered[xa.Prepare] < 2 && s.answered[xa.OnePhase] == 0
+	case xa.Active:
+		return slices.Contains(s.lastVerbs, xa.Start)
+	case xa.Idle:
+		return slices.Contains(s.lastVerbs, xa.End)
 	case xa.Preparing:
 		return s.unanswered[xa.Prepare] > 0 && commitsSent == 0
 	case xa.Prepared:
@@ -112,7 +131,7 @@ func wantKillsInPhase(t *testing.T, path string, atLeast int) {
 	if landed < atLeast {
 		t.Errorf("%d kills landed, want %d", landed, atLeast)
 	}
-	t.Logf("%d kills landed in their phase", landed)
+	t.Logf("%d kills landed", landed)
 }
 
 func aimedAt(fault string, phases ...xa.Phase) string {
