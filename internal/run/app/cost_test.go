@@ -9,24 +9,25 @@ import (
 	"github.com/xachaos/xachaos/xa"
 )
 
-// BenchmarkWatching gives the transfers per second with the wire watched, as a part of those with it unwatched.
-// The two kinds of run take turns, so that other work on the machine slows both alike.
+// BenchmarkWatching compares the transfers per second with the wire watched, with it relayed but unread,
+// and with no relay. The three take turns in a changing order, so that other work on the machine slows all alike.
 func BenchmarkWatching(b *testing.B) {
 	scenario := testbed.Scenario(b, goApp(b, "", "faults: none\nrounds: 1\n"), "clients=8")
-	var watched, unwatched float64
-	for i := 0; b.Loop(); i++ {
-		for _, leaveUnread := range []bool{i%2 == 0, i%2 != 0} {
-			_, path := testbed.Run(b, runner.Options{Server: "mariadb-11", Scenario: scenario, Unwatched: leaveUnread})
-			if leaveUnread {
-				unwatched += transfersPerSecond(b, path)
-			} else {
-				watched += transfersPerSecond(b, path)
-			}
+	ways := []runner.Options{{}, {Unwatched: true}, {Unrelayed: true}}
+	rates := make([]float64, len(ways))
+	for turn := 0; b.Loop(); turn++ {
+		for i := range ways {
+			way := (turn + i) % len(ways)
+			options := ways[way]
+			options.Server = "mariadb-11"
+			options.Scenario = scenario
+			_, path := testbed.Run(b, options)
+			rates[way] += transfersPerSecond(b, path)
 		}
 	}
-	b.ReportMetric(watched/float64(b.N), "watched/s")
-	b.ReportMetric(unwatched/float64(b.N), "unwatched/s")
-	b.ReportMetric(watched/unwatched, "ratio")
+	b.ReportMetric(rates[0]/float64(b.N), "watched/s")
+	b.ReportMetric(rates[0]/rates[1], "of-unread")
+	b.ReportMetric(rates[0]/rates[2], "of-direct")
 }
 
 func transfersPerSecond(b *testing.B, path string) float64 {

@@ -29,7 +29,7 @@ type outsider struct {
 // newOutsider begins to record the coordinator's statements. The caller must call endRound.
 func (d *bankDriver) newOutsider(round *xa.Round, w *rundir.RoundWriter) *outsider {
 	round.Proxy = &xa.Proxy{App: d.scenario.App != nil}
-	if d.tap == nil && d.scenario.IsWatched() && !d.Unwatched {
+	if d.tap == nil && d.scenario.IsWatched() && !d.Unwatched && !d.Unrelayed {
 		d.tap = tap.New(d.clock)
 		for _, shard := range d.cluster.Shards() {
 			d.tap.Watch(shard.Name(), shard.Primary().ClientLink())

@@ -76,7 +76,7 @@ func (r *run) clusterConfig() cluster.Config {
 		KeepData:      r.KeepData,
 		LogDir:        r.dir.File(rundir.NodesDir),
 		FaultyDisks:   needs.Disk,
-		FaultyLinks:   needs.Links || proxied,
+		FaultyLinks:   needs.Links || (proxied && !r.Unrelayed),
 		ClientTimeout: clientTimeout,
 		KeepSessions:  r.isScript(),
 		Proxied:       proxied,

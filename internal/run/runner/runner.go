@@ -49,8 +49,10 @@ type Options struct {
 	// Wanted, if set, picks the findings that count for stop-when-found.
 	Wanted func(xa.Finding) bool
 
-	// Unwatched leaves the traffic of an app or a proxy unread, to measure what reading it costs. It allows no faults.
+	// Unwatched leaves the traffic of an app or a proxy unread, and Unrelayed also lets it go straight
+	// to the servers. They are for measuring what the wire costs, and allow no faults.
 	Unwatched bool
+	Unrelayed bool
 
 	// Mistakes and Meddle are for tests. Meddle runs under each round's load, before its faults.
 	Mistakes coordinator.Mistakes
