@@ -57,7 +57,7 @@ func flawTrait(binlog *xa.Binlog, flaw xa.Flaw) string {
 }
 
 // reportMalformed reports a problem in a binlog. A root cause on the same branch explains it.
-// Of the problems that concern no branch, only a GTID gap can be explained, by a loss on the same node.
+// Of the problems that concern no branch, only a GTID gap can be explained, by a loss on the same node or on a replica above it.
 func (j *judge) reportMalformed(n *node, xid xa.XID, at xa.Position, trait, problem string) {
 	says := fmt.Sprintf("%s at %s", problem, at)
 	summary := says
@@ -69,7 +69,7 @@ func (j *judge) reportMalformed(n *node, xid xa.XID, at xa.Position, trait, prob
 		root = j.findRoot(func(root *symptom) bool { return root.xid == xid && root.explains(n) })
 		root = cmp.Or(root, j.acceptedOn(n, xid))
 	case trait == traitGTIDGap:
-		root = j.findRoot(func(root *symptom) bool { return root.node == n && root.explains(n) })
+		root = j.findRoot(func(root *symptom) bool { return root.explains(n) && (root.node == n || !root.node.isPrimary()) })
 	}
 
 	// Two known bugs end a branch's group in a plain COMMIT, and only what the client sent tells them apart.
@@ -151,22 +151,38 @@ func (n *node) emptiesMemoryTable(group *xa.Group) bool {
 // Its replicas have nothing to log for it. Its GTIDs, whose source is the number of a domain, may have holes; MySQL's may not.
 func (n *node) skippedOnlyEmptyGroups(before, after xa.GTID) bool {
 	_, err := strconv.ParseUint(before.Source, 10, 32)
-	if err != nil || n.upstream == nil || n.upstream.binlog == nil {
+	if err != nil {
 		return false
 	}
 
-	skipped := uint64(0)
+	// In a chain, the first replica has already left such a group out, so only a binlog further up has it.
+	skipped := map[uint64]bool{}
+	for upstream := n.upstream; upstream != nil; upstream = upstream.upstream {
+		for _, sequence := range upstream.emptyGroupsBetween(before, after) {
+			skipped[sequence] = true
+		}
+	}
+	return before.Sequence+uint64(len(skipped))+1 == after.Sequence
+}
+
+// emptyGroupsBetween returns the numbers of the groups between two GTIDs that may change nothing on a replica.
+func (n *node) emptyGroupsBetween(before, after xa.GTID) []uint64 {
+	if n.binlog == nil {
+		return nil
+	}
+
+	var sequences []uint64
 	isEmpty := map[xa.XID]bool{}
-	for _, group := range n.upstream.binlog.Groups {
+	for _, group := range n.binlog.Groups {
 		if group.Verb != xa.Commit && group.Verb != xa.Rollback {
 			isEmpty[group.XID] = mayChangeNothing(group)
 		}
 		inGap := group.GTID.Source == before.Source && before.Sequence < group.GTID.Sequence && group.GTID.Sequence < after.Sequence
 		if inGap && isEmpty[group.XID] {
-			skipped++
+			sequences = append(sequences, group.GTID.Sequence)
 		}
 	}
-	return before.Sequence+skipped+1 == after.Sequence
+	return sequences
 }
 
 // mayChangeNothing reports whether a replica may apply a group and have nothing to log for it.

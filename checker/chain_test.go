@@ -94,3 +94,41 @@ func TestABranchThatThePrimaryLostIsOneFindingForTheWholeChain(t *testing.T) {
 		t.Errorf("the branch dangles on %q, want %q", holders, want)
 	}
 }
+
+func TestAHoleInTheGTIDsIsExplainedFromTheHeadOfTheChain(t *testing.T) {
+	group := func(sequence uint64, verb xa.Verb, xid xa.XID) xa.Group {
+		at := xa.Position{File: "binlog.000001", Offset: int64(100 * sequence)}
+		return xa.Group{Verb: verb, XID: xid, At: at, GTID: xa.GTID{Source: "0", Sequence: sequence}}
+	}
+	first, last := group(1, "", xa.XID{}), group(4, "", xa.XID{})
+	emptyPrepare, rollback := group(2, xa.Prepare, xidOf(1)), group(3, xa.Rollback, xidOf(1))
+	writingPrepare := emptyPrepare
+	writingPrepare.Changes = []xa.Change{{Table: "test.t", After: xa.Row{"1"}}}
+
+	for _, test := range []struct {
+		prepare xa.Group
+		want    []string
+	}{
+		{emptyPrepare, nil},
+		{writingPrepare, []string{middle}},
+	} {
+		round := &xa.Round{
+			Shards: []xa.Shard{{Name: "db2", Primary: "db2", Replicas: []string{middle, chainEnd}, Chain: true, LogsPrepares: true}},
+			Binlogs: map[string]xa.Binlog{
+				"db2":    {Groups: []xa.Group{first, test.prepare, rollback, last}},
+				middle:   {Groups: []xa.Group{first, last}},
+				chainEnd: {Groups: []xa.Group{first, last}},
+			},
+		}
+		for _, node := range []string{middle, chainEnd} {
+			round.Snapshots = append(round.Snapshots, xa.Snapshot{Node: node, Stage: xa.Final, Applier: &xa.Applier{State: xa.CaughtUp}})
+		}
+		var got []string
+		for _, f := range checker.Check(round).Findings {
+			got = append(got, f.Node)
+		}
+		if !slices.Equal(got, test.want) {
+			t.Errorf("with %d changes in the hole, findings are on %q, want %q", len(test.prepare.Changes), got, test.want)
+		}
+	}
+}
