@@ -148,6 +148,7 @@ func (s *session) Reply(answer wire.Answer) {
 	if e.heldBy != nil {
 		e.heldBy.noteAnswer()
 		s.holdReply(e.heldBy)
+		step.Done = t.clock()
 	}
 	b := s.advance(e, step)
 	if b != nil && step.Outcome == xa.OK {
