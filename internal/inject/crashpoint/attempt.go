@@ -20,6 +20,9 @@ const (
 	Likely Doubt = 4
 	// Sure is for a script that is played again at once by the next route.
 	Sure Doubt = 10
+	// Certain is Sure, where the one statement under the hold is of the place's own kind. Only that leads on to a
+	// route outside the statement's function, which would take any other statement for the right one.
+	Certain Doubt = 11
 )
 
 // experience is what this process has learnt about one place in one binary.
@@ -106,10 +109,23 @@ func (a *Attempt) Missed(doubt Doubt) (triesAnother bool) {
 	e.doubt = 0
 	next := a.Trap
 	next.PassOver++
-	if Check(a.binary, next) != nil {
+	fits, isScoped := inspectRoute(a.binary, next)
+	if !fits || (!isScoped && doubt != Certain) {
 		e.route = 0
 		return false
 	}
 	e.route++
 	return true
+}
+
+func inspectRoute(binary string, trap Trap) (fits, isScoped bool) {
+	img, err := loadImage(binary)
+	if err != nil {
+		return false, false
+	}
+	p, err := img.plan(trap)
+	if err != nil {
+		return false, false
+	}
+	return true, len(p.within) > 0
 }

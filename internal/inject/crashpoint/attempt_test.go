@@ -21,7 +21,7 @@ func TestAMissMovesOnToTheNextRouteAndThenStartsOver(t *testing.T) {
 	binary, trap := threeRoutes(t)
 	for route, wantAnother := range []bool{true, true, false} {
 		attempt := Begin(binary, trap)
-		if attempt.Trap.PassOver != route || attempt.Missed(Sure) != wantAnother {
+		if attempt.Trap.PassOver != route || attempt.Missed(Certain) != wantAnother {
 			t.Fatalf("attempt %d passed over %d routes, or was wrong about the next", route, attempt.Trap.PassOver)
 		}
 	}
@@ -32,11 +32,18 @@ func TestAMissMovesOnToTheNextRouteAndThenStartsOver(t *testing.T) {
 
 func TestARouteThatWasReachedStays(t *testing.T) {
 	binary, trap := threeRoutes(t)
-	Begin(binary, trap).Missed(Sure)
+	Begin(binary, trap).Missed(Certain)
 	reached := make(chan struct{})
 	Begin(binary, trap).Armed(reached)
 	close(reached)
-	if Begin(binary, trap).Missed(Sure) || Begin(binary, trap).Trap.PassOver != 1 {
+	if Begin(binary, trap).Missed(Certain) || Begin(binary, trap).Trap.PassOver != 1 {
 		t.Error("a miss has undone a hit")
+	}
+}
+
+func TestAnotherStatementIsNotTakenForThePlacesOwn(t *testing.T) {
+	binary, trap := threeRoutes(t)
+	if Begin(binary, trap).Missed(Sure) || Begin(binary, trap).Trap.PassOver != 0 {
+		t.Error("it has moved on to a route that any statement takes")
 	}
 }

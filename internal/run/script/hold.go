@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/xachaos/xachaos/cluster"
@@ -11,6 +12,7 @@ import (
 	"github.com/xachaos/xachaos/internal/host/supervisor"
 	"github.com/xachaos/xachaos/internal/inject/crashpoint"
 	"github.com/xachaos/xachaos/internal/inject/faultname"
+	"github.com/xachaos/xachaos/internal/mysql/sqltext"
 	"github.com/xachaos/xachaos/internal/scenario"
 	"github.com/xachaos/xachaos/xa"
 )
@@ -22,7 +24,9 @@ const heldLimit = 10 * time.Second
 type hold struct {
 	*supervisor.Hold
 	place string
-	at    time.Duration // when it was seen to be reached
+	// statement is the one that was sent under the hold, or "".
+	statement string
+	at        time.Duration // when it was seen to be reached
 }
 
 func (h *hold) reached() bool { return isClosed(h.Reached()) }
@@ -39,12 +43,28 @@ func (p *Player) missed(node *cluster.Node, h *hold) error {
 		h.Attempt.Missed(crashpoint.Faint)
 		return p.notReached(reason)
 	}
-	if !h.Attempt.Missed(crashpoint.Sure) {
+	doubt := crashpoint.Sure
+	if isOwnStatement(h.place, h.statement) {
+		doubt = crashpoint.Certain
+	}
+	if !h.Attempt.Missed(doubt) {
 		return p.notReached(reason)
 	}
 	p.PlayAgain(h.place)
 	p.gap(rundir.RouteCheck, reason)
 	return errStop
+}
+
+// placeVerbs has the XA statement that the first part of a place's name stands for.
+var placeVerbs = map[string]xa.Verb{"prepare": xa.Prepare, "commit": xa.Commit, "rollback": xa.Rollback, "one-phase": xa.OnePhase}
+
+func isOwnStatement(place, statement string) bool {
+	kind, _, _ := strings.Cut(place, ".")
+	if verb, _, isXA := xa.ParseStatement(statement); isXA {
+		return verb == placeVerbs[kind]
+	}
+	commits, _ := sqltext.Split(statement).EndsTransaction()
+	return commits && kind == "local"
 }
 
 // hold plays a hold step, which may send the statement that is to be held.
@@ -77,7 +97,7 @@ func (p *Player) arm(ctx context.Context, step scenario.Step, node *cluster.Node
 	if err != nil {
 		return err
 	}
-	p.holds[node] = &hold{Hold: armed, place: string(step.Hold), at: p.Clock()}
+	p.holds[node] = &hold{Hold: armed, place: string(step.Hold), statement: step.Send, at: p.Clock()}
 	return nil
 }
 
