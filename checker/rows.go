@@ -139,11 +139,17 @@ func (x *index) adopt(n *node, snap *snapshot, r *replay) {
 	if !n.isPrimary() {
 		return
 	}
-	var nameless []xa.XID
+	var nameless, listedUnwatched []xa.XID
 	for xid, steps := range x.steps[n.shard.Name] {
 		client := clientStateAt(steps, snap.At)
 		named := n.branches.Timeline(xid).LastBefore(snap.BinlogEnd) != nil
-		if !client.commitSent || client.empty || client.unwatched || named {
+		if !client.commitSent || client.empty || named {
+			continue
+		}
+		if client.unwatched {
+			if snap.listed[xid] {
+				listedUnwatched = append(listedUnwatched, xid)
+			}
 			continue
 		}
 		nameless = append(nameless, xid)
@@ -153,6 +159,10 @@ func (x *index) adopt(n *node, snap *snapshot, r *replay) {
 		if client.prepareAcknowledged && n.shard.LogsPrepares && rowsNowhere {
 			r.applied[xid] = no
 		}
+	}
+	if len(nameless) == 0 {
+		// Nobody saw what these wrote, but one that is still prepared after its commit can account for a lost group.
+		nameless = listedUnwatched
 	}
 	if len(nameless) != 1 {
 		return

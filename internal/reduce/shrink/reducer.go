@@ -3,6 +3,8 @@ package shrink
 import (
 	"context"
 	"fmt"
+	"maps"
+	"regexp"
 	"slices"
 	"time"
 
@@ -141,13 +143,20 @@ const (
 func (r *reducer) takeMoves(ctx context.Context, current rated, policy afterMiss) rated {
 	maxTries := max(1, current.triesToRuleOut())
 	needed := map[string]bool{}
+	askedAgain := false
 	for {
 		moves := slices.DeleteFunc(r.moves(current.Scenario), func(move *scenario.Scenario) bool {
 			return current.IsScript() && needed[removal(current.Scenario, move)]
 		})
 		smaller, rest := r.findHit(ctx, moves, maxTries)
-		if !smaller.found() {
+		if !smaller.found() && (askedAgain || len(needed) == 0) {
 			return current
+		}
+		if !smaller.found() {
+			// A statement may have been needed only for one that has gone since, as UNLOCK TABLES is for LOCK TABLES.
+			maps.DeleteFunc(needed, func(removed string, _ bool) bool { return onlyUndoes.MatchString(removed) })
+			askedAgain = true
+			continue
 		}
 		for _, move := range moves {
 			if policy == missesAreFinal && move != smaller.Scenario && !slices.Contains(rest, move) && isFinal(current.Scenario, move) {
@@ -158,6 +167,9 @@ func (r *reducer) takeMoves(ctx context.Context, current rated, policy afterMiss
 		r.note("down to " + repro.SizeOf(current.Scenario).String())
 	}
 }
+
+// onlyUndoes matches the removal of one step that ends what another has begun.
+var onlyUndoes = regexp.MustCompile(`^[^\n]*(UNLOCK|BACKUP STAGE END|START REPLICA|START SLAVE|"COMMIT"|"ROLLBACK"|"Disconnect":"\w|KILL)[^\n]*$`)
 
 // isFinal is false for a move that may miss only because of steps which are yet to go, as when they use a column that it drops.
 func isFinal(s, move *scenario.Scenario) bool { return slices.Equal(s.Schema, move.Schema) }

@@ -237,7 +237,7 @@ func (s *search) play(ctx context.Context, stage *runner.Stage, script *generate
 	s.playing++
 	s.mu.Unlock()
 
-	judgement, err := stage.Play(ctx, script.Schema(), script)
+	judgement, err := stage.Play(ctx, script.Schema(), untilDeadline{Script: script, deadline: s.end})
 	if err == nil {
 		s.count(judgement)
 	}

@@ -29,6 +29,16 @@ func (r Rows) sharesRowWith(other Rows) bool {
 	return false
 }
 
+// overlaps reports whether two changes both add, or both remove, some row.
+func (r Rows) overlaps(other Rows) bool {
+	for row, count := range r {
+		if count*other[row] > 0 {
+			return true
+		}
+	}
+	return false
+}
+
 // minus returns the change that leads from other to r.
 func (r Rows) minus(other Rows) Rows {
 	change := Rows{}

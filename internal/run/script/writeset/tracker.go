@@ -119,6 +119,7 @@ func (t *table) attribute(uncommitted Rows) {
 	t.uncommitted = uncommitted
 
 	changed := maps.Clone(joined.rows)
+	ended := Rows{} // what those who have ended are known to have written
 	var pools []*pool
 	for _, p := range t.pools {
 		// A rollback can only take back its own rows.
@@ -126,6 +127,9 @@ func (t *table) attribute(uncommitted Rows) {
 		if overlap(p.owners, activity.Active) || mayBeUndone {
 			joined.owners = union(joined.owners, p.owners)
 			joined.rows.add(p.rows, 1)
+			if len(without(p.owners, activity.Ended)) == 0 {
+				ended.add(p.rows, 1)
+			}
 		} else {
 			pools = append(pools, p)
 		}
@@ -134,6 +138,8 @@ func (t *table) attribute(uncommitted Rows) {
 	if len(joined.rows) > 0 {
 		pools = append(pools, joined)
 		t.confused = t.confused || len(joined.owners) == 0
+		// A server may leave a transaction open that it says has ended. Its rows must not pass to another owner.
+		t.confused = t.confused || ended.overlaps(joined.rows)
 	}
 	t.pools = pools
 

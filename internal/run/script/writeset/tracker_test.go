@@ -90,3 +90,11 @@ func TestACommitIsReadBack(t *testing.T) {
 		}
 	}
 }
+
+func TestRowsThatOutlastTheirRollbackGoToNobodyElse(t *testing.T) {
+	tracker := writeset.NewTracker()
+	stuck := look(writeset.Rows{}, writeset.Rows{"1": 1})
+	tracker.Update(stuck, active(x))
+	tracker.Update(stuck, writeset.Activity{Active: []writeset.Owner{x, y}, Ended: []writeset.Owner{x}})
+	wantWrites(t, tracker.WritesOf(y), nil, false)
+}
