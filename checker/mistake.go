@@ -170,7 +170,12 @@ func (x *index) whyNotCommitted(shard string, op *xa.Op) diagnosis {
 // whyApplied explains a transfer that its client was told had failed.
 func (x *index) whyApplied(shard string, op *xa.Op) diagnosis {
 	own := sent(x.steps[shard][x.xidOn(shard, op)])
+	commits := x.sentFor(op).commits()
+	rollbacks := x.sentFor(op).rollbacks()
+	triedToUndo := own.wasPrepared() && len(commits) > 0 && len(rollbacks) > 0 && commits[0].Sent < rollbacks.last().Sent
 	switch {
+	case triedToUndo && len(own.commits().where(mayHaveWorked)) > 0:
+		return coordinatorDid(rollbackAfterCommit, "tried to roll back after it had sent XA COMMIT, and told its client that the transfer was aborted")
 	case len(own.commits().where(mayHaveWorked)) > 0:
 		return coordinatorDid(falseAbort, "told its client that the transfer was aborted, and committed it")
 	case len(own) == 0:

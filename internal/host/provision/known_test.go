@@ -134,7 +134,12 @@ func TestKnownServersRun(t *testing.T) {
 
 func TestMariaDB11FallsBackOnAStableSuite(t *testing.T) {
 	need.Servers(t)
-	t.Setenv("XACHAOS_CACHE", t.TempDir())
+	// A cache of its own, which lasts, so that the test can run again where there is no network.
+	cache, err := CacheDir()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("XACHAOS_CACHE", filepath.Join(cache, "fallback-test"))
 	server, _ := findKnown("mariadb-11")
 	// Debian 12 stands in for an unstable that has moved on: it has the same package, of another series.
 	server.supplies = slices.Clone(server.supplies)

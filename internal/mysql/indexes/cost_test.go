@@ -16,11 +16,11 @@ func TestCheckTakesFewStatements(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := start(t, name)
 			for keys, want := range map[string]int64{
-				"":                      3,
-				", KEY (a)":             9,
-				", KEY (a), KEY (x(3))": 12,
-				", FULLTEXT (x)":        8,
-				", SPATIAL (g)":         7,
+				"":                      1,
+				", KEY (a)":             7,
+				", KEY (a), KEY (x(3))": 10,
+				", FULLTEXT (x)":        6,
+				", SPATIAL (g)":         5,
 			} {
 				s.with(t, func(conn *session.Session) {
 					s.reset(t, conn)

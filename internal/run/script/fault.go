@@ -63,6 +63,7 @@ func (p *Player) inject(ctx context.Context, spec nemesis.Spec, node *cluster.No
 	injection, err := nemesis.Inject(ctx, stage, step)
 	if injection.Lasts() && err == nil {
 		p.lasting = append(p.lasting, injection)
+		p.primaryOutOfReach = p.primaryOutOfReach || !sparesReads(spec)
 		p.diskFailed = p.diskFailed || spec.Name == faultname.DiskError
 		return nil
 	}
@@ -77,6 +78,12 @@ func (p *Player) inject(ctx context.Context, spec nemesis.Spec, node *cluster.No
 	return p.account(fault, errors.Join(err, healErr))
 }
 
+// sparesReads reports whether a lasting fault lets other sessions read a primary's tables as usual.
+func sparesReads(spec nemesis.Spec) bool {
+	hitsReplicaOnly := strings.HasPrefix(spec.Mode, "replica") || strings.HasPrefix(spec.Mode, "mid-group")
+	return hitsReplicaOnly || spec.Name == faultname.DropReply
+}
+
 func (p *Player) heal(ctx context.Context) error {
 	var errs []error
 	for _, injection := range p.lasting {
@@ -85,6 +92,7 @@ func (p *Player) heal(ctx context.Context) error {
 		errs = append(errs, p.account(injection.Heal(ctx)))
 	}
 	p.lasting = nil
+	p.primaryOutOfReach = false
 	return worst(errs)
 }
 

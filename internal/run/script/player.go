@@ -65,6 +65,8 @@ type Player struct {
 
 	holds   map[*cluster.Node]*hold
 	lasting []*nemesis.Injection
+	// primaryOutOfReach is set while one of those may hold up a read on a primary.
+	primaryOutOfReach bool
 	// diskFailed is set once a disk error has begun. A server may then abort by design, and commit in recovery what it had refused.
 	diskFailed bool
 

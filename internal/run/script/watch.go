@@ -14,7 +14,7 @@ import (
 )
 
 // watch follows the writes on one primary. It looks at the tables only when another transaction is
-// about to run, or one is about to end, and never while a thread is held or a fault is in force.
+// about to run, or one is about to end, and never while a thread is held or a fault could hold up a read.
 type watch struct {
 	node     *cluster.Node
 	tracker  *writeset.Tracker
@@ -178,7 +178,7 @@ func (p *Player) disturbed(node *cluster.Node) bool {
 
 // look brings a watch up to date, if it can. If it cannot, the writes of those who have been at work stay unknown.
 func (p *Player) look(ctx context.Context, w *watch) {
-	if p.uses.unseenWriters || p.disturbed(w.node) || !w.node.Alive() || w.node.Role() != xa.Primary {
+	if p.uses.unseenWriters || p.holds[w.node] != nil || p.primaryOutOfReach || !w.node.Alive() || w.node.Role() != xa.Primary {
 		return
 	}
 	// Whatever is at work before the tables are read may also write afterwards.

@@ -44,6 +44,7 @@ cases:
       - sql: [SET binlog_format = STATEMENT, "INSERT INTO t VALUES (40, 0)", XA START 'x', "INSERT INTO t VALUES (20, 0)", XA END 'x']
       - session: b
         sql: [SET binlog_format = STATEMENT, XA START 'y', DELETE FROM t WHERE id = 30, "INSERT INTO t VALUES (50, 0)", XA END 'y', XA PREPARE 'y']
+      - wait: replicas
       - sql: [XA PREPARE 'x', XA COMMIT 'x']
       - {session: b, sql: XA COMMIT 'y'}
   - name: a logged statement that changes nothing
